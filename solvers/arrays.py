@@ -1,0 +1,80 @@
+"""Array types, and the checks that turn a caller's arrays into them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Scalars = Array | float
+"""One number, or a column with one number for each run of a batch."""
+
+
+class InputError(ValueError):
+    """A problem or a parameter that cannot be used as given."""
+
+
+def as_floats(name: str, value: Any) -> Array:
+    """Convert to float64, refusing text and complex numbers."""
+    try:
+        if not np.iscomplexobj(value):
+            return np.asarray(value, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold real numbers: {error}") from None
+    raise InputError(f"{name} must hold real numbers, not complex ones")
+
+
+def require_finite(name: str, values: Array) -> None:
+    """Name the first entry that is missing or infinite."""
+    flat = values.ravel(order="K")
+    with np.errstate(all="ignore"):
+        if np.isfinite(flat @ flat):
+            return
+    bad = np.argwhere(~np.isfinite(values))
+    if len(bad):
+        place = ", ".join(map(str, bad[0]))
+        raise InputError(f"{name}[{place}] is {values[tuple(bad[0])]}; values must be finite")
+    raise InputError(f"{name} holds values too large to square in float64; rescale it")
+
+
+def as_vector(name: str, value: Any, length: int, partner: str) -> Array:
+    """A finite vector with one entry for each of the `partner`."""
+    vector = as_floats(name, value)
+    if vector.ndim == 2 and vector.shape[1] == 1:
+        vector = vector[:, 0]
+    if vector.shape != (length,):
+        raise InputError(f"{name} has shape {vector.shape}, but there are {length} {partner}")
+    require_finite(name, vector)
+    return np.ascontiguousarray(vector)
+
+
+def as_classes(labels: Any, length: int) -> tuple[Array, Array]:
+    """The two sorted classes, and whether each sample is of the second."""
+    labels = np.asarray(labels).ravel()
+    if len(labels) != length:
+        raise InputError(f"there are {len(labels)} labels, but {length} rows of X")
+    if labels.dtype.kind == "f":
+        require_finite("labels", labels)
+    classes = np.unique(labels)
+    if len(classes) != 2:
+        shown = ", ".join(map(str, classes[:6])) + (", …" if len(classes) > 6 else "")
+        raise InputError(f"labels must have two classes, but have {len(classes)}: {shown}")
+    return classes, labels == classes[1]
+
+
+def as_weight(name: str, value: Any) -> float:
+    """A finite number that is not negative."""
+    number = as_floats(name, value)
+    if number.ndim or not 0 <= number < np.inf:
+        raise InputError(f"{name} must be one finite number, at least 0, not {value!r}")
+    return float(number)
+
+
+def dots(left: Array, right: Array) -> Array:
+    """The inner product of each pair of rows."""
+    return np.vecdot(left, right)
+
+
+def norms(rows: Array) -> Array:
+    """The Euclidean norm of each row."""
+    return np.sqrt(dots(rows, rows))

@@ -1,0 +1,208 @@
+"""`l-gadmm` for an ℓ1 penalty and a constraint Kx − y = c, with y in a box or squared.
+
+The step needs Kx, KᵀKx, Kᵀγ and Kᵀy. The first three come from cached columns, as x and γ are
+sparse. The last follows by linearity: Kᵀy⁺ = α(KᵀKx⁺ − Kᵀc) + (1 − α)Kᵀy + Kᵀ(γ⁺ − γ)/ρ.
+Every dual residual is then a difference of vectors already at hand.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..functions import L1, Box, Squares
+from ..method import ERROR, OBJECTIVE, Limits, Method, Settings
+from ..operators import Gram, is_dense
+from ..split import Split
+from .base import Kernel, any_limit_met, floors, l1_distance, record_residuals, shrink
+from .columns import CachedMap, apply, cached_map
+from .jit import jit
+from .panels import aligned, pack, pad, padded
+
+FULL, BLOCK, IMAGE, MULTIPLIER = range(4)
+
+
+class Data(NamedTuple):
+    c: Array
+    Kc: Array
+    lower: Array
+    upper: Array
+    target: Array
+    squared: bool
+    """Whether f₂ is ½‖y − target‖² and not a box."""
+    correlation: Array
+    """Xᵀy of the loss: the first block's, or the one that f₂ stands for."""
+    energy: float
+    has_loss: bool
+    weight: float
+    rule: tuple[float, float, float]
+    dual_kind: int
+    subgradient: bool
+
+
+def _maps(split: Any) -> tuple[CachedMap, CachedMap]:
+    """x ↦ (Kx, KᵀKx, XᵀXx if there is a loss) and γ ↦ Kᵀγ."""
+    if isinstance(split.A, Gram):
+        factor = split.A.factor
+        F = factor.data if factor.wide else np.linalg.qr(factor.data, mode="r")
+        down, up = pack(F.T), pack(F)
+        across = pack(factor.small_gram if factor.wide else F @ F.T)
+        forward = [(down, -1), (across, 0), (up, 0), (up, 1)]
+        return cached_map(forward, 2), cached_map([(down, -1), (up, 0)], 1)
+    down, up = pack(split.A.data.T), pack(split.A.data)
+    if split.loss is None:
+        return cached_map([(down, -1), (up, 0)], 2), cached_map([(up, -1)], 1)
+    X = split.loss.X.data
+    forward = [(pack(X.T), -1), (down, -1), (up, 1), (pack(X), 0)]
+    return cached_map(forward, 3), cached_map([(up, -1)], 1)
+
+
+class LinearizedKernel(Kernel):
+    alpha: Array
+    tau: Array
+
+    @classmethod
+    def fits(cls, method: type[Method], split: Split, stop: str, settings: Settings) -> bool:
+        factor = split.A.factor if isinstance(split.A, Gram) else split.A
+        parts = isinstance(split.f1, L1) and np.ndim(split.f1.weight) == 0
+        parts = parts and isinstance(split.f2, Box | Squares) and split.explicit
+        return parts and is_dense(factor) and (split.loss is None or is_dense(split.loss.X))
+
+    def setup(self) -> None:
+        split: Any = self.split
+        (m, d), loss, squared = split.A.shape, split.loss, isinstance(split.f2, Squares)
+        self.Ky = pad(split.A.adjoint(self.y))
+        super().setup()
+        box = Box() if squared else split.f2
+        target = np.zeros(m) + (split.f2.target if squared else 0.0)
+        lower, upper = (pad(np.zeros(m) + bound) for bound in (box.lower, box.upper))
+        self.data = Data(
+            pad(split.b), pad(split.A.adjoint(split.b)), lower, upper, pad(target), squared,
+            pad(loss.correlation if loss else split.A.adjoint(target + split.b)),
+            float(loss.y @ loss.y / 2 if loss else 0), loss is not None, float(split.f1.weight),
+            floors(split.rule), ("full", "block", "image", "multiplier").index(split.rule.dual),
+            self.stop == "subgradient",
+        )  # fmt: skip
+        self.maps = _maps(split)
+        self.products = 4 if loss or isinstance(split.A, Gram) else 2
+        self.images = aligned(len(self.x), padded(m) + padded(d) * (2 if loss else 1))
+        self.Kgamma, self.scratch = aligned(*self.x.shape), aligned(*self.x.shape)
+        apply(self.maps[0], self.x, self.images)
+        apply(self.maps[1], self.gamma, self.Kgamma)
+
+    def iterate(self, measures: Array, limits: Limits, every: bool) -> int:
+        state = (self.x, self.y, self.gamma, self.images, self.Ky, self.Kgamma, self.scratch)
+        steps = np.hstack([self.rho, self.alpha, self.tau])
+        return _iterate(self.data, self.maps, state, steps, measures, limits)
+
+
+@jit
+def _x_step(
+    data: Data, x: Array, images: Array, Ky: Array, Kgamma: Array, rho: float, tau: float
+) -> tuple[float, float]:
+    """Returns ‖x⁺‖₁ and ‖x⁺ − x‖²."""
+    KKx, XXx = images[len(data.c) :], images[len(images) - len(x) :]
+    Kc, correlation, has_loss = data.Kc, data.correlation, data.has_loss
+    step, threshold, size, moved = 1 / tau, data.weight / tau, 0.0, 0.0
+    for j in range(len(x)):
+        gradient = rho * (KKx[j] - Kc[j] - Ky[j]) - Kgamma[j]
+        if has_loss:
+            gradient += XXx[j] - correlation[j]
+        new = shrink(x[j] - step * gradient, threshold)
+        size += abs(new)
+        moved += (new - x[j]) ** 2
+        x[j] = new
+    return size, moved
+
+
+@jit
+def _y_step(
+    data: Data, y: Array, gamma: Array, Kx: Array, rho: float, alpha: float
+) -> tuple[float, float, float, float]:
+    """Returns the squared norms of Kx − c − y⁺, Kx, y⁺ and γ⁺ − γ."""
+    c, lower, upper, target, squared = data.c, data.lower, data.upper, data.target, data.squared
+    inverse, blend = 1 / rho, 1 / (1 + rho)
+    gap = first = second = moved = 0.0
+    for i in range(len(y)):
+        v = alpha * (Kx[i] - c[i]) + (1 - alpha) * y[i] - inverse * gamma[i]
+        new = v + blend * (target[i] - v) if squared else min(max(v, lower[i]), upper[i])
+        multiplier = 0.0 if new == v else rho * (new - v)
+        gap += (Kx[i] - c[i] - new) ** 2
+        first += Kx[i] ** 2
+        second += new**2
+        moved += (multiplier - gamma[i]) ** 2
+        y[i], gamma[i] = new, multiplier
+    return gap, first, second, moved
+
+
+@jit
+def _carry(
+    Kc: Array, KKx: Array, Ky: Array, Kgamma: Array, new: Array, rho: float, alpha: float
+) -> tuple[float, float, float]:
+    """Update Kᵀy and Kᵀγ. Returns the squared norms of their changes, and of Kᵀγ⁺."""
+    inverse, block, image, pull = 1 / rho, 0.0, 0.0, 0.0
+    for j in range(len(Ky)):
+        pulled = new[j] - Kgamma[j]
+        change = alpha * (KKx[j] - Kc[j] - Ky[j]) + inverse * pulled
+        block += change**2
+        image += pulled**2
+        pull += new[j] ** 2
+        Ky[j] += change
+        Kgamma[j] = new[j]
+    return block, image, pull
+
+
+@jit
+def _loss(data: Data, x: Array, images: Array) -> float:
+    total = data.energy
+    if data.has_loss:
+        XXx = images[len(images) - len(x) :]
+        for j in range(len(x)):
+            total += x[j] * (0.5 * XXx[j] - data.correlation[j])
+    if data.squared:
+        for i in range(len(data.c)):
+            total += 0.5 * (images[i] - data.c[i] - data.target[i]) ** 2
+    return total
+
+
+@jit
+def _iterate(
+    data: Data,
+    maps: tuple[CachedMap, CachedMap],
+    state: tuple[Array, ...],
+    steps: Array,
+    measures: Array,
+    limits: Limits,
+) -> int:
+    x, y, gamma, images, Ky, Kgamma, scratch = state
+    m, sums = len(data.c), np.empty((len(x), 6))
+    for done in range(len(measures)):
+        out = measures[done]
+        for r in range(len(x)):
+            sums[r, 0], sums[r, 1] = _x_step(
+                data, x[r], images[r], Ky[r], Kgamma[r], steps[r, 0], steps[r, 2]
+            )
+        apply(maps[0], x, images)
+        for r in range(len(x)):
+            sums[r, 2], sums[r, 3], sums[r, 4], sums[r, 5] = _y_step(
+                data, y[r], gamma[r], images[r], steps[r, 0], steps[r, 1]
+            )
+        apply(maps[1], gamma, scratch)
+        for r in range(len(x)):
+            rho, KKx = steps[r, 0], images[r, m:]
+            block, image, pull = _carry(
+                data.Kc, KKx, Ky[r], Kgamma[r], scratch[r], rho, steps[r, 1]
+            )
+            dual = rho * math.sqrt(image if data.dual_kind == IMAGE else block)
+            if data.dual_kind == MULTIPLIER:
+                dual = math.sqrt(sums[r, 5])
+            elif data.dual_kind == FULL:
+                dual += steps[r, 2] * math.sqrt(sums[r, 1])
+            record_residuals(out, r, data.rule, (sums[r, 2], sums[r, 3], sums[r, 4], pull), dual)
+            out[OBJECTIVE, r] = data.weight * sums[r, 0] + _loss(data, x[r], images[r])
+            if data.subgradient:
+                out[ERROR, r] = l1_distance(KKx, data.correlation, x[r], data.weight)
+        if any_limit_met(out, limits):
+            return done + 1
+    return len(measures)

@@ -1,0 +1,164 @@
+"""The product of a few sparse rows with a matrix that stays packed between iterations.
+
+BLAS repacks its large operand on every call, which costs as much as the arithmetic when the
+batch has only a few rows, and it cannot skip the matrix rows that meet zeros. Here the matrix is
+cut once into panels of `WIDTH` columns, and a register tile runs over the listed rows only.
+Each output is summed in list order, so a run's iterates do not depend on its batch.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import config, types
+from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
+from numba.extending import intrinsic
+
+from ..arrays import Array
+from .jit import jit
+
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+LANES, VECTORS = (8, 4) if "+avx512f" in _FEATURES else (4, 2)
+WIDTH = LANES * VECTORS
+TILE_ROWS = 6
+DEPTH = 128
+"""Matrix rows in one pass of a tile: their part of a panel fits the first-level cache."""
+
+
+def padded(size: int) -> int:
+    return -(-size // WIDTH) * WIDTH
+
+
+def aligned(*shape: int) -> Array:
+    """Zeros that start on a cache line."""
+    size = int(np.prod(shape))
+    raw = np.zeros(size + 8)
+    skip = -raw.ctypes.data % 64 // 8
+    return raw[skip : skip + size].reshape(shape)
+
+
+def pad(values: Array) -> Array:
+    """An aligned copy whose last axis is filled up to whole panels with zeros."""
+    out = aligned(*values.shape[:-1], padded(values.shape[-1]))
+    out[..., : values.shape[-1]] = values
+    return out
+
+
+def pack(matrix: Array) -> Array:
+    """The matrix as (panel, row, WIDTH), with zeros to fill the last panel."""
+    rows, columns = matrix.shape
+    panels = aligned(padded(columns) // WIDTH, rows, WIDTH)
+    for panel, start in zip(panels, range(0, columns, WIDTH)):
+        panel[:, : columns - start] = matrix[:, start : start + WIDTH]
+    return panels
+
+
+def _emit_tile(builder: Any, rows: int, arguments: list[Any]) -> None:
+    """out[r] (+)= Σ_q weights[q, r]·panel[slots[q]], while prefetching `ahead` bytes on."""
+    panel, slots, count, weights, weight_stride, out, out_stride, resume, ahead = arguments
+    word, small, double = ir.IntType(64), ir.IntType(32), ir.DoubleType()
+    vector, byte = ir.VectorType(double, LANES), ir.IntType(8)
+
+    def at(kind: Any, base: Any, offset: int = 0) -> Any:
+        return builder.inttoptr(builder.add(base, word(offset)), kind.as_pointer())
+
+    def declare(name: str, result: Any, *inputs: Any) -> Any:
+        return cgutils.get_or_insert_function(builder.module, ir.FunctionType(result, inputs), name)
+
+    fma = declare(f"llvm.fmuladd.v{LANES}f64", vector, vector, vector, vector)
+    prefetch = declare("llvm.prefetch.p0", ir.VoidType(), byte.as_pointer(), small, small, small)
+    starts = [builder.add(out, builder.mul(out_stride, word(r))) for r in range(rows)]
+    places = {
+        (r, v): at(vector, starts[r], 8 * LANES * v) for r in range(rows) for v in range(VECTORS)
+    }
+    sums = {key: cgutils.alloca_once_value(builder, vector(None)) for key in places}
+    with builder.if_then(builder.icmp_signed("!=", resume, word(0))):
+        for key, place in places.items():
+            builder.store(builder.load(place, align=8), sums[key])
+    with cgutils.for_range(builder, count) as loop:
+        slot = builder.load(at(word, builder.add(slots, builder.mul(loop.index, word(8)))))
+        line = builder.add(panel, builder.mul(slot, word(8 * WIDTH)))
+        for offset in range(0, 8 * WIDTH, 64):
+            target = at(byte, builder.add(line, ahead), offset)
+            builder.call(prefetch, [target, small(0), small(2), small(1)])
+        entries = [builder.load(at(vector, line, 8 * LANES * v), align=8) for v in range(VECTORS)]
+        first = builder.add(weights, builder.mul(loop.index, weight_stride))
+        for r in range(rows):
+            one = builder.insert_element(
+                vector(None), builder.load(at(double, first, 8 * r)), small(0)
+            )
+            spread = builder.shuffle_vector(one, one, ir.VectorType(small, LANES)(None))
+            for v in range(VECTORS):
+                total = builder.call(fma, [spread, entries[v], builder.load(sums[r, v])])
+                builder.store(total, sums[r, v])
+    for key, place in places.items():
+        builder.store(builder.load(sums[key]), place, align=8)
+
+
+def _tile_definition(typing_context: Any, rows: Any, arguments: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        for size in range(1, TILE_ROWS + 1):
+            with builder.if_then(builder.icmp_signed("==", values[0], ir.IntType(64)(size))):
+                _emit_tile(builder, size, cgutils.unpack_tuple(builder, values[1]))
+        return context.get_dummy_value()
+
+    return types.void(types.int64, types.UniTuple(types.int64, 9)), generate
+
+
+_tile = intrinsic(_tile_definition)
+
+
+@jit
+def multiply(panels: Array, slots: Array, weights: Array, out: Array, offset: int) -> None:
+    """out[r, offset:] = Σ_q weights[q, r]·matrix[slots[q]], for each column r of `weights`."""
+    count, rows = weights.shape
+    tiles = -(-rows // TILE_ROWS)
+    base, stride = np.int64(panels.ctypes.data), panels.strides[0]
+    for first in range(0, max(count, 1), DEPTH):
+        listed = np.int64(slots.ctypes.data) + 8 * first
+        for panel in range(len(panels)):
+            row = 0
+            for tile in range(tiles):
+                size = (rows - row) // (tiles - tile)
+                source = np.int64(weights.ctypes.data) + 8 * (first * rows + row)
+                place = row * out.strides[0] + 8 * (offset + panel * WIDTH)
+                _tile(
+                    size,
+                    (
+                        base + panel * stride, listed, min(DEPTH, count - first), source, 8 * rows,
+                        np.int64(out.ctypes.data) + place, out.strides[0], first,
+                        stride if tile == 0 else 0,
+                    ),
+                )  # fmt: skip
+                row += size
+
+
+@jit
+def support(rows: Array, offset: int, size: int, chosen: Array) -> tuple[Array, Array]:
+    """Where any chosen row of rows[:, offset : offset + size] is not zero, and the values there."""
+    used = np.zeros(size, np.int64)
+    for r in range(len(chosen)):
+        if chosen[r]:
+            row = rows[r, offset : offset + size]
+            for j in range(size):
+                used[j] |= row[j] != 0
+    count = 0
+    for j in range(size):
+        if used[j]:
+            used[count] = j
+            count += 1
+    weights = np.zeros((count, len(chosen)))
+    for r in range(len(chosen)):
+        if chosen[r]:
+            row = rows[r, offset : offset + size]
+            for q in range(count):
+                weights[q, r] = row[np.uint64(used[q])]
+    return used[:count], weights
+
+
+@jit
+def product(panels: Array, rows: Array, start: int, out: Array, offset: int) -> None:
+    """out[:, offset:] = rows[:, start:] @ matrix, skipping the entries that are zero in all rows."""
+    slots, weights = support(rows, start, panels.shape[1], np.ones(len(rows), np.bool_))
+    multiply(panels, slots, weights, out, offset)

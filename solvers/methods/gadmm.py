@@ -1,0 +1,124 @@
+"""Generalized ADMM, exact and linearized.
+
+Fang, He, Liu and Yuan, "Generalized alternating direction method of multipliers: new
+theoretical insights and applications". With penalty ρ and relaxation α:
+
+    x⁺ = argmin f₁(x) + ρ/2‖Ax + By − b − γ/ρ‖² + ½‖x − xᵗ‖²_G1
+    h  = αAx⁺ + (1 − α)(b − By)
+    y⁺ = argmin f₂(y) + ρ/2‖h + By − b − γ/ρ‖² + ½‖y − yᵗ‖²_G2
+    γ⁺ = γ − ρ(h + By⁺ − b)
+"""
+
+import numpy as np
+
+from ..arrays import Array
+from ..method import Method, Settings
+from ..parameters import Parameter
+from ..problem import Problem
+from ..split import Form, Split, exact_step, is_exact
+
+RHO = Parameter(None, "the penalty; by default from the data's scale", above=0)
+ALPHA = Parameter(1.5, "relaxation; the theory needs less than 2", above=0)
+TAU_FACTOR = Parameter(1.01, "τ over ρ‖AᵀA‖; the theory needs more than 1", above=0)
+FIRST = Parameter("penalty", "the block updated first", str, choices=("penalty", "loss"))
+
+
+class GADMM(Method):
+    """G1 = G2 = 0: both steps are solved exactly."""
+
+    name = "gadmm"
+    needs = "a closed form for both steps"
+    parameters = {"rho": RHO, "alpha": ALPHA, "first": FIRST}
+    lockstep = True
+    alpha: Array
+
+    @classmethod
+    def choose_form(cls, settings: Settings) -> Form:
+        if "first" not in cls.parameters:
+            return cls.form
+        return "loss-first" if settings["first"] == "loss" else "consensus"
+
+    @classmethod
+    def accepts(cls, split: Split, settings: Settings) -> bool:
+        return is_exact(split.f1, split.A) and is_exact(split.f2, split.B) and not split.loss
+
+    @classmethod
+    def kernel(cls, problem: Problem, settings: Settings) -> type[Method] | None:
+        from ..kernels.spectral import SpectralKernel
+
+        return SpectralKernel.offer(cls, problem, settings)
+
+    @classmethod
+    def cautions(cls, settings: Settings) -> list[str]:
+        notes = []
+        if settings.get("alpha", 1) >= 2:
+            notes.append(f"alpha = {settings['alpha']:g} is outside (0, 2)")
+        for name in ("tau_factor", "tau2_factor"):
+            if settings.get(name, 2) <= 1:
+                notes.append(f"{name} = {settings[name]:g} is not above 1")
+        return notes
+
+    def setup(self) -> None:
+        if "alpha" not in self.parameters:
+            self.alpha = np.ones_like(self.rho)
+        self.Ax = self.split.A(self.x)
+
+    def step(self) -> None:
+        A, B, b = self.split.A, self.split.B, self.split.b
+        rest, scaled = b - B(self.y), self.gamma / self.rho
+        self.x = self.x_step(rest + scaled)
+        self.Ax = A(self.x)
+        h = self.alpha * self.Ax + (1 - self.alpha) * rest
+        self.y = self.y_step(b - h + scaled)
+        self.gamma = self.gamma - self.rho * (h + B(self.y) - b)
+
+    def x_step(self, v: Array) -> Array:
+        """argmin f₁(x) + ρ/2‖Ax − v‖² + ½‖x − xᵗ‖²_G1."""
+        return exact_step(self.split.f1, self.split.A, v, self.rho)
+
+    def y_step(self, v: Array) -> Array:
+        """argmin f₂(y) + ρ/2‖By − v‖² + ½‖y − yᵗ‖²_G2."""
+        return exact_step(self.split.f2, self.split.B, v, self.rho)
+
+
+class ADMM(GADMM):
+    """The classical method: α = 1."""
+
+    name = "admm"
+    parameters = {"rho": RHO, "first": FIRST}
+
+
+class LinearizedGADMM(GADMM):
+    """G1 = τI − ρAᵀA with τ = tau_factor·ρ‖AᵀA‖, which makes the x-step one proximal map.
+
+    A smooth loss ½‖Xx − y‖² in the first block is linearized too: τ grows by ‖XᵀX‖, and G1
+    loses XᵀX.
+    """
+
+    name = "l-gadmm"
+    needs = "a proximal map of f₁ and a closed form for the y-step"
+    parameters = {"rho": RHO, "alpha": ALPHA, "tau_factor": TAU_FACTOR}
+    tau_factor: Array
+
+    @classmethod
+    def accepts(cls, split: Split, settings: Settings) -> bool:
+        return split.f1.proximal and is_exact(split.f2, split.B)
+
+    @classmethod
+    def kernel(cls, problem: Problem, settings: Settings) -> type[Method] | None:
+        from ..kernels.linearized import LinearizedKernel
+
+        return LinearizedKernel.offer(cls, problem, settings)
+
+    @property
+    def tau(self) -> Array:
+        curvature = self.split.loss.lipschitz if self.split.loss else 0.0
+        return self.tau_factor * self.rho * self.split.A.gram_norm + curvature
+
+    def x_step(self, v: Array) -> Array:
+        split, tau = self.split, self.tau
+        gradient = self.rho * split.A.adjoint(self.Ax - v)
+        if split.loss:
+            gradient += split.loss.gradient(self.x)
+        self.inertia = (tau, self.inertia[1])
+        return split.f1.prox(self.x - gradient / tau, 1 / tau)

@@ -1,0 +1,102 @@
+"""Declared parameters: their defaults, their ranges, and the messages when they are wrong."""
+
+import difflib
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .arrays import InputError
+
+
+class TheoryWarning(UserWarning):
+    """A parameter lies outside the range in which the method is known to converge."""
+
+
+def nearest(word: Any, choices: Iterable[Any]) -> str:
+    """The closest valid choice, if one is close, and the list of them all."""
+    names = [str(choice) for choice in choices]
+    close = difflib.get_close_matches(str(word).lower(), names, n=1, cutoff=0.5)
+    return (f"Did you mean {close[0]!r}? " if close else "") + f"Choices: {', '.join(names)}"
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A named setting. A default of None means unset, or chosen from the data."""
+
+    default: Any = None
+    help: str = ""
+    kind: type | None = float
+    """float, int, bool, str, or None for any of them."""
+    above: float | None = None
+    least: float | None = None
+    below: float | None = None
+    choices: tuple[Any, ...] = ()
+
+    @property
+    def numeric(self) -> bool:
+        return self.kind in (float, int)
+
+    def check(self, name: str, value: Any) -> Any:
+        """The value in its canonical type."""
+        value = value.item() if isinstance(value, np.generic) else value
+        if value is None:
+            return self.default
+        if self.numeric:
+            value = self._check_number(name, value)
+        elif not isinstance(value, self.kind or (str, int, float)):
+            wanted = {bool: "true or false", str: "text", None: "a number or text"}[self.kind]
+            raise InputError(f"{name} must be {wanted}, not {value!r}")
+        if self.choices and value not in self.choices:
+            raise InputError(f"{name} cannot be {value!r}. {nearest(value, self.choices)}")
+        return value
+
+    def _check_number(self, name: str, value: Any) -> float:
+        if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+            raise InputError(f"{name} must be a finite number, not {value!r}")
+        number = float(value)
+        if self.kind is int and not number.is_integer():
+            raise InputError(f"{name} must be a whole number, not {value!r}")
+        if self.above is not None and number <= self.above:
+            raise InputError(f"{name} must be above {self.above:g}, not {value!r}")
+        if self.least is not None and number < self.least:
+            raise InputError(f"{name} must be at least {self.least:g}, not {value!r}")
+        if self.below is not None and number >= self.below:
+            raise InputError(f"{name} must be below {self.below:g}, not {value!r}")
+        return int(number) if self.kind is int else number
+
+
+def declare(value: Any) -> Parameter:
+    """A parameter from a bare default."""
+    if isinstance(value, Parameter):
+        return value
+    return Parameter(value, kind=float if value is None else type(value))
+
+
+def resolve(
+    declared: Mapping[str, Parameter], given: Mapping[str, Any], owner: str
+) -> dict[str, Any]:
+    """Every declared parameter, checked, with defaults filled in."""
+    for name in given:
+        if name not in declared:
+            raise InputError(f"{owner} has no parameter {name!r}. {nearest(name, declared)}")
+    return {name: parameter.check(name, given.get(name)) for name, parameter in declared.items()}
+
+
+CONTROLS = {
+    "tol": Parameter(1e-4, "tolerance of the stopping rule; 0 runs to max_iter", least=0),
+    "max_iter": Parameter(100_000, "most iterations", int, least=1, below=2**53),
+    "time_limit": Parameter(None, "most seconds", above=0),
+    "stop": Parameter(
+        None, "the rule, if not the model's", str, choices=("residual", "subgradient")
+    ),
+    "target_objective": Parameter(None, "stop at this objective"),
+    "target_from": Parameter(None, 'stop at the objective of a run such as "ista:100"', str),
+    "start_from": Parameter(None, 'start at the coefficients of a run such as "ista:20"', str),
+    "gamma0": Parameter(None, "every entry of the first multiplier"),
+    "tuned": Parameter(True, "use the compiled kernel, where there is one", bool),
+}
+"""The settings that every iterative method takes."""

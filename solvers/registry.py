@@ -1,0 +1,40 @@
+"""The built-in models and methods, found by looking in their packages."""
+
+import importlib
+import pkgutil
+from functools import cache
+from typing import Any
+
+from .arrays import InputError
+from .method import Method
+from .parameters import nearest
+from .problem import Problem
+
+
+def _named_subclasses(package: str, base: type) -> dict[str, Any]:
+    found = {}
+    root = importlib.import_module(f"{__package__}.{package}")
+    for module in pkgutil.iter_modules(root.__path__):
+        for value in vars(importlib.import_module(f"{root.__name__}.{module.name}")).values():
+            if isinstance(value, type) and issubclass(value, base) and vars(value).get("name"):
+                found[vars(value)["name"]] = value
+    return dict(sorted(found.items()))
+
+
+@cache
+def methods() -> dict[str, type[Method]]:
+    return _named_subclasses("methods", Method)
+
+
+@cache
+def models() -> dict[str, type[Problem]]:
+    return _named_subclasses("models", Problem)
+
+
+def find_method(method: str | type[Method]) -> type[Method]:
+    """A built-in method by name, or a user's subclass as it is."""
+    if isinstance(method, type) and issubclass(method, Method):
+        return method
+    if not isinstance(method, str) or method not in methods():
+        raise InputError(f"there is no method {method!r}. {nearest(method, methods())}")
+    return methods()[method]

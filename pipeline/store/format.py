@@ -1,0 +1,60 @@
+"""The variables of a store, and the checksums that tie a run's values together."""
+
+import zlib
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...solvers.arrays import Array
+
+FORMAT_VERSION = 1
+RUNS_PER_CHUNK = 4096
+"""Of a variable on `run` alone."""
+BLOCK_SHAPE = (256, 1024)
+"""The largest chunk of a variable on `run` and a second dimension."""
+
+VERSIONS = ("data_version", "model_version", "method_version", "recording")
+"""Runs that differ in one of these are never averaged together."""
+KEYS = ("key", "identity", "source")
+ALWAYS = ("iterations", "objective", "violation", "seconds", "batch_size")
+COUNTS = ("iterations", "batch_size", "matvecs", "nonzeros", "blas_threads", "numba_threads")
+MEASURED = (
+    "intercept", "penalty", "optimality", "optimum", "gap", "train_error", "test_error",
+    "truth_distance",
+)  # fmt: skip
+TEXTS = ("status", "error", "warning")
+INTERNAL = ("stale", "checksum", "plan_checksum")
+_TAKEN = {*VERSIONS, *KEYS, *ALWAYS, *COUNTS, *MEASURED, *TEXTS, *INTERNAL}
+_TAKEN |= {"run", "iteration", "feature", "coef", "seed", "repetition", "timing"}
+_TAKEN |= {"runs", "planned", "converged", "failed", "pending", "diverged", "infeasible"}
+
+
+def is_reserved(name: str) -> bool:
+    return name in _TAKEN or name.startswith(("trace_", "iterations_to_"))
+
+
+def second_dimension(name: str) -> str | None:
+    return "feature" if name == "coef" else "iteration" if name.startswith("trace_") else None
+
+
+def as_text(value: Any) -> str:
+    """A parameter as it is shown, and as it is stored in a variable that holds text."""
+    if value is None or value is pd.NA or value != value:
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    return f"{value:.15g}" if isinstance(value, float) else str(value)
+
+
+def checksums(name: str, values: Array) -> Array:
+    """Each row's share of its checksum. Empty values add nothing, so padding changes no sum."""
+    salt = zlib.crc32(name.encode())
+    if values.dtype.kind not in "fi":
+        codes, texts = pd.factorize(values.astype(object))
+        known = [0 if text == "" else zlib.crc32(text.encode(), salt) + 1 for text in texts]
+        return np.array(known, dtype=np.uint64)[codes]
+    values = np.ascontiguousarray(values, dtype=np.float64)
+    bits = values.view(np.uint64)
+    mixed = np.where(np.isnan(values), np.uint64(0), (bits ^ (bits >> 32)) + np.uint64(salt))
+    return mixed if mixed.ndim == 1 else mixed.sum(axis=1, dtype=np.uint64)

@@ -1,0 +1,265 @@
+"""The one writer. Rows are laid out as pending; values go in first, and `status` last."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...solvers.arrays import Array
+from ...solvers.loop import trace_grid
+from ..errors import StoreError
+from .format import ALWAYS, COUNTS, KEYS, TEXTS, VERSIONS, as_text, checksums, second_dimension
+from .location import Location
+from .lock import locked
+from .variables import Variables
+from .verify import find_damage
+
+KEPT_LAUNCHES = 50
+OWNERS = {"method": "method_version", "model": "model_version", "source": "data_version"}
+
+
+@contextmanager
+def open_writer(address: str | os.PathLike[str], say: Callable[[str], None]) -> Iterator["Writer"]:
+    """Lock a store, making it if need be, and mend what a crash or a bad disk left."""
+    location = Location(address)
+    location.root()
+    with locked(location):
+        with location.access("write to"):
+            writer = Writer(location)
+            writer.repair(say)
+        yield writer
+
+
+class Writer:
+    def __init__(self, location: Location) -> None:
+        self.location = location
+        self.variables = variables = Variables(location, location.root(), read_only=False)
+        if "status" not in variables.arrays:
+            variables.commit()
+            for name in TEXTS:
+                variables.add(name, "text", "result")
+            for name in ALWAYS:
+                variables.add(name, "number", "result", integer=name in COUNTS)
+            for name, kind in (("stale", "flag"), ("checksum", "sum"), ("plan_checksum", "sum")):
+                variables.add(name, kind, "internal")
+            variables.commit()
+        self.columns: dict[str, Array] = {}
+        self.status: Array = np.empty(0, dtype=object)
+        self.varying: list[str] = []
+
+    def repair(self, say: Callable[[str], None]) -> None:
+        variables, fs = self.variables, self.location.fs
+        for file in fs.find(self.location.path):
+            name = file.removeprefix(self.location.path).strip("/")
+            if name.endswith(".partial") and not name.startswith("."):
+                fs.rm_file(file)
+            elif name.endswith("/zarr.json") and name.split("/")[0] not in variables.arrays:
+                self._drop_uncommitted(name.split("/")[0])
+        damage = find_damage(variables)
+        for chunk in damage.chunks:
+            if fs.isfile(self.location.file(chunk)):
+                fs.rm_file(self.location.file(chunk))
+        self.status = variables.read("status")
+        if damage:
+            say(f"{self.location} has {damage}; repairing it")
+            self.reset(np.flatnonzero(damage.results | (self.status == "")))
+            self._write_grid()
+        self.unsound = damage.plans
+        self.columns = {
+            n: variables.read(n) for n in variables.named("parameter", "version", "key")
+        }
+
+    def _drop_uncommitted(self, name: str) -> None:
+        """Remove an array that a killed launcher had made but never committed."""
+        if b'"role"' in self.location.fs.cat_file(self.location.file(f"{name}/zarr.json")):
+            self.location.fs.rm(self.location.file(name), recursive=True)
+
+    def reset(self, rows: Array) -> None:
+        with self.location.access("write to"):
+            self.variables.put("status", rows, "pending")
+        self.status[rows] = "pending"
+
+    def label(self, row: int) -> str:
+        """A run by the coordinates that tell it from the others."""
+        texts = {name: as_text(self.columns[name][row]) for name in self.varying}
+        return ", ".join(f"{name}={text}" for name, text in texts.items() if text)
+
+    def lay_out(
+        self, frame: pd.DataFrame, name: str, trace: str, launch: dict[str, Any], whole: bool = True
+    ) -> Array:
+        """Give each planned run a row, and return the rows. Nothing shows until the last step.
+
+        If the frame is a `whole` sweep, the stored runs that it outdates become stale.
+        """
+        variables, size = self.variables, len(self.variables)
+        self._choose_grid(trace)
+        planned = self._typed(frame)
+        known = dict(zip(self.columns.get("key", ()), range(size)))
+        rows = np.array([known.get(key, -1) for key in planned["key"]], dtype=np.int64)
+        new = rows < 0
+        rows[new] = size + np.arange(new.sum())
+        with self.location.access("write to"):
+            variables.grow("run", size + int(new.sum()))
+            self.status = np.concatenate([self.status, np.full(new.sum(), "pending", dtype=object)])
+            self._write_coordinates(planned, frame, rows, new)
+            variables.put("status", rows[new], "pending")
+            self._mark_stale(rows, planned, whole)
+            earlier = variables.attrs.get("provenance", [])
+            launches = earlier[:1] + earlier[1:][2 - KEPT_LAUNCHES :] + [launch]
+            order = dict.fromkeys([*variables.attrs.get("parameters", []), *frame.columns])
+            parameters = [name for name in order if name not in (*KEYS, *VERSIONS)]
+            own = frame.columns[frame.columns.get_loc("method") :].intersection(parameters)
+            solver = {*variables.attrs.get("solver_parameters", []), *own}
+            parameters.sort(key=lambda name: name in solver)
+            variables.attrs["solver_parameters"] = sorted(solver)
+            variables.attrs |= {"name": name, "provenance": launches, "parameters": parameters}
+            variables.commit()
+        self.varying = [
+            name for name in parameters if name in ("method", "repetition")
+            or len(pd.unique(self.columns[name][rows])) > 1
+        ]  # fmt: skip
+        return rows
+
+    def _choose_grid(self, trace: str) -> None:
+        grid = self.variables.attrs.get("trace", "none")
+        if "none" not in (grid, trace) and grid != trace:
+            raise StoreError(
+                f'{self.location} holds traces made with trace = "{grid}", and all its runs share '
+                f'one grid of iterations. Use another store for trace = "{trace}"'
+            )
+        self.variables.attrs["trace"] = grid if trace == "none" else trace
+
+    def _typed(self, frame: pd.DataFrame) -> dict[str, Array]:
+        """The frame's columns as the store holds them: text, or float64 with NaN for unset."""
+        typed = {}
+        for name in frame.columns:
+            codes, distinct = pd.factorize(frame[name].astype(object))
+            textual = any(isinstance(value, str | bool) for value in distinct)
+            stored = self.columns[name].dtype.kind if name in self.columns else None
+            if textual and stored not in (None, "O"):
+                raise StoreError(f"{self.location} holds {name} as a number, not as text")
+            if textual or stored == "O":
+                typed[name] = np.array([*map(as_text, distinct), ""], dtype=object)[codes]
+            else:
+                values = np.array([*distinct, np.nan], dtype=float)[codes]
+                typed[name] = values.astype(np.int64) if name in ("repetition", "seed") else values
+        return typed
+
+    def _write_coordinates(
+        self, planned: dict[str, Array], frame: pd.DataFrame, rows: Array, new: Array
+    ) -> None:
+        variables = self.variables
+        for name, values in planned.items():
+            if name not in variables.arrays:
+                role = "key" if name in KEYS else "version" if name in VERSIONS else "parameter"
+                kind = {"O": "text", "f": "number", "i": "index"}[values.dtype.kind]
+                whole = all(isinstance(value, int) for value in frame[name].dropna().unique())
+                variables.add(name, kind, role, integer=kind == "number" and whole)
+        sums = np.zeros(len(rows), dtype=np.uint64)
+        rewritten = np.zeros(len(rows), dtype=bool)
+        for name in variables.named("parameter", "version", "key"):
+            array = variables.arrays[name]
+            column = np.full(
+                len(variables), array.fill_value, object if array.dtype.kind == "T" else array.dtype
+            )
+            column[: len(self.columns.get(name, ()))] = self.columns.get(name, ())
+            values = planned.get(name, np.full(len(rows), array.fill_value, column.dtype))
+            shares = checksums(name, values)
+            changed = new | (shares != checksums(name, column[rows]))
+            variables.put(name, rows[changed], values[changed])
+            column[rows], self.columns[name] = values, column
+            sums += shares
+            rewritten |= changed
+        rewritten[~new] |= self.unsound[rows[~new]]
+        variables.put("plan_checksum", rows[rewritten], sums[rewritten])
+
+    def _mark_stale(self, rows: Array, planned: dict[str, Array], whole: bool) -> None:
+        variables, columns = self.variables, self.columns
+        before = variables.read("stale")
+        stale = before.copy()
+        # A run that lost its coordinates and is not in the plan can no longer be told apart.
+        orphans = np.setdiff1d(np.flatnonzero(self.unsound), rows)
+        stale[orphans] = True
+        if whole:
+            stale |= (self.status == "pending") | pd.Index(columns["identity"]).isin(
+                planned["identity"]
+            )
+            for owner, version in OWNERS.items():
+                stored = pd.MultiIndex.from_arrays([columns[owner], columns[version]])
+                current = stored.isin(set(zip(planned[owner], planned[version])))
+                stale |= pd.Index(columns[owner]).isin(planned[owner]) & ~current
+        stale[rows] = False
+        changed = np.flatnonzero(stale != before)
+        variables.put("stale", changed, stale[changed])
+        shares = [checksums(name, column[orphans]) for name, column in columns.items()]
+        variables.put("plan_checksum", orphans, np.sum(shares, axis=0, dtype=np.uint64))
+        self.unsound = np.zeros(len(stale), dtype=bool)
+
+    def write(self, records: Sequence[tuple[int, dict[str, Any]]]) -> None:
+        """Store finished runs. Every result variable is set, so a row keeps nothing from before."""
+        if not records:
+            return
+        by_row = dict(records)
+        rows = np.array(sorted(by_row))
+        runs = [by_row[row] for row in rows.tolist()]
+        status = np.array([run["status"] for run in runs], dtype=object)
+        sums = checksums("status", status)
+        with self.location.access("write to"):
+            self._make_room(runs)
+            for name in self.variables.named("result"):
+                if second_dimension(name):
+                    sums += self._write_blocks(name, rows, [run.get(name, ()) for run in runs])
+                elif name != "status":
+                    empty, dtype = ("", object) if name in TEXTS else (np.nan, float)
+                    values = np.array([run.get(name, empty) for run in runs], dtype=dtype)
+                    self.variables.put(name, rows, values)
+                    sums += checksums(name, values)
+            self.variables.put("checksum", rows, sums)
+            self.variables.put("status", rows, status)
+        self.status[rows] = status
+
+    def _make_room(self, runs: list[dict[str, Any]]) -> None:
+        variables, changed = self.variables, False
+        for name in dict.fromkeys(name for run in runs for name in run):
+            dimension = second_dimension(name)
+            width = max(len(run.get(name, ())) for run in runs) if dimension else 0
+            if name not in variables.arrays:
+                integer = name in COUNTS or name.startswith("iterations_to_")
+                variables.add(name, "number", "result", width, integer=integer)
+                changed = True
+            if dimension and width > variables.width(dimension):
+                variables.grow(dimension, width)
+                changed = True
+        if changed:
+            self._write_grid()
+            variables.commit()
+
+    def _write_grid(self) -> None:
+        variables = self.variables
+        if length := variables.width("iteration"):
+            if "iteration" not in variables.arrays:
+                variables.add("iteration", "index", "internal")
+            variables.grow("iteration", length)
+            variables.arrays["iteration"][:] = trace_grid(length, variables.attrs["trace"])
+
+    def _write_blocks(self, name: str, rows: Array, vectors: list[Any]) -> Array:
+        """Write one chunk at a time, so that memory does not grow with the widest run."""
+        array, sums = self.variables.arrays[name], np.zeros(len(rows), dtype=np.uint64)
+        height, step = array.chunks
+        for band in np.unique(rows // height):
+            members = np.flatnonzero(rows // height == band)
+            longest = max(len(vectors[member]) for member in members)
+            for start in range(0, array.shape[1], step):
+                file = self.location.file(f"{name}/c/{band}/{start // step}")
+                if start >= longest and not self.location.fs.exists(file):
+                    continue
+                block = np.full((len(members), min(step, array.shape[1] - start)), np.nan)
+                for line, member in zip(block, members):
+                    part = vectors[member][start : start + step]
+                    line[: len(part)] = part
+                array.oindex[rows[members], start : start + block.shape[1]] = block
+                sums[members] += checksums(name, block)
+        return sums

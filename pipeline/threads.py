@@ -1,0 +1,34 @@
+"""Holding BLAS, OpenMP and numba to the planned number of threads inside a task."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+_lock = threading.Lock()
+_active: list[Any] = []
+
+
+@contextmanager
+def pinned(threads: int) -> Iterator[dict[str, int]]:
+    """Yields the counts in force. The last task to leave restores what the first one found."""
+    import numba
+
+    numba.set_num_threads(min(threads, numba.config.NUMBA_NUM_THREADS))
+    controller = ThreadpoolController()
+    with _lock:
+        limits = controller.limit(limits=threads)
+        _active.append(_active[0] if _active else limits)
+    counts = [pool["num_threads"] for pool in controller.select(user_api="blas").info()]
+    try:
+        yield {
+            "blas_threads": max(counts, default=threads),
+            "numba_threads": numba.get_num_threads(),
+        }
+    finally:
+        with _lock:
+            first = _active.pop()
+            if not _active:
+                first.restore_original_limits()

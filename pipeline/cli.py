@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from .store.reader import Store
 
 app = typer.Typer(
-    help="Parameter sweeps of ADMM-family solvers. Exit status: 0 done, 1 runs failed, 2 bad input.",
+    help="Sweeps of ADMM-family solvers. Exit status: 0 done, 1 some runs failed, 2 bad input.",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,

@@ -127,6 +127,7 @@ def _local(resources: Resources, stack: ExitStack) -> Any:
         threads_per_worker=1,
         host="127.0.0.1",
         dashboard_address=resources.dashboard or "127.0.0.1:0",
+        worker_dashboard_address="127.0.0.1:0",
         scheduler_kwargs={"dashboard": bool(resources.dashboard)},
         memory_limit=resources.memory_limit or "auto",
         local_directory=stack.enter_context(

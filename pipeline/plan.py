@@ -148,7 +148,7 @@ def _check_names(problems: list[ProblemSetting], solvers: list[SolverSetting]) -
 
 def _check_pairs(problems: list[ProblemSetting], solvers: list[SolverSetting]) -> None:
     for setting in {setting.model.name: setting for setting in problems}.values():
-        example = getattr(setting.model.load(), "example", lambda: None)()
+        example: Any = getattr(setting.model.load(), "example", lambda: None)()
         for solver in solvers if example else ():
             with located(f"{solver.place} with {setting.place}"):
                 check_fit(example, solver.method.load(), solver.settings)

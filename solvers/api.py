@@ -15,7 +15,7 @@ from .problem import Problem
 from .registry import find_method
 from .result import Result
 
-_AXES = list | tuple | range | np.ndarray
+_AXES = (list, tuple, range, np.ndarray)
 
 
 def solve_many(

@@ -48,7 +48,8 @@ class Parameter:
         if self.numeric:
             value = self._check_number(name, value)
         elif not isinstance(value, self.kind or (str, int, float)):
-            wanted = {bool: "true or false", str: "text", None: "a number or text"}[self.kind]
+            words: dict[Any, str] = {bool: "true or false", str: "text", None: "a number or text"}
+            wanted = words.get(self.kind, "of another type")
             raise InputError(f"{name} must be {wanted}, not {value!r}")
         if self.choices and value not in self.choices:
             raise InputError(f"{name} cannot be {value!r}. {nearest(value, self.choices)}")

@@ -34,7 +34,8 @@ class Variables:
 
     def __init__(self, location: Location, root: dict[str, Any] | None, read_only: bool) -> None:
         self.location, self.store = location, location.zarr_store(read_only)
-        self.attrs = root["attributes"] if root else {"admmsweep_format": FORMAT_VERSION}
+        self.attrs: dict[str, Any] = {"admmsweep_format": FORMAT_VERSION}
+        self.attrs |= root["attributes"] if root else {}
         listed = root["consolidated_metadata"]["metadata"] if root else {}
         self.arrays: dict[str, Any] = {
             name: zarr.Array(zarr.AsyncArray(metadata, StorePath(self.store, name)))

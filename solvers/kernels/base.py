@@ -1,7 +1,6 @@
 """What the compiled methods share: padded state, and reporting to the loop."""
 
 import math
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from ..arrays import Array
 from ..method import DUAL, ERROR, OBJECTIVE, PRIMAL, PRIMAL_ERROR, Limits, Method, Settings
 from ..problem import Problem
 from ..split import Point, Rule, Split
-from .jit import jit
+from .jit import inner
 from .panels import pad
 
 
@@ -60,7 +59,6 @@ class Kernel(Method):
         return done
 
 
-@cache
 def _combine(kernel: Any, method: Any) -> type[Method]:
     return type(method.__name__, (kernel, method), {"__module__": __name__})
 
@@ -69,7 +67,7 @@ def floors(rule: Rule) -> tuple[float, float, float]:
     return float(rule.primal_floor), float(rule.dual_floor), float(rule.offset)
 
 
-@jit
+@inner
 def record_residuals(
     out: Array, r: int, rule: tuple[float, float, float], squares: tuple[float, ...], dual: float
 ) -> None:
@@ -81,7 +79,7 @@ def record_residuals(
     out[ERROR, r] = max(error, dual / (rule[1] + math.sqrt(pull)))
 
 
-@jit
+@inner
 def any_limit_met(out: Array, limits: Limits) -> bool:
     """The compiled twin of `Limits.converged` and `Limits.diverged`."""
     for r in range(out.shape[1]):
@@ -92,14 +90,14 @@ def any_limit_met(out: Array, limits: Limits) -> bool:
     return False
 
 
-@jit
+@inner
 def shrink(value: float, threshold: float) -> float:
     if abs(value) <= threshold:
         return 0.0
     return value - math.copysign(threshold, value)
 
 
-@jit
+@inner
 def l1_distance(gradient: Array, offset: Array, x: Array, weight: float) -> float:
     """The ∞-distance from 0 to gradient − offset + ∂(weight·‖x‖₁)."""
     distances = np.empty(len(x))

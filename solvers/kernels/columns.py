@@ -1,18 +1,18 @@
 """A linear map applied through cached columns on a row's support, or else through its factors."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from .jit import jit
+from .jit import inner, jit
 from .panels import WIDTH, aligned, multiply, padded, product, support
 
 MOST_FACTORS = 4
 CACHE_BYTES = 600 * 2**20
 BUILD_ROWS = 48
-ZERO = np.int64(0)  # a literal 0 would make numba compile its callee a second time
+ZERO: Any = np.int64(0)  # a literal 0 would make numba compile its callee a second time
 
 
 class CachedMap(NamedTuple):
@@ -57,19 +57,19 @@ def cached_map(chain: Sequence[tuple[Array, int]], outputs: int) -> CachedMap:
     )
 
 
-@jit
+@inner
 def copy(source: Array, target: Array) -> None:
     for j in range(len(source)):
         target[j] = source[j]
 
 
-@jit
+@inner
 def _through_factors(linear: CachedMap, scratch: Array) -> None:
     for stage in linear.stages:
         product(linear.factors[stage[0]], scratch, stage[1], scratch, stage[2])
 
 
-@jit
+@inner
 def _make_columns(linear: CachedMap, needed: Array) -> None:
     """Cache the columns that are missing, in free slots or else in ones no longer needed."""
     missing, count = np.empty(len(needed), np.int64), 0

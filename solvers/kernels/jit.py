@@ -4,11 +4,17 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Sums may be reordered and fused, but NaN and infinity keep their meaning: they show divergence.
-OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    # Sums may be reordered and fused. NaN and infinity keep their meaning: they show divergence.
+    "fastmath": {"reassoc", "contract", "nsz"},
+}
 
 
 def jit(function: F) -> F:
@@ -17,3 +23,8 @@ def jit(function: F) -> F:
         return numba.njit(cache=True, **OPTIONS)(function)
     except RuntimeError:
         return numba.njit(**OPTIONS)(function)
+
+
+def inner(function: F) -> F:
+    """A helper that is compiled into its callers, with no costly entry point from Python."""
+    return register_jitable(**OPTIONS)(function)

@@ -17,7 +17,7 @@ from ..operators import Gram, is_dense
 from ..split import Split
 from .base import Kernel, any_limit_met, floors, l1_distance, record_residuals, shrink
 from .columns import CachedMap, apply, cached_map
-from .jit import jit
+from .jit import inner, jit
 from .panels import aligned, pack, pad, padded
 
 FULL, BLOCK, IMAGE, MULTIPLIER = range(4)
@@ -44,8 +44,8 @@ class Data(NamedTuple):
 def _maps(split: Any) -> tuple[CachedMap, CachedMap]:
     """x ↦ (Kx, KᵀKx, XᵀXx if there is a loss) and γ ↦ Kᵀγ."""
     if isinstance(split.A, Gram):
-        factor = split.A.factor
-        F = factor.data if factor.wide else np.linalg.qr(factor.data, mode="r")
+        factor: Any = split.A.factor
+        F: Any = factor.data if factor.wide else np.linalg.qr(factor.data, mode="r")
         down, up = pack(F.T), pack(F)
         across = pack(factor.small_gram if factor.wide else F @ F.T)
         forward = [(down, -1), (across, 0), (up, 0), (up, 1)]
@@ -97,7 +97,7 @@ class LinearizedKernel(Kernel):
         return _iterate(self.data, self.maps, state, steps, measures, limits)
 
 
-@jit
+@inner
 def _x_step(
     data: Data, x: Array, images: Array, Ky: Array, Kgamma: Array, rho: float, tau: float
 ) -> tuple[float, float]:
@@ -116,7 +116,7 @@ def _x_step(
     return size, moved
 
 
-@jit
+@inner
 def _y_step(
     data: Data, y: Array, gamma: Array, Kx: Array, rho: float, alpha: float
 ) -> tuple[float, float, float, float]:
@@ -136,7 +136,7 @@ def _y_step(
     return gap, first, second, moved
 
 
-@jit
+@inner
 def _carry(
     Kc: Array, KKx: Array, Ky: Array, Kgamma: Array, new: Array, rho: float, alpha: float
 ) -> tuple[float, float, float]:
@@ -153,7 +153,7 @@ def _carry(
     return block, image, pull
 
 
-@jit
+@inner
 def _loss(data: Data, x: Array, images: Array) -> float:
     total = data.energy
     if data.has_loss:

@@ -16,7 +16,7 @@ from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
 from ..arrays import Array
-from .jit import jit
+from .jit import inner, jit
 
 _FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 LANES, VECTORS = (8, 4) if "+avx512f" in _FEATURES else (4, 2)
@@ -109,7 +109,7 @@ def _tile_definition(typing_context: Any, rows: Any, arguments: Any) -> Any:
 _tile = intrinsic(_tile_definition)
 
 
-@jit
+@inner
 def multiply(panels: Array, slots: Array, weights: Array, out: Array, offset: int) -> None:
     """out[r, offset:] = Σ_q weights[q, r]·matrix[slots[q]], for each column r of `weights`."""
     count, rows = weights.shape
@@ -134,7 +134,7 @@ def multiply(panels: Array, slots: Array, weights: Array, out: Array, offset: in
                 row += size
 
 
-@jit
+@inner
 def support(rows: Array, offset: int, size: int, chosen: Array) -> tuple[Array, Array]:
     """Where any chosen row of rows[:, offset : offset + size] is not zero, and the values there."""
     used = np.zeros(size, np.int64)
@@ -159,6 +159,6 @@ def support(rows: Array, offset: int, size: int, chosen: Array) -> tuple[Array, 
 
 @jit
 def product(panels: Array, rows: Array, start: int, out: Array, offset: int) -> None:
-    """out[:, offset:] = rows[:, start:] @ matrix, skipping the entries that are zero in all rows."""
+    """out[:, offset:] = rows[:, start:] @ matrix, skipping entries that are zero in all rows."""
     slots, weights = support(rows, start, panels.shape[1], np.ones(len(rows), np.bool_))
     multiply(panels, slots, weights, out, offset)

@@ -18,7 +18,7 @@ from ..operators import Identity, Matrix, is_dense
 from ..split import Split
 from .base import Kernel, any_limit_met, floors, l1_distance, record_residuals, shrink
 from .columns import ZERO, CachedMap, apply, cached_map
-from .jit import jit
+from .jit import inner, jit
 from .panels import aligned, pack, pad, product
 
 
@@ -91,7 +91,7 @@ class SpectralKernel(Kernel):
         return _iterate(self.data, self.basis, self.map, state, self.steps, measures, limits)
 
 
-@jit
+@inner
 def _penalty_first(
     data: Data, basis: Basis, linear: CachedMap, state: tuple[Array, ...], steps: Array, sums: Array
 ) -> None:
@@ -125,7 +125,7 @@ def _penalty_first(
         sums[r] = moved
 
 
-@jit
+@inner
 def _loss_first(
     data: Data, basis: Basis, linear: CachedMap, state: tuple[Array, ...], steps: Array, sums: Array
 ) -> None:

@@ -1,0 +1,70 @@
+"""The tuned path against the plain one."""
+
+import numpy as np
+import pytest
+from oracle import TALL, WIDE, draw, make
+
+from admmsweep.datasets import GENERATORS
+from admmsweep.solvers import Dantzig, solve, solve_many
+from admmsweep.solvers.kernels import columns, panels
+
+CASES = [
+    *(
+        (model, "l-gadmm", {"alpha": [0.7, 1.0, 1.9]})
+        for model in ("Lasso", "Dantzig", "LPD", "ConstrainedLasso")
+    ),
+    ("LPD", "l-gadmm", {"rho": [0.5, 2.0], "gamma0": 1.0}),
+    ("Lasso", "l-gadmm", {"rho": [0.5, 2.0], "stop": "residual"}),
+    ("Lasso", "admm", {"rho": [1.0, 30.0], "stop": ["residual", "subgradient"]}),
+    ("Lasso", "gadmm", {"alpha": [0.7, 1.8], "first": ["penalty", "loss"], "gamma0": [None, 0.5]}),
+]
+
+
+def assert_same(problem, method, **options):
+    tuned, plain = (solve_many(problem, method, tuned=flag, **options) for flag in (True, False))
+    for fast, slow in zip(tuned, plain, strict=True):
+        assert (fast.status, fast.iterations, fast.matvecs) == (
+            slow.status,
+            slow.iterations,
+            slow.matvecs,
+        )
+        np.testing.assert_allclose(fast.coef, slow.coef, rtol=0, atol=1e-9)
+        for name, values in slow.trace.items():
+            np.testing.assert_allclose(fast.trace[name], values, rtol=1e-7, atol=1e-9, err_msg=name)
+
+
+@pytest.mark.parametrize("shape", [WIDE, TALL, (9, 1)])
+@pytest.mark.parametrize(("model", "method", "options"), CASES)
+def test_tuned_equals_plain(model, method, options, shape):
+    problem = make(model, draw(model, shape, seed=1))
+    assert_same(problem, method, tol=1e-6, max_iter=2500, **options)
+
+
+@pytest.fixture(scope="module")
+def dantzig():
+    data = GENERATORS["fang-dantzig"](np.random.default_rng(0), n=180, d=1100)
+    return Dantzig(data.X, data.y, **data.penalties)
+
+
+@pytest.mark.parametrize("cache_bytes", [columns.CACHE_BYTES, 900_000, 0])
+def test_cache_size_changes_no_iterate(dantzig, cache_bytes, monkeypatch):
+    monkeypatch.setattr(columns, "CACHE_BYTES", cache_bytes)
+    assert_same(dantzig, "l-gadmm", alpha=[1.0, 1.9], rho=0.1, tau_factor=1.25, max_iter=1200)
+
+
+def test_a_run_does_not_depend_on_its_batch(dantzig):
+    together = solve_many(dantzig, "l-gadmm", alpha=np.linspace(1, 1.9, 8), rho=0.1)
+    alone = solve(dantzig, "l-gadmm", alpha=1.9, rho=0.1)
+    assert np.array_equal(together[-1].coef, alone.coef)
+    assert (together[-1].batch_size, alone.batch_size) == (8, 1)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_panel_product_is_the_matrix_product(seed):
+    rng = np.random.default_rng(seed)
+    k, n, d = rng.integers(1, [20, 400, 90])
+    rows = rng.standard_normal((k, n)) * (rng.random((k, n)) < seed / 11)
+    matrix, out = rng.standard_normal((n, d)), np.ones((k, panels.padded(d)))
+    panels.product(panels.pack(matrix), rows, columns.ZERO, out, columns.ZERO)
+    np.testing.assert_allclose(out[:, :d], rows @ matrix, atol=1e-12)
+    assert not out[:, d:].any()

@@ -134,3 +134,50 @@ def tian_lasso(rng: Generator, n: Size = 1500, d: Size = 5000, s: Count | None =
     beta = _scatter(rng, rng.standard_normal(_nonzeros(s, max(1, d // 50), d)), d)
     y = X @ beta + np.sqrt(0.001) * rng.standard_normal(n)
     return Dataset(X, y, truth=beta)
+
+
+@_generator("peng-lasso")
+def peng_lasso(rng: Generator, n: Size = 100, d: Size = 1500, s: Count | None = None) -> Dataset:
+    """Standard normal X and y, λ = 1. With s, y gains a signal of s normal coefficients."""
+    X, y = rng.standard_normal((n, d)), rng.standard_normal(n)
+    signal = X @ _scatter(rng, rng.standard_normal(_nonzeros(s, 0, d)), d)
+    return Dataset(X, y + signal, penalties={"lam": 1.0})
+
+
+@_generator("lin-lasso")
+def lin_lasso(rng: Generator, n: Size = 100, d: Size = 1000, s: Count | None = None) -> Dataset:
+    """‖X‖₂ = 1, d/10 standard normal nonzeros, no noise, λ = 0.1."""
+    X = rng.standard_normal((n, d))
+    X /= np.sqrt(np.linalg.eigvalsh(X @ X.T if n < d else X.T @ X)[-1])
+    beta = _scatter(rng, rng.standard_normal(_nonzeros(s, max(1, d // 10), d)), d)
+    return Dataset(X, X @ beta, penalties={"lam": 0.1}, truth=beta)
+
+
+def _logistic_shape(scheme: int, n: int | None, d: int | None, **_: Any) -> tuple[int, int]:
+    return n or (500 if scheme == 1 else 100), d or (1000 if scheme == 1 else 500)
+
+
+@_generator("lin-logistic", _logistic_shape)
+def lin_logistic(
+    rng: Generator,
+    scheme: Literal[1, 2] = 2,
+    n: Annotated[int, Ge(2)] | None = None,
+    d: Size | None = None,
+    s: Count | None = None,
+) -> Dataset:
+    """Labels sign(Xβ + c) for β in blocks: pattern (5.1) at 500 × 1000, or (5.2) at 100 × 500.
+
+    A pattern that does not fit in d features is squeezed; s keeps its first s nonzeros.
+    """
+    n, d = _logistic_shape(scheme, n, d)
+    if scheme == 1:
+        pattern = np.repeat(rng.uniform(0, 20, 7) * [1, 0, 1, 0, 1, 0, 1], 100)
+    else:
+        pattern = np.repeat([20.0, 0, 30, 0, 10, 0, 20], [20, 20, 1, 29, 15, 35, 5])
+    beta = np.zeros(d)
+    kept = min(d, len(pattern))
+    beta[:kept] = pattern[np.arange(kept) * len(pattern) // kept]
+    beta[np.flatnonzero(beta)[_nonzeros(s, d, d) :]] = 0
+    X = rng.standard_normal((n, d))
+    labels = np.where(X @ beta + rng.uniform() > 0, 1, -1)
+    return Dataset(X, labels, penalties={"lam": 5e-4, "fusion": 5e-2}, truth=beta)

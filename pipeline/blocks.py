@@ -144,7 +144,8 @@ def _problems(
 ) -> Iterator[ProblemSetting]:
     groups = (source.parameters(), SAMPLING, PREPROCESSING, model_parameters(model.load()))
     penalty = getattr(model.load(), "penalty_name", None)
-    for rivals in ((penalty, f"{penalty}_ratio", "cv"), ("train_size", "train_per_class")):
+    ways = (penalty, f"{penalty}_ratio", "cv", *getattr(model.load(), "penalty_rivals", ()))
+    for rivals in (ways, ("train_size", "train_per_class")):
         if len(given := [str(key) for key in rivals if key in axes]) > 1:
             raise SweepError(f"give only one of {' and '.join(given)}")
     for values in _grid(axes, {name: None for group in groups for name in group}):

@@ -88,12 +88,14 @@ def make_problem(model: Any, data: Dataset, options: dict[str, Any]) -> Problem:
     options, wanted = dict(options), arguments(model)
     options.pop("cv", None)
     ratio = options.pop(f"{getattr(model, 'penalty_name', '')}_ratio", None)
+    rivalled = any(name in options for name in getattr(model, "penalty_rivals", ()))
+    stated = {} if rivalled else data.penalties
     offered = {
         "X": data.X,
         "y": data.y,
         "labels": data.y,
         **data.extras,
-        **data.penalties,
+        **stated,
         **options,
     }
     given = {name: offered[name] for name in wanted if offered.get(name) is not None}

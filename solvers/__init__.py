@@ -5,16 +5,52 @@ from .arrays import InputError
 from .functions import L1, Box, Composed, Function, LeastSquares, Separable, Squares, Zero
 from .method import Method
 from .models.dantzig import LPD, Dantzig
+from .models.fused_lasso import FusedLasso
 from .models.lasso import ConstrainedLasso, Lasso
+from .models.logistic import FusedLogistic, SparseLogistic
 from .observers import OPTIONAL_TRACES
 from .parameters import CONTROLS, Parameter, TheoryWarning
+from .parts import FusedL1, L1Ball, Logistic, Nuclear, Proximal, Smooth
 from .problem import Problem, Unsupported
 from .result import Result, Status
 from .split import Point, Split
+from .two_block import TwoBlock
 
 __all__ = [
-    "CONTROLS", "L1", "LPD", "OPTIONAL_TRACES", "Box", "Composed", "ConstrainedLasso", "Dantzig",
-    "Function", "InputError", "Lasso", "LeastSquares", "Method", "Parameter", "Point", "Problem",
-    "Result", "Separable", "Split", "Squares", "Status", "TheoryWarning", "Unsupported", "Zero",
-    "solve", "solve_many",
-]  # fmt: skip
+    "CONTROLS",
+    "L1",
+    "LPD",
+    "OPTIONAL_TRACES",
+    "Box",
+    "Composed",
+    "ConstrainedLasso",
+    "Dantzig",
+    "Function",
+    "FusedL1",
+    "FusedLasso",
+    "FusedLogistic",
+    "InputError",
+    "L1Ball",
+    "Lasso",
+    "LeastSquares",
+    "Logistic",
+    "Method",
+    "Nuclear",
+    "Parameter",
+    "Point",
+    "Problem",
+    "Proximal",
+    "Result",
+    "Separable",
+    "Smooth",
+    "SparseLogistic",
+    "Split",
+    "Squares",
+    "Status",
+    "TheoryWarning",
+    "TwoBlock",
+    "Unsupported",
+    "Zero",
+    "solve",
+    "solve_many",
+]

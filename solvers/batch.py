@@ -7,7 +7,7 @@ import numpy as np
 
 from .arrays import InputError, as_vector
 from .loop import TRACE_MODES, Loop, Recording
-from .method import Method, Settings
+from .method import Method, Settings, attribute
 from .observers import OPTIONAL_TRACES, observe
 from .parameters import Parameter, nearest, resolve
 from .problem import Problem
@@ -65,7 +65,7 @@ def batch_key(method: type[Method], settings: Settings, recording: Recording) ->
     if not method.lockstep or recording.traces:
         return None
     shared = [name for name, parameter in method.declared().items() if not parameter.numeric]
-    return tuple(settings[name] for name in (*shared, "stop", "tuned"))
+    return tuple(settings[name] for name in (*shared, *method.batched_by, "stop", "tuned"))
 
 
 def batches(
@@ -90,7 +90,8 @@ def run_batch(
     heartbeat: Callable[[], None] = lambda: None,
 ) -> Iterator[tuple[int, Result]]:
     """Run one of `batches`, yielding each run's position and result as it finishes."""
-    check_fit(problem, method, runs[0])
+    for run in runs:
+        check_fit(problem, method, run)
     if not method.iterative:
         yield 0, method.solve(problem, runs[0], recording, start, heartbeat)
         return
@@ -103,7 +104,10 @@ def run_batch(
     notes = [[*method.cautions(run), *stepper.data_cautions(row)] for row, run in enumerate(runs)]
     numeric = [name for name, parameter in method.declared().items() if parameter.numeric]
     runs = [
-        {**run, **{n: float(getattr(stepper, n)[row, 0]) for n in numeric if run[n] is None}}
+        {
+            **run,
+            **{n: float(getattr(stepper, attribute(n))[row, 0]) for n in numeric if run[n] is None},
+        }
         for row, run in enumerate(runs)
     ]
     observer = observe(

@@ -17,6 +17,8 @@ class Function:
 
     proximal = False
     smooth = False
+    convexity = 0.0
+    """The modulus of strong convexity."""
 
     def value(self, x: Array) -> Array:
         return np.zeros(len(x))
@@ -85,6 +87,7 @@ class Squares(Function):
     """½‖x − target‖²."""
 
     proximal = smooth = True
+    convexity = 1.0
 
     def __init__(self, target: Scalars = 0.0) -> None:
         self.target = as_floats("target", target)

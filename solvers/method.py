@@ -55,10 +55,13 @@ class Method:
     lockstep: ClassVar[bool] = False
     """Whether runs may share a batch. Every array attribute must then have a row for each run."""
 
+    batched_by: ClassVar[tuple[str, ...]] = ()
+    """Numeric parameters that the runs of a batch must share."""
     iterative: ClassVar[bool] = True
     """False for a method that defines `solve` in place of `step`."""
 
     rho: Array
+    step_size: Array
     Ax: Array | None = None
     """A(x), if the step has it at hand."""
     inertia: tuple[Scalars, Scalars] = (0.0, 0.0)
@@ -69,13 +72,15 @@ class Method:
         self.split = self.choose_split(problem, runs[0])
         self.stop = runs[0]["stop"] or problem.default_stop
         self.x, self.y, self.gamma = start
-        self.rho = np.full((len(runs), 1), self.split.rho)
+        self.rho = np.full((len(runs), 1), np.nan)
         for name, parameter in self.declared().items():
             values = [run[name] for run in runs]
             setattr(
-                self, name, np.array(values, float)[:, None] if parameter.numeric else values[0]
+                self,
+                attribute(name),
+                np.array(values, float)[:, None] if parameter.numeric else values[0],
             )
-        self.rho = fill(self.rho, self.split.rho)
+        self.rho = fill(self.rho, self.default_rho())
         self.setup()
 
     def __init_subclass__(cls) -> None:
@@ -83,6 +88,9 @@ class Method:
         if not cls.__module__.startswith(f"{__package__}."):
             cls.name = vars(cls).get("name", cls.__name__)
             cls.lockstep = vars(cls).get("lockstep", False)
+            for name in cls.parameters:
+                if hasattr(Method, attribute(name)) or name in {*CONTROLS, *Point._fields}:
+                    raise TypeError(f"{cls.name} cannot call a parameter {name!r}; it is taken")
 
     @classmethod
     def declared(cls) -> dict[str, Parameter]:
@@ -130,6 +138,9 @@ class Method:
         heartbeat: Callable[[], None],
     ) -> Result:
         raise NotImplementedError
+
+    def default_rho(self) -> float:
+        return self.split.rho
 
     def setup(self) -> None:
         """Prepare whatever the steps need; not timed."""
@@ -196,6 +207,11 @@ class Method:
             residual += norms(self.inertia[0] * (self.x - old.x))
             residual += norms(self.inertia[1] * (self.y - old.y))
         return residual
+
+
+def attribute(parameter: str) -> str:
+    """Where a method finds a parameter: under its name, but for `step`, which is `step_size`."""
+    return "step_size" if parameter == "step" else parameter
 
 
 def fill(column: Array, default: Scalars) -> Array:

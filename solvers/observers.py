@@ -55,16 +55,19 @@ class _Watch:
         self.names, self.count = names, 0
         self.first = self.previous = Point(*map(np.copy, method.point()))
         self.best = Point(*(block[None] for block in optimum)) if optimum else self.first
-        self.first_step = self.first
+        self.step_bound = self.ergodic_bound = np.full(1, np.nan)
+        if "ergodic_bound" in names:
+            self.ergodic_bound = method.ergodic_bound(_minus(self.first, self.best))
         self.weight, self.x_sum, self.y_sum = 0.0, 0.0 * method.x, 0.0 * method.y
 
     def __call__(self, method: Any) -> dict[str, Array]:
         self.count += 1
         now = Point(*map(np.copy, method.point()))
-        if self.count == 1:
-            self.first_step = _minus(now, self.first)
+        if self.count == 1 and "h_step_bound" in self.names:
+            self.step_bound = method.step_bound(_minus(now, self.best), _minus(now, self.first))
         if any(name.startswith("ergodic") for name in self.names):
             weight, x, y = method.ergodic_term()
+            y = self.best.y if y is None else y
             self.weight += weight
             self.x_sum, self.y_sum = self.x_sum + weight * x, self.y_sum + weight * y
         values = {name: self.value(name, method, now) for name in self.names}
@@ -83,8 +86,8 @@ class _Watch:
             case "h_distance":
                 return np.sqrt(np.abs(method.energy(_minus(now, best))))
             case "h_step_bound":
-                return method.step_bound(_minus(self.first, best), self.first_step) / self.count
+                return self.step_bound / (self.count - 1 or np.nan)
             case "ergodic_bound":
-                return method.ergodic_bound(_minus(self.first, best)) / self.weight
+                return self.ergodic_bound / self.weight
         average = split.lagrangian(self.x_sum / self.weight, self.y_sum / self.weight, best.gamma)
         return average - split.lagrangian(*best)

@@ -29,6 +29,8 @@ class Problem:
     has_intercept: ClassVar[bool] = False
     penalty_name: ClassVar[str | None] = None
     """The argument that `penalty_max` and `with_penalty` speak of."""
+    penalty_rivals: ClassVar[tuple[str, ...]] = ()
+    """Arguments that take the penalty's place."""
     default_ratio: ClassVar[float] = 0.1
     """The penalty, as a share of `penalty_max`, when none is given."""
     default_stop: ClassVar[str] = "residual"

@@ -17,6 +17,8 @@ def draw(model, shape, seed=0):
     beta = np.repeat(rng.standard_normal(d) * (rng.random(d) < 0.5), 2)[:d]
     y = X @ beta + 0.5 * rng.standard_normal(n)
     labels = np.where(y > np.median(y), "yes", "no")
+    if model.endswith("Lasso"):  # the gradient methods tie their penalty to 1/‖X‖²
+        X, y = X / np.linalg.norm(X, 2), y / np.linalg.norm(X, 2)
     top = np.abs(X.T @ y).max()
     difference = np.abs(X[labels == "yes"].mean(0) - X[labels == "no"].mean(0)).max()
     A = rng.standard_normal((6, d))

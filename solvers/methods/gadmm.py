@@ -11,11 +11,11 @@ theoretical insights and applications". With penalty ρ and relaxation α:
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, dots
 from ..method import Method, Settings
 from ..parameters import Parameter
 from ..problem import Problem
-from ..split import Form, Split, exact_step, is_exact
+from ..split import Form, Point, Split, exact_step, is_exact
 
 RHO = Parameter(None, "the penalty; by default from the data's scale", above=0)
 ALPHA = Parameter(1.5, "relaxation; the theory needs less than 2", above=0)
@@ -80,6 +80,38 @@ class GADMM(Method):
         """argmin f₂(y) + ρ/2‖By − v‖² + ½‖y − yᵗ‖²_G2."""
         return exact_step(self.split.f2, self.split.B, v, self.rho)
 
+    def x_energy(self, dx: Array) -> Array:
+        """‖dx‖²_G1."""
+        return np.zeros(len(dx))
+
+    def y_energy(self, dy: Array) -> Array:
+        """‖dy‖²_G2."""
+        return np.zeros(len(dy))
+
+    def energy(self, change: Point) -> Array:
+        """The squared H-norm of the convergence theory."""
+        dx, dy, dgamma = change
+        image, rho, alpha = self.split.B(dy), self.rho[:, 0], self.alpha[:, 0]
+        coupled = rho * dots(image, image) + dots(dgamma, dgamma) / rho
+        coupled += 2 * (1 - alpha) * dots(image, dgamma)
+        return self.x_energy(dx) + self.y_energy(dy) + coupled / alpha
+
+    def step_bound(self, error: Point, first_step: Point) -> Array:
+        """Theorems 6 and 10, times k − 1, from the error of the first iterate.
+
+        Their proofs use the optimality of the previous y-step, which a start need not have.
+        """
+        c = np.clip((2 - self.alpha[:, 0]) / self.alpha[:, 0], 0, 1)
+        return (self.energy(error) + self.y_energy(first_step.y)) / c
+
+    def ergodic_term(self) -> tuple[float, Array, Array | None]:
+        """The weight of this iteration in the ergodic averages, and its two blocks."""
+        return 1.0, self.x, self.y
+
+    def ergodic_bound(self, error: Point) -> Array:
+        """Theorems 2 and 7, times the total weight, from the error of the start."""
+        return self.energy(error) / 2
+
 
 class ADMM(GADMM):
     """The classical method: α = 1."""
@@ -122,3 +154,8 @@ class LinearizedGADMM(GADMM):
             gradient += split.loss.gradient(self.x)
         self.inertia = (tau, self.inertia[1])
         return split.f1.prox(self.x - gradient / tau, 1 / tau)
+
+    def x_energy(self, dx: Array) -> Array:
+        image, loss = self.split.A(dx), self.split.loss
+        lost = dots(loss.X(dx), loss.X(dx)) if loss else 0.0
+        return self.tau[:, 0] * dots(dx, dx) - self.rho[:, 0] * dots(image, image) - lost

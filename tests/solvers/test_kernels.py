@@ -9,6 +9,11 @@ from admmsweep.solvers import Dantzig, solve, solve_many
 from admmsweep.solvers.kernels import columns, panels
 
 CASES = [
+    ("Lasso", "fadmm", {"rho": [1.0, 30.0], "kappa": [1, 7]}),
+    *(
+        (model, "egadm", {"step": [None, 0.05]})
+        for model in ("FusedLasso", "FusedLogistic", "SparseLogistic", "SparseLogistic-ball")
+    ),
     *(
         (model, "l-gadmm", {"alpha": [0.7, 1.0, 1.9]})
         for model in ("Lasso", "Dantzig", "LPD", "ConstrainedLasso")

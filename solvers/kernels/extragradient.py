@@ -1,0 +1,199 @@
+"""`egadm` on the fused and logistic models. A gradient reads each sample once, not twice."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..functions import Composed
+from ..method import OBJECTIVE, Limits, Method, Settings
+from ..operators import is_dense
+from ..parts import L1Ball, Logistic
+from ..split import Split
+from ..structure import Bordered, Copies
+from .base import Kernel, any_limit_met, floors, record_residuals, shrink
+from .jit import inner, jit
+
+
+class Data(NamedTuple):
+    X: Array
+    response: Array
+    """The signs of the classes, or the target of the squares."""
+    logistic: bool
+    """A logistic model has its intercept in y, after the coefficients."""
+    fused: bool
+    weights: Array
+    radius: float
+    rule: tuple[float, float, float]
+
+
+def _design(loss: Any) -> Any:
+    return loss.X.inner if isinstance(loss.X, Bordered) else loss.X
+
+
+class ExtragradientKernel(Kernel):
+    products = 4
+
+    @classmethod
+    def fits(cls, method: type[Method], split: Split, stop: str, settings: Settings) -> bool:
+        ours = isinstance(split.B, Copies) and isinstance(split.f2, Composed)
+        return ours and stop == "residual" and is_dense(_design(split.f2))
+
+    def setup(self) -> None:
+        super().setup()
+        split: Any = self.split
+        ball, outer = isinstance(split.f1, L1Ball), split.f2.outer
+        logistic = isinstance(outer, Logistic)
+        self.data = Data(
+            np.ascontiguousarray(_design(split.f2).data),
+            np.array(outer.signs if logistic else outer.target),
+            logistic,
+            split.B.fused,
+            np.zeros(len(split.b)) + (0.0 if ball else split.f1.weight),
+            float(split.f1.radius) if ball else np.inf,
+            floors(split.rule),
+        )
+
+    def iterate(self, measures: Array, limits: Limits, every: bool) -> int:
+        every = every or bool(np.isfinite(limits.target).any())
+        return _iterate(self.data, self.x, self.y, self.gamma, self.rho, measures, limits, every)
+
+
+@inner
+def _gradients(data: Data, points: Array, out: Array) -> None:
+    n, d = data.X.shape
+    out[:] = 0.0
+    for i in range(n):
+        sample, response = data.X[i], data.response[i]
+        for r in range(len(points)):
+            point, total = points[r], out[r]
+            score = 0.0
+            for j in range(d):
+                score += sample[j] * point[j]
+            slope = score - response
+            if data.logistic:
+                slope = -response / (n * (1 + math.exp(response * (score + point[d]))))
+                total[d] += slope
+            for j in range(d):
+                total[j] += slope * sample[j]
+
+
+@inner
+def _objective(data: Data, x: Array, y: Array) -> float:
+    (n, d), total = data.X.shape, 0.0
+    for i in range(n):
+        sample, score = data.X[i], 0.0
+        for j in range(d):
+            score += sample[j] * x[j]
+        if data.logistic:
+            margin = data.response[i] * (score + y[d])
+            total += (max(-margin, 0.0) + math.log1p(math.exp(-abs(margin)))) / n
+        else:
+            total += 0.5 * (score - data.response[i]) ** 2
+    for j in range(d):
+        total += data.weights[j] * abs(x[j])
+    for j in range(len(data.weights) - d):
+        total += data.weights[-1] * abs(x[j + 1] - x[j])
+    return total
+
+
+@inner
+def _copies(data: Data, y: Array, out: Array) -> None:
+    """out = −By."""
+    d = data.X.shape[1]
+    later, differences = y[1:], out[d:]
+    for j in range(d):
+        out[j] = y[j]
+    for j in range(len(data.weights) - d):
+        differences[j] = later[j] - y[j]
+
+
+@inner
+def _descend(data: Data, y: Array, gradient: Array, gamma: Array, step: float, out: Array) -> None:
+    """out = y − step·(gradient − Bᵀγ); `gradient` is overwritten."""
+    d = data.X.shape[1]
+    tail, later = gamma[d:], gradient[1:]
+    for j in range(d):
+        gradient[j] += gamma[j]
+    if data.fused:
+        for j in range(d - 1):
+            gradient[j] -= tail[j]
+        for j in range(d - 1):
+            later[j] += tail[j]
+    for j in range(d + data.logistic):
+        out[j] = y[j] - step * gradient[j]
+
+
+@inner
+def _ball_level(v: Array, radius: float) -> float:
+    """The threshold that shrinks v onto the ball, by averaging over ever fewer entries."""
+    level = 0.0
+    while True:
+        total, count = 0.0, 0
+        for j in range(len(v)):
+            if abs(v[j]) > level:
+                total += abs(v[j])
+                count += 1
+        if count == 0 or not (total - radius) / count > level:
+            return level
+        level = (total - radius) / count
+
+
+@inner
+def _x_step(data: Data, x: Array, copies: Array, gamma: Array, step: float) -> None:
+    inverse, weights = 1 / step, data.weights
+    for j in range(len(weights)):
+        x[j] = copies[j] + inverse * gamma[j]
+    level = _ball_level(x, data.radius) if data.radius < np.inf else 0.0
+    for j in range(len(weights)):
+        x[j] = shrink(x[j], level + inverse * weights[j])
+
+
+@inner
+def _ascend(gamma: Array, x: Array, copies: Array, step: float, out: Array) -> None:
+    for j in range(len(copies)):
+        out[j] = gamma[j] - step * (x[j] - copies[j])
+
+
+@jit
+def _iterate(
+    data: Data, xs: Array, ys: Array, gammas: Array, steps: Array, measures: Array, limits: Limits,
+    every: bool,
+) -> int:  # fmt: skip
+    m = len(data.weights)
+    y_bars, gamma_bars, gradients = np.zeros(ys.shape), np.zeros(xs.shape), np.zeros(ys.shape)
+    copies, before, new = np.zeros(m), np.zeros(m), np.zeros(ys.shape[1])
+    for done in range(len(measures)):
+        out = measures[done]
+        _gradients(data, ys, gradients)
+        for r in range(len(xs)):
+            _copies(data, ys[r], copies)
+            _x_step(data, xs[r], copies, gammas[r], steps[r, 0])
+            _descend(data, ys[r], gradients[r], gammas[r], steps[r, 0], y_bars[r])
+            _ascend(gammas[r], xs[r], copies, steps[r, 0], gamma_bars[r])
+        _gradients(data, y_bars, gradients)
+        for r in range(len(xs)):
+            x, y, gamma, step = xs[r], ys[r], gammas[r], steps[r, 0]
+            _copies(data, y_bars[r], copies)
+            _ascend(gamma, x, copies, step, gamma)
+            _descend(data, y, gradients[r], gamma_bars[r], step, new)
+            _copies(data, y, before)
+            _copies(data, new, copies)
+            gap = first = second = pull = shifted = moved = 0.0
+            for j in range(len(y)):
+                moved += (new[j] - y[j]) ** 2
+                y[j] = new[j]
+            for j in range(m):
+                gap += (x[j] - copies[j]) ** 2
+                first += x[j] ** 2
+                second += copies[j] ** 2
+                pull += gamma[j] ** 2
+                shifted += (copies[j] - before[j]) ** 2
+            dual = step * math.sqrt(shifted) + math.sqrt(moved) / step
+            record_residuals(out, r, data.rule, (gap, first, second, pull), dual)
+            wanted = every or done == len(measures) - 1
+            out[OBJECTIVE, r] = _objective(data, x, y) if wanted else np.nan
+        if any_limit_met(out, limits):
+            return done + 1
+    return len(measures)

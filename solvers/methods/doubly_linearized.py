@@ -1,0 +1,41 @@
+"""Generalized ADMM with both steps linearized (Fang, He, Liu and Yuan, appendix)."""
+
+from ..arrays import Array, dots
+from ..method import Method, Settings
+from ..parameters import Parameter
+from ..problem import Problem
+from ..split import Split
+from .gadmm import LinearizedGADMM
+
+
+class DoublyLinearizedGADMM(LinearizedGADMM):
+    """As `l-gadmm`, with G2 = τ₂I − ρBᵀB and τ₂ = tau2_factor·ρ‖BᵀB‖."""
+
+    name = "dl-gadmm"
+    needs = "proximal maps of f₁ and f₂"
+    parameters = {
+        **LinearizedGADMM.parameters,
+        "tau2_factor": Parameter(1.01, "τ₂ over ρ‖BᵀB‖; the theory needs more than 1", above=0),
+    }
+    tau2_factor: Array
+
+    @classmethod
+    def accepts(cls, split: Split, settings: Settings) -> bool:
+        return split.f1.proximal and split.f2.proximal
+
+    @classmethod
+    def kernel(cls, problem: Problem, settings: Settings) -> type[Method] | None:
+        return None
+
+    @property
+    def tau2(self) -> Array:
+        return self.tau2_factor * self.rho * self.split.B.gram_norm
+
+    def y_step(self, v: Array) -> Array:
+        B, tau = self.split.B, self.tau2
+        self.inertia = (self.inertia[0], tau)
+        return self.split.f2.prox(self.y - self.rho / tau * B.adjoint(B(self.y) - v), 1 / tau)
+
+    def y_energy(self, dy: Array) -> Array:
+        image = self.split.B(dy)
+        return self.tau2[:, 0] * dots(dy, dy) - self.rho[:, 0] * dots(image, image)

@@ -1,0 +1,85 @@
+"""ADMM with a decreasing penalty.
+
+Tian and Yuan, "An alternating direction method of multipliers with a worst-case O(1/n²)
+convergence rate". After every κ-th iteration of ADMM, with L the Lipschitz constant of ∇f₂,
+
+    ρ ← ρ/√(1 + ρ/L).
+
+The multiplier is kept unscaled, and a linearized step's τ follows the current ρ.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+
+from ..arrays import Array
+from ..method import Method, Settings
+from ..parameters import Parameter
+from ..problem import Problem, Unsupported
+from ..split import Form, Split, is_exact
+from .gadmm import GADMM, RHO, TAU_FACTOR, LinearizedGADMM
+
+
+def decreased(penalty: Array, lipschitz: float, iteration: int, kappa: Array) -> Array:
+    """The penalty after the given iteration. An unset κ never decreases it."""
+    return np.where(iteration % kappa == 0, penalty / np.sqrt(1 + penalty / lipschitz), penalty)
+
+
+class FADMM(LinearizedGADMM):
+    """Exact where both steps have a closed form, and linearized otherwise or on request."""
+
+    name = "fadmm"
+    needs = "a smooth f₂ with a closed form for its step"
+    parameters = {
+        "rho": RHO,
+        "kappa": Parameter(10, "iterations between decreases of ρ", int, least=1),
+        "linearized": Parameter(None, "by default only where the exact step is missing", bool),
+        "tau_factor": TAU_FACTOR,
+    }
+    step_bound = None  # type: ignore[assignment]
+    kappa: Array
+
+    @classmethod
+    def choose_form(cls, settings: Settings) -> Form:
+        return "linear" if settings["linearized"] else "consensus"
+
+    @classmethod
+    def accepts(cls, split: Split, settings: Settings) -> bool:
+        first = split.f1.proximal if settings["linearized"] else is_exact(split.f1, split.A)
+        return first and split.f2.smooth and is_exact(split.f2, split.B)
+
+    @classmethod
+    def choose_split(cls, problem: Problem, settings: Settings) -> Split:
+        if settings["linearized"] is None:
+            with suppress(Unsupported):
+                return super().choose_split(problem, settings)
+            settings = {**settings, "linearized": True}
+        return super().choose_split(problem, settings)
+
+    @classmethod
+    def kernel(cls, problem: Problem, settings: Settings) -> type[Method] | None:
+        from ..kernels.spectral import SpectralKernel
+
+        return None if settings["linearized"] else SpectralKernel.offer(cls, problem, settings)
+
+    def setup(self) -> None:
+        super().setup()
+        self.exact = not self.settings["linearized"] and is_exact(self.split.f1, self.split.A)
+        self.count, self.first_rho, self.last_rho = 0, self.rho, self.rho
+        self.lipschitz = self.split.f2.lipschitz or np.inf
+
+    def step(self) -> None:
+        super().step()
+        self.count += 1
+        self.last_rho = self.rho
+        self.rho = decreased(self.rho, self.lipschitz, self.count, self.kappa)
+
+    def x_step(self, v: Array) -> Array:
+        return GADMM.x_step(self, v) if self.exact else super().x_step(v)
+
+    def x_energy(self, dx: Array) -> Array:
+        return GADMM.x_energy(self, dx) if self.exact else super().x_energy(dx)
+
+    def ergodic_term(self) -> tuple[float, Array, Array | None]:
+        """Theorem 4.1 weights iterate i by ρ₀/ρᵢ, and averages x alone."""
+        return float(self.first_rho[0, 0] / self.last_rho[0, 0]), self.x, None

@@ -1,0 +1,42 @@
+"""The proximal gradient method."""
+
+from ..arrays import Array, Scalars, norms
+from ..method import DUAL, ERROR, PRIMAL, PRIMAL_ERROR, Method, Settings, fill
+from ..operators import Identity
+from ..parameters import Parameter
+from ..split import Point, Split
+
+
+class ISTA(Method):
+    """x⁺ = prox s·f₁ (x − s∇f₂(x)). Its residuals are ‖x⁺ − x‖, and that over s."""
+
+    name = "ista"
+    needs = "a smooth term plus a term with a proximal map, and no constraint"
+    form = "consensus"
+    parameters = {"step": Parameter(None, "by default 1/L; the theory needs below 2/L", above=0)}
+    lockstep = True
+
+    @classmethod
+    def accepts(cls, split: Split, settings: Settings) -> bool:
+        equal = isinstance(split.A, Identity) and split.A.scale == 1 and split.explicit
+        return equal and not split.b.any() and split.f1.proximal and split.f2.smooth
+
+    def data_cautions(self, row: int) -> list[str]:
+        step = float(self.step_size[row, 0])
+        return [f"the step {step:g} is not below 2/L"] * (step * self.split.f2.lipschitz >= 2)
+
+    def setup(self) -> None:
+        self.step_size = fill(self.step_size, 1 / (self.split.f2.lipschitz or 1.0))
+        self.rho = 1 / self.step_size
+
+    def step(self) -> None:
+        self.gamma = -self.split.f2.gradient(self.x)
+        self.x = self.y = self.split.f1.prox(self.x + self.step_size * self.gamma, self.step_size)
+
+    def measure(self, row: Array, old: Point, rho: Array, tol: Scalars) -> None:
+        floor = self.split.rule.dual_floor
+        row[PRIMAL], row[PRIMAL_ERROR] = norms(self.x - old.x), 0.0
+        row[DUAL] = row[PRIMAL] * rho[:, 0]
+        row[ERROR] = row[DUAL] / (floor + norms(self.gamma))
+        if self.stop == "subgradient":
+            row[ERROR] = self.problem.subgradient_distances(self.x)

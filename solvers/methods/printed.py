@@ -1,0 +1,76 @@
+"""Two updates exactly as their papers print them, kept to show what the misprints do."""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import solve_banded
+
+from ..arrays import Array
+from ..method import Method, Settings
+from ..problem import Problem
+from ..split import Split
+from ..structure import Copies
+from .extragradient import EGADM
+from .gadmm import LinearizedGADMM
+
+
+class PrintedLinearizedGADMM(LinearizedGADMM):
+    """Equation (70) of Fang, He, Liu and Yuan. It does not solve the constrained lasso.
+
+        x⁺ = (XᵀX + τI)⁻¹ shrink(Xᵀy + τx − ρAᵀ(Ax − v), λ)
+
+    Shrinking and solving commute only for a diagonal matrix, so the fixed point has no zero
+    coefficient and moves with τ.
+    """
+
+    name = "l-gadmm-printed"
+    needs = "the constrained lasso, whose optimum it misses"
+    step_bound = ergodic_bound = None  # type: ignore[assignment]
+
+    @classmethod
+    def accepts(cls, split: Split, settings: Settings) -> bool:
+        return split.loss is not None and super().accepts(split, settings)
+
+    @classmethod
+    def kernel(cls, problem: Problem, settings: Settings) -> type[Method] | None:
+        return None
+
+    def x_step(self, v: Array) -> Array:
+        A, loss = self.split.A, self.split.loss
+        assert loss
+        tau = self.tau_factor * self.rho * A.gram_norm
+        w = loss.correlation + tau * self.x - self.rho * A.adjoint(self.Ax - v)
+        return loss.X.solve_shifted(self.split.f1.prox(w, 1.0), 1.0, tau)
+
+
+class PrintedEGADM(EGADM):
+    """Algorithm 1 of Lin, Ma and Zhang, whose predictor λ̄₂ uses Ly⁺ where (2.3) has Ly.
+
+    As y⁺ depends on λ̄₂, the printed step is implicit. Solved for y⁺, it is the step of `egadm`
+    damped by (I + step²·LᵀL)⁻¹, and has the same fixed points.
+    """
+
+    name = "egadm-printed"
+    needs = "a fused model"
+    ergodic_bound = None  # type: ignore[assignment]
+
+    @classmethod
+    def accepts(cls, split: Split, settings: Settings) -> bool:
+        return isinstance(split.B, Copies) and split.B.fused
+
+    @classmethod
+    def kernel(cls, problem: Problem, settings: Settings) -> type[Method] | None:
+        return None
+
+    def step(self) -> None:
+        old: Any = self.y
+        super().step()
+        d = self.problem.n_features
+        bands = np.repeat([[-1.0], [2.0], [-1.0]], d, axis=1)
+        bands[1, 0] -= 1
+        bands[1, -1] -= 1
+        for y, before, step in zip(self.y, old, self.rho):
+            system = step**2 * bands + [[0], [1], [0]]
+            y[:d] = before[:d] + solve_banded(
+                (1, 1), system, y[:d] - before[:d], check_finite=False
+            )

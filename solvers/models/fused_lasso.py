@@ -1,0 +1,54 @@
+"""Least squares with penalties on the coefficients and on their successive differences."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, as_weight
+from ..functions import Function
+from ..parts import FusedL1
+from ..problem import Weight, example_data
+from ..split import Form, Split
+from ..structure import Copies, fused_weights, smooth_split
+from .lasso import PenalisedSquares
+
+
+def fusion_weight(fusion: float | None, gradient: Array) -> float:
+    """By default a tenth of the largest entry of the loss's gradient at zero."""
+    return as_weight("fusion", 0.1 * np.abs(gradient).max() if fusion is None else fusion)
+
+
+def zeroing_penalty(gradient: Array, fusion: float) -> float:
+    """The smallest λ at which zero is optimal, given the loss's gradient there."""
+    return float(np.abs(FusedL1(0.0, fusion).prox(gradient[None], 1.0)).max())
+
+
+class FusedLasso(PenalisedSquares):
+    """min ½‖Xβ − y‖² + λ‖β‖₁ + fusion·Σ|βⱼ − βⱼ₋₁|."""
+
+    name = "fused-lasso"
+
+    def __init__(
+        self, X: Any, y: Any, lam: Weight | None = None, fusion: Weight | None = None
+    ) -> None:
+        super().__init__(X, y, 0.0)
+        self.fusion = fusion_weight(fusion, self.loss.correlation)
+        self.set_penalty(lam)
+
+    @classmethod
+    def example(cls) -> "FusedLasso":
+        return cls(*example_data(), 0.1)
+
+    @property
+    def regulariser(self) -> Function:
+        return FusedL1(self.lam, self.fusion)
+
+    @property
+    def penalty_max(self) -> float:
+        return zeroing_penalty(self.loss.correlation, self.fusion)
+
+    def make_split(self, form: Form) -> Split | None:
+        if form != "smooth":
+            return super().make_split(form)
+        penalty = fused_weights(self.n_features, self.lam, self.fusion)
+        return smooth_split(penalty, self.loss, Copies(self.n_features, True, False))

@@ -1,0 +1,129 @@
+"""Logistic regression with a free intercept, under sparse and fused penalties."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, InputError, as_classes, as_weight
+from ..functions import L1, Composed, Function, Separable, Zero
+from ..operators import Identity, as_operator, mean_curvature
+from ..parts import FusedL1, L1Ball, Logistic
+from ..problem import Problem, Weight, example_data
+from ..split import Form, Split
+from ..structure import Bordered, Copies, fused_weights, smooth_split
+from .fused_lasso import fusion_weight, zeroing_penalty
+from .lasso import l1_distances
+
+
+class PenalisedLogistic(Problem):
+    """The mean logistic loss plus a penalty. The later label in sorted order is class +1."""
+
+    has_intercept = True
+    penalty_name = "lam"
+    lam: float
+
+    def __init__(self, X: Any, labels: Any) -> None:
+        self.X = as_operator("X", X)
+        self.n_features = self.X.shape[1]
+        self.classes, second = as_classes(labels, self.X.shape[0])
+        self.logistic = Logistic(np.where(second, 1.0, -1.0))
+        self.loss = Composed(self.logistic, Bordered(self.X))
+
+    @classmethod
+    def example(cls) -> Problem:
+        model: Any = cls
+        return model(*example_data(), lam=0.1)
+
+    @property
+    def regulariser(self) -> Function:
+        raise NotImplementedError
+
+    @cached_property
+    def null_gradient(self) -> Array:
+        """The gradient in β at β = 0, with the best intercept."""
+        signs = self.logistic.signs
+        return self.X.adjoint((signs.mean() - signs) / (2 * len(signs)))
+
+    def objectives(self, solutions: Array) -> Array:
+        return self.loss.value(solutions) + self.regulariser.value(solutions[:, :-1])
+
+    def make_split(self, form: Form) -> Split | None:
+        (n, d), design = self.X.shape, self.loss.X
+        if form == "smooth":
+            return smooth_split(self.regulariser, self.loss, Copies(d, False, True))
+        penalty = Separable([self.regulariser, Zero()], [d, 1])
+        if form == "consensus":
+            rho = mean_curvature(design) * self.logistic.lipschitz
+            return Split(
+                penalty, self.loss, Identity(d + 1), Identity(d + 1, -1), np.zeros(d + 1), rho=rho
+            )
+        if form == "loss-first":
+            return None
+        rho = self.logistic.lipschitz / 10  # the loss is mostly far flatter than its bound
+        return Split(penalty, self.logistic, design, Identity(n, -1), np.zeros(n), rho=rho)
+
+
+class SparseLogistic(PenalisedLogistic):
+    """min mean logistic loss + λ‖β‖₁, or the loss subject to ‖β‖₁ ≤ radius."""
+
+    name = "sparse-logistic"
+    penalty_rivals = ("radius",)
+
+    def __init__(
+        self, X: Any, labels: Any, lam: Weight | None = None, radius: Weight | None = None
+    ) -> None:
+        if lam is not None and radius is not None:
+            raise InputError("give lam or radius, not both")
+        super().__init__(X, labels)
+        self.set_penalty(lam if radius is None else 0.0)
+        self.radius = None if radius is None else as_weight("radius", radius)
+
+    def set_penalty(self, value: float | None) -> None:
+        super().set_penalty(value)
+        self.radius = None
+
+    @property
+    def regulariser(self) -> Function:
+        return L1(self.lam) if self.radius is None else L1Ball(self.radius)
+
+    @property
+    def penalty_max(self) -> float:
+        return float(np.abs(self.null_gradient).max())
+
+    def violations(self, solutions: Array) -> Array:
+        limit = np.inf if self.radius is None else self.radius
+        return np.maximum(np.abs(solutions[:, :-1]).sum(axis=1) - limit, 0)
+
+    def subgradient_distances(self, solutions: Array) -> Array:
+        if self.radius is not None:
+            return super().subgradient_distances(solutions)
+        weights = np.append(np.full(self.n_features, self.lam), 0.0)
+        return l1_distances(self.loss.gradient(solutions), solutions, weights)
+
+
+class FusedLogistic(PenalisedLogistic):
+    """min mean logistic loss + λ‖β‖₁ + fusion·Σ|βⱼ − βⱼ₋₁|."""
+
+    name = "fused-logistic"
+
+    def __init__(
+        self, X: Any, labels: Any, lam: Weight | None = None, fusion: Weight | None = None
+    ) -> None:
+        super().__init__(X, labels)
+        self.fusion = fusion_weight(fusion, self.null_gradient)
+        self.set_penalty(lam)
+
+    @property
+    def regulariser(self) -> Function:
+        return FusedL1(self.lam, self.fusion)
+
+    @property
+    def penalty_max(self) -> float:
+        return zeroing_penalty(self.null_gradient, self.fusion)
+
+    def make_split(self, form: Form) -> Split | None:
+        if form != "smooth":
+            return super().make_split(form)
+        penalty = fused_weights(self.n_features, self.lam, self.fusion)
+        return smooth_split(penalty, self.loss, Copies(self.n_features, True, True))

@@ -11,6 +11,7 @@ from .models.logistic import FusedLogistic, SparseLogistic
 from .observers import OPTIONAL_TRACES
 from .parameters import CONTROLS, Parameter, TheoryWarning
 from .parts import FusedL1, L1Ball, Logistic, Nuclear, Proximal, Smooth
+from .paths import solve_path
 from .problem import Problem, Unsupported
 from .result import Result, Status
 from .split import Point, Split
@@ -53,4 +54,5 @@ __all__ = [
     "Zero",
     "solve",
     "solve_many",
+    "solve_path",
 ]

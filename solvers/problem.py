@@ -8,6 +8,7 @@ import numpy as np
 from annotated_types import Ge
 
 from .arrays import Array, InputError, as_vector, as_weight
+from .certified.budget import Budget
 from .result import Optimum
 from .split import Form, Split
 
@@ -55,7 +56,7 @@ class Problem:
         """The ∞-distance from 0 to the objective's subdifferential at each row."""
         raise Unsupported(f'{self.name} has no subgradient rule; use stop = "residual"')
 
-    def certify(self, tol: float, deadline: float, start: Array | None) -> Optimum | None:
+    def certify(self, budget: Budget, start: Optimum) -> Optimum | None:
         """The optimum by the model's own certified route, if it has one."""
         return None
 

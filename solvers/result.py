@@ -64,5 +64,6 @@ class Optimum(NamedTuple):
 
     solution: Array
     optimality: float
-    iterations: int
     multiplier: Array | None = None
+    """The constraints' multipliers, or the proof if the problem is `infeasible`."""
+    infeasible: bool = False

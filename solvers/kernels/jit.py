@@ -26,5 +26,9 @@ def jit(function: F) -> F:
 
 
 def inner(function: F) -> F:
-    """A helper that is compiled into its callers, with no costly entry point from Python."""
-    return register_jitable(**OPTIONS)(function)
+    """A helper that is compiled into its callers, with no costly entry point from Python.
+
+    If it stayed a function, a process that compiled it and one that read the cache would call
+    different copies, whose sums can differ in the last bit.
+    """
+    return register_jitable(forceinline=True, **OPTIONS)(function)

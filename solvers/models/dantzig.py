@@ -5,9 +5,12 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from ..arrays import Array, as_classes, as_vector, norms
+from ..certified.boxed import within_box
+from ..certified.budget import Budget
 from ..functions import L1, Box, shrink
 from ..operators import Gram, Identity, Operator, as_operator, centre, mean_curvature
 from ..problem import Problem, Weight, example_data
+from ..result import Optimum
 from ..split import Form, Rule, Split
 
 
@@ -34,6 +37,9 @@ class BoxedL1(Problem):
 
     def violations(self, solutions: Array) -> Array:
         return norms(shrink(self.M(solutions) - self.c, self.bound))
+
+    def certify(self, budget: Budget, start: Optimum) -> Optimum:
+        return within_box(self, budget, start)
 
     def make_split(self, form: Form) -> Split | None:
         if form not in ("linear", "stacked"):
@@ -88,6 +94,12 @@ class LPD(BoxedL1):
     @classmethod
     def example(cls) -> Problem:
         return cls(*example_data())
+
+    def infeasibility(self) -> Array | None:
+        from ..batch import other_run
+
+        result = other_run(self, "auto")
+        return result.certificate if result.status == "infeasible" else None
 
     def unpack(self, solution: Array) -> tuple[Array, float]:
         return solution.copy(), float(-self.midpoint @ solution)

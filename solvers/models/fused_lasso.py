@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, as_weight
+from ..certified.atoms import Coordinates, fused_atoms
 from ..functions import Function
 from ..parts import FusedL1
 from ..problem import Weight, example_data
@@ -46,6 +47,9 @@ class FusedLasso(PenalisedSquares):
     @property
     def penalty_max(self) -> float:
         return zeroing_penalty(self.loss.correlation, self.fusion)
+
+    def atoms(self) -> Coordinates:
+        return fused_atoms(self.X, self.lam, self.fusion)
 
     def make_split(self, form: Form) -> Split | None:
         if form != "smooth":

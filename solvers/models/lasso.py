@@ -5,9 +5,14 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, InputError, as_vector, norms
-from ..functions import L1, Box, Function, LeastSquares, Separable, shrink
+from ..certified.atoms import Coordinates
+from ..certified.budget import Budget
+from ..certified.inequalities import farkas, under_inequalities
+from ..certified.newton import Newton
+from ..functions import L1, Box, Function, LeastSquares, Separable, Squares, shrink
 from ..operators import Identity, Stacked, as_operator, mean_curvature
 from ..problem import Problem, Weight, example_data
+from ..result import Optimum
 from ..split import Form, Rule, Split
 
 
@@ -36,6 +41,12 @@ class PenalisedSquares(Problem):
 
     def objectives(self, solutions: Array) -> Array:
         return self.loss.value(solutions) + self.regulariser.value(solutions)
+
+    def atoms(self) -> Coordinates:
+        return Coordinates(self.X, self.lam)
+
+    def certify(self, budget: Budget, start: Optimum) -> Optimum:
+        return Newton(Squares(self.y), self.atoms(), start.solution, False).run(budget, budget.tol)
 
     def make_split(self, form: Form) -> Split | None:
         (n, d), penalty = self.X.shape, self.regulariser
@@ -78,6 +89,12 @@ class ConstrainedLasso(PenalisedSquares):
 
     def violations(self, solutions: Array) -> Array:
         return norms(np.maximum(self.A(solutions) - self.b, 0))
+
+    def certify(self, budget: Budget, start: Optimum) -> Optimum:
+        return under_inequalities(self, budget, start)
+
+    def infeasibility(self) -> Array | None:
+        return self.remember("infeasibility", lambda: farkas(self.A, self.b))
 
     def make_split(self, form: Form) -> Split | None:
         (m, d), n, bound = self.A.shape, len(self.y), Box(upper=self.b)

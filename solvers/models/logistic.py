@@ -6,10 +6,15 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, InputError, as_classes, as_weight
+from ..certified.atoms import Coordinates, fused_atoms
+from ..certified.ball import within_ball
+from ..certified.budget import Budget
+from ..certified.newton import Newton
 from ..functions import L1, Composed, Function, Separable, Zero
 from ..operators import Identity, as_operator, mean_curvature
 from ..parts import FusedL1, L1Ball, Logistic
 from ..problem import Problem, Weight, example_data
+from ..result import Optimum
 from ..split import Form, Split
 from ..structure import Bordered, Copies, fused_weights, smooth_split
 from .fused_lasso import fusion_weight, zeroing_penalty
@@ -91,6 +96,12 @@ class SparseLogistic(PenalisedLogistic):
     def penalty_max(self) -> float:
         return float(np.abs(self.null_gradient).max())
 
+    def certify(self, budget: Budget, start: Optimum) -> Optimum:
+        newton = Newton(self.logistic, Coordinates(self.X, self.lam), start.solution, True)
+        if self.radius is None:
+            return newton.run(budget, budget.tol)
+        return within_ball(newton, self.radius, self.penalty_max, budget)
+
     def violations(self, solutions: Array) -> Array:
         limit = np.inf if self.radius is None else self.radius
         return np.maximum(np.abs(solutions[:, :-1]).sum(axis=1) - limit, 0)
@@ -121,6 +132,10 @@ class FusedLogistic(PenalisedLogistic):
     @property
     def penalty_max(self) -> float:
         return zeroing_penalty(self.null_gradient, self.fusion)
+
+    def certify(self, budget: Budget, start: Optimum) -> Optimum:
+        atoms = fused_atoms(self.X, self.lam, self.fusion)
+        return Newton(self.logistic, atoms, start.solution, True).run(budget, budget.tol)
 
     def make_split(self, form: Form) -> Split | None:
         if form != "smooth":

@@ -16,7 +16,7 @@ MODELS = [
     "SparseLogistic",
     "SparseLogistic-ball",
 ]
-VARIANTS = [(name, {}) for name in methods() if name not in ("l-gadmm-printed", "auto")]
+VARIANTS = [(name, {}) for name in methods() if name != "l-gadmm-printed"]
 VARIANTS += [
     ("gadmm", {"first": "loss"}),
     ("fadmm", {"linearized": True}),
@@ -27,7 +27,13 @@ VARIANTS += [
 
 def accepted(model, method, options):
     try:
-        solve(make(model, draw(model, TALL)), method, **options, max_iter=1, tuned=False)
+        solve(
+            make(model, draw(model, TALL)),
+            method,
+            **options,
+            max_iter=1,
+            **({} if method == "auto" else {"tuned": False}),
+        )
     except Unsupported:
         return False
     return True

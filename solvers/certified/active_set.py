@@ -1,0 +1,115 @@
+"""The exact minimiser of a small quadratic plus a weighted ℓ1 norm, by an active-set method.
+
+On the support, with its signs fixed, the problem is a linear system. A step toward its solution
+stops where a coefficient reaches zero, and that one leaves. After a full step the coefficient
+that most violates its optimality condition enters. The Cholesky factor follows both changes.
+"""
+
+import math
+
+import numpy as np
+
+from ..arrays import Array
+from ..kernels.jit import inner, jit
+
+LEAST_PIVOT = 1e-14
+"""Stands in for the zero pivot of a dependent column. The step then runs along the null
+direction until a coefficient leaves."""
+
+
+def minimise_quadratic(gram: Array, gradient: Array, weights: Array, start: Array) -> Array:
+    """argmin gradientᵀd + ½dᵀ·gram·d + Σ weights·|a|, over a = start + d. Overwrites `gram`."""
+    scale = np.sqrt(gram.diagonal())
+    scale[scale == 0] = 1.0
+    gram /= scale
+    gram /= scale[:, None]
+    amounts = start * scale
+    _descend(np.ascontiguousarray(gram), gradient / scale, weights / scale, amounts)
+    return amounts / scale
+
+
+@inner
+def _forward(L: Array, k: int, v: Array) -> None:
+    for i in range(k):
+        row, total = L[i], 0.0
+        for j in range(i):
+            total += row[j] * v[j]
+        v[i] = (v[i] - total) / row[i]
+
+
+@inner
+def _backward(L: Array, k: int, v: Array) -> None:
+    for i in range(k - 1, -1, -1):
+        row = L[i]
+        value = v[i] = v[i] / row[i]
+        for j in range(i):
+            v[j] -= value * row[j]
+
+
+@inner
+def _enter(L: Array, active: Array, k: int, gram: Array, j: int) -> None:
+    row, pivot = L[k], gram[j, j]
+    for i in range(k):
+        row[i] = gram[j, active[i]]
+    _forward(L, k, row)
+    for i in range(k):
+        pivot -= row[i] ** 2
+    row[k], active[k] = math.sqrt(max(pivot, LEAST_PIVOT)), j
+
+
+@inner
+def _leave(L: Array, active: Array, k: int, place: int) -> None:
+    """Delete a row, and rotate the rows below it back to triangular form."""
+    cosines, sines = np.empty(k), np.empty(k)
+    for i in range(place, k - 1):
+        row, below, active[i] = L[i], L[i + 1], active[i + 1]
+        for j in range(place):
+            row[j] = below[j]
+        carried = below[place]
+        for j in range(place, i):
+            row[j] = cosines[j] * carried + sines[j] * below[j + 1]
+            carried = cosines[j] * below[j + 1] - sines[j] * carried
+        row[i] = math.hypot(carried, below[i + 1])
+        cosines[i], sines[i] = carried / row[i], below[i + 1] / row[i]
+
+
+@jit
+def _descend(gram: Array, gradient: Array, weights: Array, a: Array) -> None:
+    size, k, travelled = len(a), 0, 0.0
+    L, active = np.empty((size, size)), np.empty(size, np.int64)
+    signs, direction = np.zeros(size), np.empty(size)
+    for j in range(size):
+        if a[j] != 0:
+            _enter(L, active, k, gram, j)
+            signs[j], k = math.copysign(1.0, a[j]), k + 1
+    for _ in range(100 + 20 * size):
+        for i in range(k):
+            direction[i] = -gradient[active[i]] - weights[active[i]] * signs[active[i]]
+        _forward(L, k, direction)
+        _backward(L, k, direction)
+        step, blocker = 1.0, -1
+        for i in range(k):
+            j = active[i]
+            if weights[j] > 0 and signs[j] * (a[j] + step * direction[i]) < 0:
+                step, blocker = max(-a[j] / direction[i], 0.0), i
+        for i in range(k):
+            move, column = step * direction[i], gram[active[i]]
+            a[active[i]] += move
+            travelled += abs(move)
+            for j in range(size):
+                gradient[j] += move * column[j]
+        if blocker >= 0:
+            if step == 0 and blocker == k - 1 and a[active[blocker]] == 0:
+                return  # what has just entered cannot move: its violation was rounding error
+            a[active[blocker]] = signs[active[blocker]] = 0.0
+            _leave(L, active, k, blocker)
+            k -= 1
+            continue
+        worst, entering = 1e-16 * travelled, -1
+        for j in range(size):
+            if signs[j] == 0 and abs(gradient[j]) - weights[j] * (1 + 1e-15) > worst:
+                worst, entering = abs(gradient[j]) - weights[j], j
+        if entering < 0:
+            return
+        _enter(L, active, k, gram, entering)
+        signs[entering], k = -math.copysign(1.0, gradient[entering]), k + 1

@@ -2,10 +2,11 @@
 
 from .catalogue import CATALOGUE, load
 from .dataset import DataError, Dataset, DataUnavailable
+from .files.reader import read_file
 from .preprocess import preprocess
 from .synthetic import GENERATORS, stream
 
 __all__ = [
     "CATALOGUE", "GENERATORS", "DataError", "DataUnavailable", "Dataset", "load", "preprocess",
-    "stream",
+    "read_file", "stream",
 ]  # fmt: skip

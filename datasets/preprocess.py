@@ -18,6 +18,13 @@ class Prepared:
     """What centring took from the response."""
     boundary: float | None
     """For a two-valued response, the fitted value that separates the classes."""
+    means: Array | float = 0.0
+    factors: Array | float = 1.0
+
+    def in_given_units(self, coef: Array, intercept: float) -> tuple[Array, float]:
+        """Undo the centring and the scaling of columns."""
+        coef = coef * self.factors
+        return coef, float(intercept + self.offset - np.sum(self.means * coef))
 
 
 def one_against_rest(data: Dataset, positive: Any) -> Dataset:
@@ -64,10 +71,12 @@ def preprocess(
         Xs = _impute(Xs, impute)
     if log:
         Xs = [_log(X) for X in Xs]
+    means: Any = _exact_means(Xs[0]) if centre else 0.0
     if centre:
-        Xs = [X - _exact_means(Xs[0]) for X in Xs]
+        Xs = [X - means for X in Xs]
+    factors: Any = _inverse_norms(Xs[0], 0) if normalise == "columns" else 1.0
     if normalise == "columns":
-        Xs = [_scaled(X, _inverse_norms(Xs[0], 0)[None, :]) for X in Xs]
+        Xs = [_scaled(X, factors[None, :]) for X in Xs]
     elif normalise == "rows":
         Xs = [_scaled(X, _inverse_norms(X, 1)[:, None]) for X in Xs]
     ys: list[Any] = [part.y for part in parts]
@@ -80,7 +89,7 @@ def preprocess(
         boundary = float(values.mean()) if len(values) == 2 else None
     names = train.feature_names[:first_features]
     done = [replace(part, X=X, y=y, feature_names=names) for part, X, y in zip(parts, Xs, ys)]
-    return Prepared(done[0], None if test is None else done[1], offset, boundary)
+    return Prepared(done[0], None if test is None else done[1], offset, boundary, means, factors)
 
 
 def _exact_means(X: Array) -> Array:

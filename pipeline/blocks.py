@@ -24,7 +24,7 @@ SAMPLING = {
     "train_size": Parameter(None, "the share of samples to train on", above=0, below=1),
     "train_per_class": Parameter(None, "how many of each class to train on", str),
 }
-WHOLE_LISTS = ("train_per_class", "drop")
+WHOLE_LISTS = ("train_per_class", "drop", "keep")
 """Keys whose list is one value, and not an axis."""
 RECORDED = ("traces", "milestones")
 
@@ -81,7 +81,9 @@ def _axes(block: Mapping[str, Any], place: str, required: tuple[str, ...]) -> di
             if key in WHOLE_LISTS:
                 axes[key] = [",".join(map(str, axis(value)))]
             elif key not in RECORDED or "method" not in required:
-                axes[key] = [str(item) if key == "positive" else item for item in axis(value)]
+                axes[key] = [
+                    str(item) if key in ("positive", "target") else item for item in axis(value)
+                ]
     for key in required:
         if key not in axes:
             stray = [name for name in axes if f"mean {key!r}" in nearest(name, [key])]

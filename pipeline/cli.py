@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
+from .cli_fit import fit
 from .errors import ClusterError, StoreError, SweepError
 
 if TYPE_CHECKING:
@@ -196,6 +197,9 @@ def export(
     else:
         known = runs.notna() & ~runs.isin([float("inf"), float("-inf")])
         print(json.dumps(runs.astype(object).where(known, None).to_dict("records")))
+
+
+app.command()(fit)
 
 
 @app.command("list")

@@ -101,7 +101,8 @@ def make_problem(model: Any, data: Dataset, options: dict[str, Any]) -> Problem:
     given = {name: offered[name] for name in wanted if offered.get(name) is not None}
     for name, argument in wanted.items():
         if name not in given and argument.default is argument.empty:
-            raise SweepError(f"the model needs {name}, which neither the data nor the block gives")
+            cure = "target or target_file" if name in ("y", "labels") else name
+            raise SweepError(f"the model needs {name}, which the data lacks; give {cure}")
     problem = model(**given)
     if not isinstance(problem, Problem):
         raise SweepError(f"a model must return a Problem, not {type(problem).__name__}")

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..datasets import CATALOGUE, Dataset, load, stream
+from ..datasets import CATALOGUE, Dataset, load, read_file, stream
+from ..datasets.files.options import FileOptions
 from ..datasets.synthetic import SHAPES
 from ..solvers import Parameter
 from ..solvers.parameters import nearest
-from .components import Component, generator_parameters, known_names, lookup
+from .components import Component, from_signature, generator_parameters, known_names, lookup
 from .errors import SweepError
 
 
@@ -28,10 +29,12 @@ class Source:
     def parameters(self) -> dict[str, Parameter]:
         if self.generator:
             return generator_parameters(self.generator.load())
-        return {}
+        return from_signature(FileOptions) if self.folder else {}
 
     def read(self, options: Mapping[str, Any], missing_allowed: bool) -> Dataset:
-        return load(self.name)
+        if self.folder is None:
+            return load(self.name)
+        return read_file(self.name, missing_allowed=missing_allowed, folder=self.folder, **options)
 
     def shape(self, options: Mapping[str, Any]) -> tuple[int, int] | None:
         """The shape that a built-in generator will draw."""
@@ -59,5 +62,9 @@ def find_source(name: str, folder: Path) -> Source:
         return Source(name)
     if generator := lookup("generator", name, folder):
         return Source(name, generator)
+    if (folder / Path(name).expanduser()).exists():
+        return Source(name, folder=folder)
+    if Path(name).suffix or len(Path(name).parts) > 1:
+        raise SweepError(f"the data file {folder / name} does not exist")
     hint = nearest(name, [*known_names("generator"), *CATALOGUE])
     raise SweepError(f"data {name!r} is not a generator, a catalogue name or a file. {hint}")

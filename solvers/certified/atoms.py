@@ -93,14 +93,14 @@ class Intervals(Coordinates):
         for sign in (1, -1):
             heights = np.append(np.maximum(sign * beta, 0), 0)
             rising = [(0, 0.0)]  # the layers that are still open: where each began, and its top
-            for at in np.flatnonzero(np.diff(heights, prepend=0)):
+            for at in np.flatnonzero(np.diff(heights, prepend=0)).tolist():
                 start = at
                 while rising[-1][1] > heights[at]:
                     start, top = rising.pop()
                     keys.append(start * (self.size + 1) + at)
                     amounts.append(sign * (top - max(rising[-1][1], heights[at])))
                 if rising[-1][1] < heights[at]:
-                    rising.append((int(start), heights[at]))
+                    rising.append((start, heights[at]))
         return np.array(keys, dtype=int), np.array(amounts)
 
     def combine(self, keys: Array, amounts: Array) -> Array:

@@ -1,0 +1,68 @@
+"""A file's bytes and text, within the size limit."""
+
+import bz2
+import codecs
+import gzip
+import lzma
+import os
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from ..dataset import DataError
+
+_UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16",
+}  # fmt: skip
+
+
+def check_size(size: float) -> None:
+    stated = os.environ.get("ADMMSWEEP_MAX_BYTES", "")
+    limit = int(stated) if stated.isdecimal() else 2**31
+    if size > limit:
+        raise DataError(
+            f"it holds more than the size limit of {limit:,} bytes, once unpacked. "
+            "Set ADMMSWEEP_MAX_BYTES to raise the limit"
+        )
+
+
+def read_bytes(path: Path) -> bytes:
+    """The content, unpacked. It is measured before any of it is kept."""
+    if not path.is_file():
+        raise DataError("it is not a file" if path.exists() else "there is no such file")
+    check_size(path.stat().st_size)
+    with path.open("rb") as file:
+        start = file.read(6)
+    if start.startswith(b"PK\x03\x04"):
+        with zipfile.ZipFile(path) as archive:
+            check_size(sum(member.file_size for member in archive.infolist()))
+    for magic, unpack in _UNPACKERS.items():
+        if start.startswith(magic):
+            with unpack(path) as file:
+                while file.read(2**24):
+                    check_size(file.tell())
+                file.seek(0)
+                return file.read()
+    return path.read_bytes()
+
+
+def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
+    """Text with plain line ends."""
+    encoding = encoding or next((_MARKS[m] for m in _MARKS if content.startswith(m)), None)
+    if encoding is None and 3 * content[:400].count(0) > len(content[:400]):
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    try:
+        text = content.decode(encoding or "utf-8")
+    except LookupError:
+        raise DataError(f"{encoding!r} is not the name of an encoding") from None
+    except UnicodeDecodeError:
+        if encoding:
+            raise DataError(f"it is not text in {encoding}, nor of another known format") from None
+        text = content.decode("cp1252", errors="replace")
+        notes.append("not UTF-8, so read as Windows-1252; set encoding if names look wrong")
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise DataError("it is not text, nor of another known format")
+    return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -12,6 +12,8 @@ from .panels import WIDTH, aligned, multiply, padded, product, support
 MOST_FACTORS = 4
 CACHE_BYTES = 600 * 2**20
 BUILD_ROWS = 48
+LEAST_BUILD = 12
+"""One column costs a pass over the factors, and this many cost little more."""
 ZERO: Any = np.int64(0)  # a literal 0 would make numba compile its callee a second time
 
 
@@ -43,7 +45,7 @@ def cached_map(chain: Sequence[tuple[Array, int]], outputs: int) -> CachedMap:
     work = sum(panels.size for panels, source in chain if source >= 0)
     limit = work // width
     # Where the map is large, a support that is still shrinking is not worth its columns.
-    limit = limit if size * width <= 2**21 else limit // 4
+    limit = limit if size * width <= 2**21 else limit // 2
     capacity = min(size, 4 * limit, CACHE_BYTES // (8 * width))
     factors = [panels for panels, _ in chain]
     return CachedMap(
@@ -70,9 +72,26 @@ def _through_factors(linear: CachedMap, scratch: Array) -> None:
 
 
 @inner
-def _make_columns(linear: CachedMap, needed: Array) -> None:
+def _guess(linear: CachedMap, promise: Array, missing: Array, count: int, total: int) -> None:
+    """Fill up `missing` with the uncached columns of the largest |promise|."""
+    scores = np.empty(len(linear.slot_of))
+    for j in range(len(scores)):
+        scores[j] = abs(promise[j]) if promise[j] == promise[j] else 0.0
+        if linear.slot_of[j] >= 0:
+            scores[j] = -1.0
+    for at in range(total):
+        if at >= count:
+            missing[at] = 0
+            for j in range(len(scores)):
+                if scores[j] > scores[missing[at]]:
+                    missing[at] = j
+        scores[missing[at]] = -1.0
+
+
+@inner
+def _make_columns(linear: CachedMap, needed: Array, promise: Array) -> None:
     """Cache the columns that are missing, in free slots or else in ones no longer needed."""
-    missing, count = np.empty(len(needed), np.int64), 0
+    missing, count = np.empty(len(needed) + LEAST_BUILD, np.int64), 0
     for j in needed:
         if linear.slot_of[j] < 0:
             missing[count] = j
@@ -89,6 +108,9 @@ def _make_columns(linear: CachedMap, needed: Array) -> None:
         for slot, j in enumerate(linear.owner):
             if j >= 0 and not wanted[j]:
                 linear.slot_of[j] = linear.owner[slot] = -1
+    elif count < LEAST_BUILD <= free:
+        _guess(linear, promise, missing, count, LEAST_BUILD)
+        count = LEAST_BUILD
     slot, output = 0, linear.length - len(linear.cache) * WIDTH
     for first in range(0, count, BUILD_ROWS):
         scratch = np.zeros((min(BUILD_ROWS, count - first), linear.length))
@@ -105,8 +127,8 @@ def _make_columns(linear: CachedMap, needed: Array) -> None:
 
 
 @jit
-def apply(linear: CachedMap, rows: Array, out: Array) -> None:
-    """The map's value at each row."""
+def apply(linear: CachedMap, rows: Array, out: Array, promise: Array) -> None:
+    """The map's value at each row. `promise` is large where a row may soon have a nonzero."""
     if len(linear.stages) == 1:
         product(linear.factors[0], rows, ZERO, out, ZERO)
         return
@@ -120,7 +142,7 @@ def apply(linear: CachedMap, rows: Array, out: Array) -> None:
     if dense < len(rows):
         needed, weights = support(rows, ZERO, len(linear.slot_of), sparse)
         if len(needed) <= len(linear.owner):
-            _make_columns(linear, needed)
+            _make_columns(linear, needed, promise)
             for q in range(len(needed)):
                 needed[q] = linear.slot_of[needed[q]]
             multiply(linear.cache, needed, weights, out, ZERO)

@@ -88,8 +88,8 @@ class LinearizedKernel(Kernel):
         self.products = 4 if loss or isinstance(split.A, Gram) else 2
         self.images = aligned(len(self.x), padded(m) + padded(d) * (2 if loss else 1))
         self.Kgamma, self.scratch = aligned(*self.x.shape), aligned(*self.x.shape)
-        apply(self.maps[0], self.x, self.images)
-        apply(self.maps[1], self.gamma, self.Kgamma)
+        apply(self.maps[0], self.x, self.images, self.x[0])
+        apply(self.maps[1], self.gamma, self.Kgamma, self.y[0])
 
     def iterate(self, measures: Array, limits: Limits, every: bool) -> int:
         state = (self.x, self.y, self.gamma, self.images, self.Ky, self.Kgamma, self.scratch)
@@ -183,12 +183,12 @@ def _iterate(
             sums[r, 0], sums[r, 1] = _x_step(
                 data, x[r], images[r], Ky[r], Kgamma[r], steps[r, 0], steps[r, 2]
             )
-        apply(maps[0], x, images)
+        apply(maps[0], x, images, Kgamma[0])
         for r in range(len(x)):
             sums[r, 2], sums[r, 3], sums[r, 4], sums[r, 5] = _y_step(
                 data, y[r], gamma[r], images[r], steps[r, 0], steps[r, 1]
             )
-        apply(maps[1], gamma, scratch)
+        apply(maps[1], gamma, scratch, y[0])
         for r in range(len(x)):
             rho, KKx = steps[r, 0], images[r, m:]
             block, image, pull = _carry(

@@ -6,6 +6,7 @@ cut once into panels of `WIDTH` columns, and a register tile runs over the liste
 Each output is summed in list order, so a run's iterates do not depend on its batch.
 """
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,8 @@ LANES, VECTORS = (8, 4) if "+avx512f" in _FEATURES else (4, 2)
 WIDTH = LANES * VECTORS
 TILE_ROWS = 6
 DEPTH = 128
-"""Matrix rows in one pass of a tile: their part of a panel fits the first-level cache."""
+"""About this many matrix rows go in one pass: their part of a panel fits the first-level cache."""
+_STAGGER = itertools.count(0, 7 * 64)
 
 
 def padded(size: int) -> int:
@@ -31,10 +33,10 @@ def padded(size: int) -> int:
 
 
 def aligned(*shape: int) -> Array:
-    """Zeros that start on a cache line."""
+    """Zeros that start on a cache line: each time another of a page's, so arrays do not collide."""
     size = int(np.prod(shape))
-    raw = np.zeros(size + 8)
-    skip = -raw.ctypes.data % 64 // 8
+    raw = np.zeros(size + 512)
+    skip = (next(_STAGGER) - raw.ctypes.data) % 4096 // 8
     return raw[skip : skip + size].reshape(shape)
 
 
@@ -115,7 +117,8 @@ def multiply(panels: Array, slots: Array, weights: Array, out: Array, offset: in
     count, rows = weights.shape
     tiles = -(-rows // TILE_ROWS)
     base, stride = np.int64(panels.ctypes.data), panels.strides[0]
-    for first in range(0, max(count, 1), DEPTH):
+    depth = -(-count // max(1, (count + DEPTH // 2) // DEPTH))
+    for first in range(0, max(count, 1), max(depth, 1)):
         listed = np.int64(slots.ctypes.data) + 8 * first
         for panel in range(len(panels)):
             row = 0
@@ -126,7 +129,7 @@ def multiply(panels: Array, slots: Array, weights: Array, out: Array, offset: in
                 _tile(
                     size,
                     (
-                        base + panel * stride, listed, min(DEPTH, count - first), source, 8 * rows,
+                        base + panel * stride, listed, min(depth, count - first), source, 8 * rows,
                         np.int64(out.ctypes.data) + place, out.strides[0], first,
                         stride if tile == 0 else 0,
                     ),

@@ -100,7 +100,7 @@ def _penalty_first(
         x, y, gamma, inverse = xs[r], ys[r], gammas[r], 1 / steps[r, 0]
         for j in range(len(x)):
             x[j] = shrink(y[j] + inverse * gamma[j], data.weight * inverse)
-    apply(linear, xs, images)
+    apply(linear, xs, images, gammas[0])
     for r in range(len(xs)):
         Wx, Wy, Wgamma, e, rho, alpha = (
             images[r],
@@ -147,7 +147,7 @@ def _loss_first(
             moved += (new - y[j]) ** 2
             y[j], gamma[j] = new, rho * (new - v)
         sums[r] = moved
-    apply(linear, ys, images)
+    apply(linear, ys, images, gammas[0])
     for r in range(len(xs)):
         for i in range(es.shape[1]):
             Wys[r, i] = images[r, i]

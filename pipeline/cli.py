@@ -33,6 +33,13 @@ class TableFormat(StrEnum):
     latex = "latex"
 
 
+class Paper(StrEnum):
+    fang = "fang"
+    tian = "tian"
+    peng = "peng"
+    lin = "lin"
+
+
 class ExportFormat(StrEnum):
     csv = "csv"
     json = "json"
@@ -42,6 +49,7 @@ StoreArgument = Annotated[str, Argument(help="A store's path or fsspec address."
 Where = Annotated[list[str] | None, Option(help="Keep runs with NAME=VALUE[,VALUE]; may repeat.")]
 Workers = Annotated[int | None, Option(min=1, help="Local workers; by default one for each core.")]
 Scheduler = Annotated[str | None, Option(help="The address of a running Dask scheduler.")]
+ClusterFile = Annotated[Path | None, Option(help="A TOML file that describes a cluster.")]
 Threads = Annotated[int, Option(min=1, help="BLAS and numba threads in each task.")]
 MemoryLimit = Annotated[str | None, Option(help="Memory of each local worker, such as 4GB.")]
 DryRun = Annotated[bool, Option("--dry-run", help="Say what would run, and run nothing.")]
@@ -77,6 +85,7 @@ def run(
     ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    cluster: ClusterFile = None,
     threads: Threads = 1,
     memory_limit: MemoryLimit = None,
     dashboard: Annotated[str | None, Option(help="HOST:PORT for Dask's dashboard.")] = None,
@@ -98,7 +107,7 @@ def run(
 
     resources = _resources(
         workers=workers, scheduler=scheduler, threads=threads, memory_limit=memory_limit,
-        dashboard=dashboard,
+        dashboard=dashboard, cluster=cluster,
     )  # fmt: skip
     plan = make_plan(load_sweep(sweep, repetitions=repetitions, figure=figure))
     if dry_run:
@@ -197,6 +206,57 @@ def export(
     else:
         known = runs.notna() & ~runs.isin([float("inf"), float("-inf")])
         print(json.dumps(runs.astype(object).where(known, None).to_dict("records")))
+
+
+@app.command()
+def report(
+    store: StoreArgument,
+    out: Annotated[Path | None, Option(help="The HTML file; by default beside the store.")] = None,
+    metric: Annotated[str | None, Option(help="The result to draw against parameters.")] = None,
+    where: Where = None,
+) -> None:
+    """Write one self-contained page about a sweep."""
+    from .report.sweep import write_report
+
+    chosen = _opened(store, where)
+    write_report(chosen, path := out or _beside(chosen, ".html"), metric)
+    print(path)
+
+
+@app.command()
+def reproduce(
+    papers: Annotated[list[Paper] | None, Argument(help="By default all four.")] = None,
+    out: Annotated[Path, Option(help="The folder for stores and results.")] = Path("reproduction"),
+    quick: Annotated[bool, Option("--quick", help="A small trial, with no verdicts.")] = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    cluster: ClusterFile = None,
+    memory_limit: MemoryLimit = None,
+    retry_failed: RetryFailed = False,
+    dry_run: DryRun = False,
+) -> None:
+    """Run the papers' experiments, and compare the results with the published ones."""
+    from .estimate import estimate
+    from .reproduce.evidence import Evidence
+    from .reproduce.output import write_all
+    from .reproduce.runner import gather, plans
+
+    chosen = [str(paper) for paper in dict.fromkeys(papers or Paper)]
+    resources = _resources(
+        workers=workers, scheduler=scheduler, cluster=cluster, memory_limit=memory_limit
+    )
+    if dry_run:
+        for plan in plans(chosen, evidence := Evidence(quick=quick)):
+            print(f"{plan.sweep.name}: {estimate(plan)}")
+        for name, advice in evidence.missing.items():
+            print(f"{name} would not be run. {advice}")
+        return
+    evidence = gather(chosen, out, quick, resources, retry_failed)
+    print(write_all(chosen, evidence, out))
+    print(f"Report: {out / 'report.html'}")
+    if failed := [name for name in evidence.stores if len(evidence.runs(name, status="failed"))]:
+        print(f"Runs failed in {', '.join(failed)}; try --retry-failed", file=sys.stderr)
+        raise typer.Exit(1)
 
 
 app.command()(fit)

@@ -38,6 +38,8 @@ class Resources:
     """BLAS and numba threads inside each task."""
     memory_limit: str | None = None
     dashboard: str | None = None
+    cluster: str | os.PathLike[str] | None = None
+    """A cluster file."""
 
     @property
     def local(self) -> bool:

@@ -109,7 +109,7 @@ def _compute(dispatcher: Dispatcher, writer: Writer, reporter: Reporter) -> None
             for records in dispatcher:
                 block += records
                 for row, values in records:
-                    if values.get("warning"):
+                    if values.get("warning") and reporter.warnings:
                         reporter.note(f"warning: {values['warning']}")
                     if values.get("error"):
                         cause = values["error"].splitlines()[0]

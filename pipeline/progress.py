@@ -14,7 +14,8 @@ MOST_NOTES = 20
 class Reporter:
     """A bar with the time left on a terminal, and an occasional line elsewhere."""
 
-    def __init__(self, shown: bool) -> None:
+    def __init__(self, shown: bool, warnings: bool = True) -> None:
+        self.warnings = warnings
         self.console = Console(stderr=True, quiet=not shown, markup=False, highlight=False)
         self.bar = Progress(
             TextColumn("{task.description}", markup=False),

@@ -19,7 +19,7 @@ _LATEX = {
     "*": "{*}", "±": r"$\pm$", "×": r"$\times$", "–": "--", "−": "$-$", "₀": "$_0$", "‖": r"$\|$",
     "α": r"$\alpha$", "β": r"$\beta$", "γ": r"$\gamma$", "δ": r"$\delta$", "ε": r"$\varepsilon$",
     "κ": r"$\kappa$", "λ": r"$\lambda$", "ρ": r"$\rho$", "σ": r"$\sigma$", "τ": r"$\tau$",
-    "≥": r"$\ge$", "≤": r"$\le$", "†": r"\dag{}",
+    "≥": r"$\ge$", "≤": r"$\le$", "†": r"\dag{}", "÷": r"$\div$", "ᵀ": "$^T$", "²": "$^2$",
 }  # fmt: skip
 
 
@@ -30,6 +30,8 @@ class Sheet:
     header: list[str]
     rows: list[list[str]]
     notes: list[str] = field(default_factory=list)
+    marks: dict[tuple[int, int], str] = field(default_factory=dict)
+    """A verdict for the cell at a row and a column, which a page shows by colour."""
 
     def render(self, form: str) -> str:
         lines = [[" ".join(cell.split()) for cell in row] for row in [self.header, *self.rows]]

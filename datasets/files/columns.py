@@ -1,6 +1,7 @@
 """Telling a table's columns apart: names of rows, the response, and features."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -69,7 +70,12 @@ def response(table: Table, column: int) -> Array:
         row = min(texts) if 2 * len(texts) < len(values) else int(np.isfinite(values).argmax())
         found = f"{table.words(column)[row]!r} in {table.place(row, column)}"
         raise DataError(f"the response mixes numbers and text: {found}")
-    return np.array(table.words(column)) if texts else values
+    if not texts:
+        return values
+    words = table.words(column)
+    spelling = {folded(word): word for word, _ in reversed(Counter(words).most_common())}
+    # "Yes" among "yes" is the same label, unless "A" and "a" are all there is.
+    return np.array([spelling[folded(word)] for word in words] if len(spelling) > 1 else words)
 
 
 def _absent(value: float) -> str:

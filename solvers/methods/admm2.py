@@ -38,7 +38,9 @@ class ADMM2(GADMM):
 
     @classmethod
     def kernel(cls, problem: Problem, settings: Settings) -> type[Method] | None:
-        return None
+        from ..kernels.nested import NestedKernel
+
+        return NestedKernel.offer(cls, problem, settings)
 
     def setup(self) -> None:
         super().setup()
@@ -70,7 +72,7 @@ class ADMM2(GADMM):
         """Once the primal error is within 50 tolerances, the dual one can decide the slack."""
         near = 50 * self.tol
         super().measure(row, old, rho, np.maximum(tol, near))
-        error = max(row[ERROR, 0], row[PRIMAL_ERROR, 0])
+        error = row[PRIMAL_ERROR, 0] if row[PRIMAL_ERROR, 0] >= near else row[ERROR, 0]
         self.slack = 100 if error >= near else 10 if error > near / 5 else 1
         self.count += 1
         if error < 0.9 * self.best:

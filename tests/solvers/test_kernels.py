@@ -18,6 +18,8 @@ CASES = [
         (model, "l-gadmm", {"alpha": [0.7, 1.0, 1.9]})
         for model in ("Lasso", "Dantzig", "LPD", "ConstrainedLasso")
     ),
+    ("Dantzig", "admm2", {}),
+    ("LPD", "admm2", {"gamma0": 1.0}),
     ("LPD", "l-gadmm", {"rho": [0.5, 2.0], "gamma0": 1.0}),
     ("Lasso", "l-gadmm", {"rho": [0.5, 2.0], "stop": "residual"}),
     ("Lasso", "admm", {"rho": [1.0, 30.0], "stop": ["residual", "subgradient"]}),

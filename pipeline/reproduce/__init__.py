@@ -1,0 +1,1 @@
+"""Running the four papers' experiments, and comparing the results with theirs."""

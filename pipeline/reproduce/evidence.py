@@ -1,0 +1,67 @@
+"""The finished sweeps of a reproduction, and picking measurements out of them."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...solvers.arrays import Array
+from ..aggregate import AVERAGED
+from ..plan import Plan
+from ..plots import mean_trace
+from ..store.reader import Store
+from ..tables import spread
+
+
+@dataclass
+class Evidence:
+    stores: dict[str, Store] = field(default_factory=dict)
+    plans: dict[str, Plan] = field(default_factory=dict)
+    missing: dict[str, str] = field(default_factory=dict)
+    """For each data set that is not at hand, how to get it."""
+    quick: bool = False
+    _frames: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    def runs(self, sweep: str, **filters: Any) -> pd.DataFrame:
+        """The matching runs, whatever their status; none if the sweep was not run."""
+        if sweep not in self.stores:
+            return pd.DataFrame({"status": [], "repetition": []})
+        if sweep not in self._frames:
+            self._frames[sweep] = self.stores[sweep].runs()
+        frame = self._frames[sweep]
+        for name, value in filters.items():
+            frame = frame[(frame[name] == value).fillna(False)] if name in frame else frame[:0]
+        return frame
+
+    def vectors(self, sweep: str, name: str, runs: pd.DataFrame) -> Array:
+        """The traces or coefficients of these runs, one in each row."""
+        return self.stores[sweep].variables.arrays[name].oindex[runs.index.to_numpy()]
+
+    def grid(self, sweep: str) -> Array:
+        return self.stores[sweep].variables.read("iteration")
+
+    def curve(self, sweep: str, name: str, runs: pd.DataFrame) -> tuple[Array, Array]:
+        """The mean trace of these runs."""
+        if values(runs, "iterations").empty:
+            return np.empty(0), np.empty(0)
+        return mean_trace(self.stores[sweep], name, pd.Series(0, runs.index), 1)[0]
+
+
+def values(runs: pd.DataFrame, name: str) -> pd.Series:
+    """One result by repetition, from the runs that have values."""
+    kept = runs[runs["status"].isin(AVERAGED)].set_index("repetition")
+    return kept[name].astype(float) if name in kept else pd.Series(np.nan, kept.index)
+
+
+def summary(runs: pd.DataFrame, name: str) -> str:
+    found = values(runs, name)
+    return spread(found.mean(), found.std())
+
+
+def outcome(runs: pd.DataFrame) -> str:
+    """Such as "8 converged, 2 max_iter"."""
+    return (
+        ", ".join(f"{n} {status}" for status, n in runs["status"].value_counts().items())
+        or "not run"
+    )

@@ -9,6 +9,7 @@ import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
 
 from ..solvers.parameters import nearest
 from .aggregate import averaged_runs, cells_of, moments, telling
@@ -50,6 +51,8 @@ def log_axis(axes: Any, which: str) -> None:
 
     axis.set_major_formatter(lambda value, _: f"{value:g}")
     axis.set_minor_formatter(minor)
+    if (ends := axis.get_view_interval()).max() > 100 * ends.min():
+        axis.set_minor_locator(NullLocator())
 
 
 def colours(count: int) -> Any:
@@ -226,3 +229,4 @@ def save(figure: Figure, path: Path) -> None:
         raise StoreError(f"cannot save {path}: the name must end in .png, .pdf or .svg")
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=110)
+    figure.set_layout_engine(None)  # another format need not lay it out again

@@ -30,9 +30,10 @@ class Evidence:
         if sweep not in self._frames:
             self._frames[sweep] = self.stores[sweep].runs()
         frame = self._frames[sweep]
+        chosen = np.ones(len(frame), dtype=bool)
         for name, value in filters.items():
-            frame = frame[(frame[name] == value).fillna(False)] if name in frame else frame[:0]
-        return frame
+            chosen &= name in frame and frame[name].to_numpy() == value
+        return frame[chosen]
 
     def vectors(self, sweep: str, name: str, runs: pd.DataFrame) -> Array:
         """The traces or coefficients of these runs, one in each row."""
@@ -50,8 +51,9 @@ class Evidence:
 
 def values(runs: pd.DataFrame, name: str) -> pd.Series:
     """One result by repetition, from the runs that have values."""
-    kept = runs[runs["status"].isin(AVERAGED)].set_index("repetition")
-    return kept[name].astype(float) if name in kept else pd.Series(np.nan, kept.index)
+    kept = np.isin(runs["status"].to_numpy(), AVERAGED)
+    found = runs[name].to_numpy(float, na_value=np.nan)[kept] if name in runs else np.nan
+    return pd.Series(found, runs["repetition"].to_numpy()[kept])
 
 
 def summary(runs: pd.DataFrame, name: str) -> str:

@@ -18,7 +18,7 @@ from ..spec import Sweep, axis, load_sweep
 from ..store.reader import open_store
 from .evidence import Evidence
 
-QUICK_ITERATIONS = 1500
+QUICK_ITERATIONS = 500
 QUICK_SHAPES = {"fang-dantzig": (180, 640), "tian-lasso": (150, 500)}
 
 

@@ -131,7 +131,7 @@ def cases() -> Iterator[tuple[str, int, Callable[[], Case]]]:
 
 def race(peer: Peer, problem: Problem, best: float) -> tuple[float, str]:
     """The peer's time, and a remark if it never reached the accuracy."""
-    for tol in 10.0 ** -np.arange(5 if problem.constrained else 2, 11):
+    for tol in 10.0 ** -np.arange(2 if type(problem) is Lasso else 5, 11):
         seconds, coef, intercept = peer(tol)
         if coef is None:
             return seconds, " (unfinished)"

@@ -10,7 +10,9 @@ from math import sqrt
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import linalg
 from scipy.sparse.linalg import eigsh
+from scipy.special import expit
 
 Array = NDArray[np.float64]
 Runs = list[tuple[Array, int]]
@@ -20,7 +22,7 @@ def norm(v: Array) -> float:
     return sqrt(v @ v)
 
 
-def shrink(v: Array, t: float) -> Array:
+def shrink(v: Array, t: float | Array) -> Array:
     return v - np.minimum(np.maximum(v, -t), t)
 
 
@@ -82,3 +84,82 @@ def constrained_lasso(
                 break
         runs.append((beta, count))
     return runs
+
+
+def lasso_distance(gradient: Array, beta: Array, lam: float) -> float:
+    return np.abs(np.where(beta == 0, shrink(gradient, lam), gradient + lam * np.sign(beta))).max()
+
+
+def fadmm(X: Array, y: Array, lam: float, grid: Sequence[tuple[float, float]], tol: float) -> Runs:
+    """One eigendecomposition serves every ρ; a single fixed ρ gets the cheaper inverse instead."""
+    gram, correlation, runs = X @ X.T, y @ X, []
+    fixed = len(grid) == 1 and grid[0][1] == np.inf
+    if fixed:
+        inverse = linalg.cho_solve(
+            linalg.cho_factor(gram + grid[0][0] * np.eye(len(X))), np.eye(len(X))
+        )
+    else:
+        values, U = np.linalg.eigh(gram)
+        X = U.T @ X
+    columns = np.ascontiguousarray(X.T)
+    for rho, kappa in grid:
+        z, gamma = np.zeros(X.shape[1]), np.zeros(X.shape[1])
+        for count in range(1, 5001):
+            beta = shrink(z + gamma / rho, lam / rho)
+            q = correlation + rho * beta - gamma
+            z = (q - (inverse @ (X @ q) if fixed else X @ q / (values + rho)) @ X) / rho
+            gamma = gamma - rho * (beta - z)
+            used = np.flatnonzero(beta)
+            fitted = beta[used] @ columns[used] if 4 * len(used) < len(beta) else X @ beta
+            if lasso_distance(fitted @ X - correlation, beta, lam) < tol:
+                break
+            if count % kappa == 0:
+                rho /= sqrt(1 + rho / values[-1])
+        runs.append((beta, count))
+    return runs
+
+
+def linearized_lasso(X: Array, y: Array, lam: float, alpha: float, tol: float) -> Runs:
+    """At ρ = 1."""
+    tau, beta = 1.01 * gram_norm(X), np.zeros(X.shape[1])
+    r, gamma, pull = np.zeros(len(y)), np.zeros(len(y)), np.zeros(X.shape[1])
+    for count in range(1, 10**6):  # noqa: B007
+        beta = shrink(beta - pull / tau, lam / tau)
+        fitted = X @ beta
+        h = alpha * fitted + (1 - alpha) * r
+        r = (h - gamma + y) / 2
+        gamma = gamma - (h - r)
+        gradient, pull = (fitted - y) @ X, (fitted - r - gamma) @ X
+        if lasso_distance(gradient, beta, lam) < tol:
+            break
+    return [(beta, count)]
+
+
+def egadm(X: Array, y: Array, weights: Array, step: float, tol: float, logistic: bool) -> Runs:
+    """`weights` has d entries, or 2d − 1 for a fused model. The intercept comes last in w."""
+    (n, d), fused, floor = X.shape, len(weights) > X.shape[1], sqrt(len(weights))
+
+    def copies(w: Array) -> Array:
+        return np.concatenate([w[:d], w[1:d] - w[: d - 1]]) if fused else w[:d]
+
+    def slope(w: Array, gamma: Array) -> Array:
+        scores = X @ w[:d] + w[d]
+        u = expit(-y * scores) * y / -n if logistic else scores - y
+        out = np.append(u @ X + gamma[:d], u.sum() if logistic else 0.0)
+        if fused:
+            out[1:d] += gamma[d:]
+            out[: d - 1] -= gamma[d:]
+        return out
+
+    w, gamma, image = np.zeros(d + 1), np.zeros(len(weights)), np.zeros(len(weights))
+    thresholds = weights / step
+    for count in range(1, 10**6):  # noqa: B007
+        x = shrink(image + gamma / step, thresholds)
+        bar, old, old_image = w - step * slope(w, gamma), w, image
+        w = w - step * slope(bar, gamma - step * (x - image))
+        gamma, image = gamma - step * (x - copies(bar)), copies(w)
+        if norm(x - image) < tol * (floor + max(norm(x), norm(image))):
+            dual = step * norm(image - old_image) + norm(w - old) / step
+            if dual < tol * (floor + norm(gamma)):
+                break
+    return [(x[:d], count)]

@@ -11,17 +11,20 @@ from .errors import ClusterError, StoreError, SweepError
 if TYPE_CHECKING:
     from .launcher import run
     from .spec import Sweep, load_sweep
+    from .store.merge import merge_stores
     from .store.reader import Store, open_store
 
 _HOMES = {
     "run": ".launcher",
     "Sweep": ".spec",
     "load_sweep": ".spec",
+    "merge_stores": ".store.merge",
     "Store": ".store.reader",
     "open_store": ".store.reader",
 }
 __all__ = [
-    "ClusterError", "Store", "StoreError", "Sweep", "SweepError", "load_sweep", "open_store", "run",
+    "ClusterError", "Store", "StoreError", "Sweep", "SweepError", "load_sweep", "merge_stores",
+    "open_store", "run",
 ]  # fmt: skip
 
 

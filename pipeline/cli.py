@@ -70,10 +70,13 @@ def _opened(address: str, where: list[str] | None) -> "Store":
 
 def _resources(**chosen: Any) -> "Resources":
     from .cluster import Resources
+    from .cluster_file import load_cluster
 
     places = [f"--{name}" for name in ("workers", "scheduler", "cluster") if chosen.get(name)]
     if len(places) > 1:
         raise SweepError(f"give only one of {' and '.join(places)}")
+    if chosen.get("cluster"):
+        load_cluster(chosen["cluster"])  # so that a mistake shows before a store is made
     return Resources(**chosen)
 
 
@@ -257,6 +260,17 @@ def reproduce(
     if failed := [name for name in evidence.stores if len(evidence.runs(name, status="failed"))]:
         print(f"Runs failed in {', '.join(failed)}; try --retry-failed", file=sys.stderr)
         raise typer.Exit(1)
+
+
+@app.command()
+def merge(
+    stores: Annotated[list[str], Argument(help="The stores to copy from.")],
+    into: Annotated[str, Option("--into", "--out", "--store", help="A new or existing store.")],
+) -> None:
+    """Join stores that were made apart."""
+    from .store.merge import merge_stores
+
+    print(f"{into}: {len(merge_stores(stores, into, print).frame)} runs")
 
 
 app.command()(fit)

@@ -1,4 +1,4 @@
-"""Getting a cluster: a local one, a running scheduler, or the caller's client."""
+"""Getting a cluster: a local one, a running scheduler, a job queue, or the caller's client."""
 
 import logging
 import os
@@ -11,6 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from importlib.machinery import ModuleSpec
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import dask
@@ -18,6 +19,7 @@ import psutil
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
+from .cluster_file import Target, load_cluster
 from .errors import ClusterError, describe
 
 PATIENCE = 30
@@ -43,7 +45,7 @@ class Resources:
 
     @property
     def local(self) -> bool:
-        return self.client is None and self.scheduler is None
+        return self.client is None and self.scheduler is None and self.cluster is None
 
     @property
     def local_workers(self) -> int:
@@ -168,21 +170,30 @@ def connect(resources: Resources) -> Iterator[Cluster]:
     with ExitStack() as stack:
         stack.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", "Sending large graph")
-        client = resources.client
+        client, target = resources.client, Target(resources.scheduler)
+        described = load_cluster(resources.cluster) if resources.cluster else None
         try:
             if client is None:
                 logger = logging.getLogger("distributed")
                 stack.callback(logger.setLevel, logger.level)
                 logger.setLevel(logging.CRITICAL + 1)
-                target = _local(resources, stack) if resources.local else resources.scheduler
-                client = Client(target, timeout=PATIENCE / 2, set_as_default=False)
+                if described:
+                    folder = Path(resources.cluster or "").absolute().parent
+                    target = described.start(folder, resources.threads, stack)
+                elif resources.local:
+                    target = Target(_local(resources, stack))
+                client = Client(
+                    target.scheduler, security=target.security, timeout=PATIENCE / 2,
+                    set_as_default=False,
+                )  # fmt: skip
                 stack.callback(_disconnect, client)
-            cluster = Cluster(client, resources.threads, own=resources.local)
+            cluster = Cluster(client, resources.threads, resources.local, target.cores)
             cluster.vet()
         except ClusterError:
             raise
         except (OSError, ValueError, TypeError, RuntimeError) as error:
-            where = f"reach the scheduler at {resources.scheduler}" if resources.scheduler else ""
+            running = isinstance(target.scheduler, str)
+            where = f"reach the scheduler at {target.scheduler}" if running else ""
             raise ClusterError(
                 f"cannot {where or 'start the cluster'}: {describe(error)}"
             ) from None

@@ -74,7 +74,7 @@ def launch(
         record = provenance() | {
             "sweep": json.loads(json.dumps(sweep.model_dump(), default=_plain))
         }
-        rows = writer.lay_out(plan.frame, sweep.name, sweep.trace, record)
+        rows = writer.lay_out(plan.frame, sweep.name, sweep.trace, [record])
         if retry_failed:
             writer.reset(rows[writer.status[rows] == "failed"])
         wanted = writer.status[rows] == "pending"
@@ -138,6 +138,7 @@ def run(
     *,
     workers: int | None = None,
     scheduler: str | None = None,
+    cluster: str | os.PathLike[str] | None = None,
     threads: int = 1,
     memory_limit: str | None = None,
     repetitions: int | None = None,
@@ -149,16 +150,17 @@ def run(
     Args:
         sweep: a path, a built-in name, a dict or a `Sweep`.
         store: a path or an fsspec address; by default the sweep's name with ".zarr".
-        client: a `distributed.Client`. Without it or `scheduler`, a local cluster is started.
+        client: a `distributed.Client`. Without it, `scheduler` or `cluster`, a local one starts.
+        cluster: a cluster file.
         threads: BLAS and numba threads inside each task.
     """
     from .store.reader import open_store
 
     for name, count in (("workers", workers), ("threads", threads)):
         Parameter(kind=int, least=1).check(name, count)
-    if sum(choice is not None for choice in (client, scheduler, workers)) > 1:
-        raise SweepError("give only one of client, scheduler and workers")
-    resources = Resources(client, scheduler, workers, threads, memory_limit)
+    if sum(choice is not None for choice in (client, scheduler, cluster, workers)) > 1:
+        raise SweepError("give only one of client, scheduler, cluster and workers")
+    resources = Resources(client, scheduler, workers, threads, memory_limit, cluster=cluster)
     plan = make_plan(load_sweep(sweep, repetitions=repetitions))
     refuse_oversized(plan, resources)
     store = store or default_store(plan.sweep.name)

@@ -61,12 +61,16 @@ def colours(count: int) -> Any:
     return matplotlib.colormaps["turbo"](np.linspace(0.03, 0.97, count))
 
 
+def _short(path: str) -> str:
+    return path if len(path) <= 36 else "…" + path[-35:]
+
+
 def labels(coordinates: pd.DataFrame, always: Sequence[str] = ()) -> list[str]:
     """A short name for each row, made of what tells it from the others."""
     names = telling(coordinates.drop_duplicates(), always)
     return [
         ", ".join(
-            text if name in ("model", "data", "method") else f"{name}={text}"
+            _short(text) if name in ("model", "data", "method") else f"{name}={text}"
             for name in names
             if (text := as_text(row[name]))
         )
@@ -154,10 +158,15 @@ def plot_traces(store: Store, names: Sequence[str] = ()) -> Figure:
 
 
 def side_legend(panel: Any, names: Sequence[str], handles: Any = None) -> None:
+    """The figure grows if the legend would not fit beside its panel."""
+    texts, size = [wrapped(name, 40) for name in names], 8 if len(names) <= 12 else 6
     panel.legend(
-        handles or panel.get_lines(), [wrapped(name, 36) for name in names], loc="upper left",
-        bbox_to_anchor=(1, 1), fontsize=8 if len(names) <= 12 else 6, labelspacing=0.25,
+        handles or panel.get_lines(), texts, loc="upper left", bbox_to_anchor=(1, 1),
+        fontsize=size, labelspacing=0.25,
     )  # fmt: skip
+    inches = sum(text.count("\n") + 1.25 for text in texts) * size / 60 + 1.2
+    needed = inches * panel.get_gridspec().nrows
+    panel.figure.set_figheight(max(panel.figure.get_figheight(), needed))
 
 
 def cell_table(store: Store, metric: str, *axes: str) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -217,7 +226,7 @@ def plot_metric(store: Store, metric: str, x: str) -> Figure:
 
 def panel_grid(count: int) -> tuple[Figure, list[Any]]:
     columns = min(count, 2)
-    figure, axes = grid(-(-count // columns), columns, 5.4, 3.2)
+    figure, axes = grid(-(-count // columns), columns, 5.8 if count > 1 else 7.0, 3.2)
     for spare in axes.flat[count:]:
         spare.remove()
     return figure, list(axes.flat[:count])

@@ -47,3 +47,29 @@ def cli(tmp_path, monkeypatch, capsys):
 
     monkeypatch.chdir(tmp_path)
     return call
+
+
+@pytest.fixture
+def spawn(tmp_path):
+    """Starts real processes, and ends those that are left."""
+    import subprocess
+    from contextlib import suppress
+
+    import psutil
+
+    started = []
+
+    def start(*arguments, cwd=tmp_path, **environment):
+        log = tmp_path / f"process-{len(started)}.log"
+        with log.open("w") as file:
+            options = {"stdout": file, "stderr": subprocess.STDOUT, "env": os.environ | environment}
+            started.append(psutil.Popen([*map(str, arguments)], cwd=cwd, **options))
+        started[-1].log = log
+        return started[-1]
+
+    yield start
+    for process in started:
+        with suppress(psutil.Error):
+            for member in [*process.children(recursive=True), process]:
+                member.kill()
+        process.wait()

@@ -1,12 +1,17 @@
 """What several test modules share: small sweeps, and the command as a real process."""
 
+import json
 import os
+import socket
 import subprocess
 import sys
 import time
 from pathlib import Path
 
 import pytest
+import xarray as xr
+
+from admmsweep.pipeline import StoreError, open_store
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "admmsweep.pipeline"]
@@ -45,3 +50,55 @@ def outside_file(variable, name):
     if variable not in os.environ or not path.exists():
         pytest.skip(f"{name} is not in a folder named by {variable}")
     return path
+
+
+def write_toml(path, spec):
+    """Enough of TOML for the tests' sweeps and cluster files."""
+    blocks = {key: spec[key] for key in ("problem", "solver") if key in spec}
+    lines = [f"{key} = {json.dumps(value)}" for key, value in spec.items() if key not in blocks]
+    for kind, block in [(key, one) for key in blocks for one in blocks[key]]:
+        lines += [
+            f"[[{kind}]]",
+            *(f"{key} = {json.dumps(value)}" for key, value in block.items() if value is not None),
+        ]
+    path.write_text("\n".join(lines))
+    return path
+
+
+def troubled_sweep(repetitions=12, **solver):
+    method = f"{ROOT}/tests/pipeline/troubles.py:Troubled"
+    return small_sweep(
+        solver={"method": method, "tol": 0, "max_iter": 20, **solver}, repetitions=repetitions
+    )
+
+
+def finished(store):
+    """How many runs a reader sees as done."""
+    try:
+        return int((open_store(store).frame["status"] != "pending").sum())
+    except StoreError as error:
+        assert "no store" in str(error)
+        return 0
+
+
+def assert_same_runs(one, other):
+    """As xarray reads them, in any order."""
+
+    def read(store):
+        runs = xr.open_zarr(str(store.location), chunks=None).isel(run=store.frame.index)
+        runs = runs.drop_vars(["seconds", "batch_size", "checksum"]).load()
+        return runs.isel(run=runs["key"].values.astype(str).argsort())
+
+    xr.testing.assert_allclose(read(one), read(other), rtol=1e-9, atol=1e-12)
+
+
+def listeners(process):
+    """The addresses on which a process and its children accept connections."""
+    family = [process, *process.children(recursive=True)]
+    return {c.laddr.ip for p in family for c in p.net_connections() if c.status == "LISTEN"}
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]

@@ -66,7 +66,6 @@ def plot_profiles(store: Store, cost: str) -> Figure | None:
     panel.set(xlabel=f"within this factor of the least {cost}", ylabel="share of instances")
     plots.side_legend(panel, [name for name, _ in lines])
     figure.supxlabel(note, fontsize=8)
-    figure.set_figwidth(8)
     return figure
 
 

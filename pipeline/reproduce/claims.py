@@ -30,7 +30,7 @@ class Claim:
 def paired(
     claim: str, case: str, statistic: str, found: pd.Series, below: bool, ratio: bool = True
 ) -> Claim:
-    """Holds if the whole 95% interval is on the claimed side: of 1 for ratios, of 0 for differences.
+    """Holds if the 95% interval is on the claimed side: of 1 for ratios, of 0 for differences.
 
     Ratios are averaged geometrically.
     """

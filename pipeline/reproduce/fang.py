@@ -187,7 +187,7 @@ def _splits(evidence: Evidence) -> Sheet:
     ):
         ours = "not run"
         if plan := evidence.plans.get(f"fang-table{table}"):
-            parts: Any = build(plan.instances[0], *plan.datasets.values()).data
+            parts: Any = build(first := plan.instances[0], plan.datasets[first.data_version]).data
             ours = f"{len(parts.train.y)} + {len(parts.test.y)}"
         errors = summary(_timed(evidence, table, data, "α = 1"), "test_error")
         rows.append([f"Table {table}", text, counted, f"{data} (stand-in)", ours, errors])
@@ -214,15 +214,15 @@ def _findings(evidence: Evidence) -> Iterator[Block]:
     )
     yield Block(
         "Fang et al.: the LPD schemes at their stated penalties",
-        "At α = 1. Σ̂ is singular, so a small λ can be infeasible; the paper's ridge of 1e-12 is left "
-        "out, as it restores feasibility only with an enormous β. No reading of scheme 1 is known "
-        "that gives its published objective.",
+        "At α = 1. Σ̂ is singular, so a small λ can be infeasible; the paper's ridge of 1e-12 is "
+        "left out, as it restores feasibility only with an enormous β. No reading of scheme 1 "
+        "is known that gives its published objective.",
         _readings(evidence, "1", list(CASES["1"])),
         name="fang-lpd-readings",
     )
     yield Block(
         "Fang et al.: the constrained lasso's scheme 2",
-        "The text puts σ = 0.3 in the noise and in the slack; the corrected reading, in the slack alone.",
+        "The text puts σ = 0.3 in both noise and slack; the corrected reading, in the slack alone.",
         _readings(evidence, "3", list(CASES["3"])[1:]),
         name="fang-classo-readings",
     )

@@ -120,8 +120,8 @@ def _findings(evidence: Evidence) -> Iterator[Block]:
     ]
     yield Block(
         "Lin et al.: Algorithm 1 has the new y in a predictor",
-        "Scheme (2.3) needs the old one. As printed the step is implicit; solved exactly, it has the "
-        "same fixed points.",
+        "Scheme (2.3) needs the old one. As printed the step is implicit; solved exactly, it has "
+        "the same fixed points.",
         Sheet(["reading", *names, "runs"], rows),
         name="lin-update",
     )

@@ -16,7 +16,7 @@ CITATION = (
     "Peng and Zhang: Linear convergence rate of the generalized alternating direction method of "
     "multipliers for a class of convex minimization problems"
 )
-PANELS = {
+PANELS: dict[int, list[tuple[str, dict[str, float], str, tuple[float, ...]]]] = {
     1: [("ρ = 1", {"rho": 1.0}, "alpha", (1.0, 1.5))],
     2: [
         ("α = 1.5", {"alpha": 1.5}, "rho", (0.1, 1, 10, 100)),

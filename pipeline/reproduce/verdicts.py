@@ -23,11 +23,11 @@ VERDICTS = AGREES, DIFFERS, NOT_COMPARABLE, NOT_RUN = (
 )
 SLACK = 0.02
 RULE = (
-    "A published value agrees if it lies within t·s·√(1/n + 1/k) of our mean, plus the larger of its "
-    "rounding and 2% of it. Here s is the standard deviation over our n instances, k is the number "
-    "that the paper averaged, and t is Student's 97.5% point. Seconds are first divided by those of "
-    "the row's first method, instance by instance. A count published as beyond a limit agrees if at "
-    "least half of our runs are beyond it too."
+    "A published value agrees if it lies within t·s·√(1/n + 1/k) of our mean, plus the larger of "
+    "its rounding and 2% of it. Here s is the standard deviation over our n instances, k is the "
+    "number that the paper averaged, and t is Student's 97.5% point. Seconds are first divided by "
+    "those of the row's first method, instance by instance. A count published as beyond a limit "
+    "agrees if at least half of our runs are beyond it too."
 )
 
 
@@ -136,7 +136,8 @@ def judge(
     cells: Iterable[Cell], measure: Callable[[Cell], Measured], averaged: int, quick: bool
 ) -> list[Judged]:
     """`averaged` is the number of instances behind each published value."""
-    judged, bases = [], {}
+    judged = []
+    bases: dict[tuple[str, ...], tuple[Cell, Measured]] = {}
     for cell in cells:
         ours = measure(cell)
         base = bases.setdefault((cell.table, cell.case, cell.quantity), (cell, ours))

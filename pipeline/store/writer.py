@@ -88,7 +88,7 @@ class Writer:
         return ", ".join(f"{name}={text}" for name, text in texts.items() if text)
 
     def lay_out(
-        self, frame: pd.DataFrame, name: str, trace: str, launch: dict[str, Any], whole: bool = True
+        self, frame: pd.DataFrame, name: str, trace: str, launches: list[Any], whole: bool = True
     ) -> Array:
         """Give each planned run a row, and return the rows. Nothing shows until the last step.
 
@@ -108,7 +108,8 @@ class Writer:
             variables.put("status", rows[new], "pending")
             self._mark_stale(rows, planned, whole)
             earlier = variables.attrs.get("provenance", [])
-            launches = earlier[:1] + earlier[1:][2 - KEPT_LAUNCHES :] + [launch]
+            launches = earlier + [launch for launch in launches if launch not in earlier]
+            launches = launches[:1] + launches[1:][1 - KEPT_LAUNCHES :]
             order = dict.fromkeys([*variables.attrs.get("parameters", []), *frame.columns])
             parameters = [name for name in order if name not in (*KEYS, *VERSIONS)]
             own = frame.columns[frame.columns.get_loc("method") :].intersection(parameters)

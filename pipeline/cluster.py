@@ -55,8 +55,9 @@ class Resources:
 class Cluster:
     """A client whose workers are checked before they are used."""
 
-    def __init__(self, client: Any, threads: int, own: bool = False, expected: int = 0) -> None:
-        self.client, self.threads, self.own, self.expected = client, threads, own, expected
+    def __init__(self, client: Any, threads: int, own: bool, target: Target) -> None:
+        self.client, self.threads, self.own = client, threads, own
+        self.expected, self.refusals = target.cores, target.refusals
         self.address = client.scheduler.address
         self.vetted: set[str] = set()
         self.cores, self.checked = 0, -SURVEY_SECONDS
@@ -76,6 +77,8 @@ class Cluster:
 
         workers = self.client.nthreads(callback_timeout=PATIENCE)
         self.cores, self.checked = sum(workers.values()), time.monotonic()
+        if self.refusals and not workers:
+            raise ClusterError(f"the queue refused a job: {self.refusals[-1]}")
         new = [] if self.own else [address for address in workers if address not in self.vetted]
         found = self.client.run(installed, workers=new, on_error="ignore") if new else {}
         ours = version("admmsweep")
@@ -187,7 +190,7 @@ def connect(resources: Resources) -> Iterator[Cluster]:
                     set_as_default=False,
                 )  # fmt: skip
                 stack.callback(_disconnect, client)
-            cluster = Cluster(client, resources.threads, resources.local, target.cores)
+            cluster = Cluster(client, resources.threads, resources.local, target)
             cluster.vet()
         except ClusterError:
             raise

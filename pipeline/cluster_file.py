@@ -3,11 +3,13 @@
 import ipaddress
 import os
 import shutil
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from distributed import Security
+from distributed.core import Status
 from pydantic import Field
 
 from .errors import ClusterError, SweepError
@@ -23,6 +25,8 @@ class Target(NamedTuple):
     security: Any = None
     cores: int = 0
     """How many tasks it will be able to run at once, if that is known."""
+    refusals: Sequence[str] = ()
+    """What the queue has said to the jobs that it turned down."""
 
 
 class Running(Strict):
@@ -101,16 +105,23 @@ class JobQueue(Strict):
             raise ClusterError(f"{submit} is not on the PATH; launch from a {self.kind} login node")
         (logs := folder / "admmsweep-logs").mkdir(exist_ok=True)
         arguments = self.arguments(threads, logs)
-        cluster = stack.enter_context(kind(**arguments))
-        # The first job is awaited, since adaptive scaling would hide a refusal.
-        cluster.scale(jobs=1)
-        cluster.sync(_started, cluster)
+        refusals: list[str] = []
+        cluster = stack.enter_context(kind(job_cls=_watched(kind.job_cls, refusals), **arguments))
         cluster.adapt(minimum_jobs=max(1, self.min_jobs), maximum_jobs=self.max_jobs, wait_count=30)
-        return Target(cluster, cluster.security, self.max_jobs * arguments["processes"])
+        return Target(cluster, cluster.security, self.max_jobs * arguments["processes"], refusals)
 
 
-async def _started(cluster: Any) -> None:
-    await cluster
+def _watched(job: Any, refusals: list[str]) -> Any:
+    """The job class, made to note the refusals that adaptive scaling would hide."""
+
+    async def start(self: Any) -> None:
+        try:
+            await job.start(self)
+        except (RuntimeError, ValueError) as error:
+            refusals.append(str(error).rpartition("stderr:")[2].strip())
+            self.status = Status.running  # so that it is not submitted again at once
+
+    return type(job.__name__, (job,), {"start": start})
 
 
 def load_cluster(path: str | os.PathLike[str]) -> Running | JobQueue:

@@ -19,7 +19,8 @@ def test_examples_run_and_links_lead_somewhere(page, cli, client, tmp_path, monk
     monkeypatch.setenv("MPLBACKEND", "agg")
     text = page.read_text(encoding="utf-8")
     for link, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
-        assert (target := page.parent / (link or page.name)).exists()
+        target = page.parent / (link or page.name)
+        assert target.exists()
         titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M) if anchor else []
         assert not anchor or anchor in [
             re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles

@@ -31,10 +31,12 @@ class CachedMap(NamedTuple):
     owner: Array
 
 
-def cached_map(chain: Sequence[tuple[Array, int]], outputs: int) -> CachedMap:
+def cached_map(chain: Sequence[tuple[Array, int]], outputs: int, wait: int = 4) -> CachedMap:
     """Stage i multiplies the packed matrix chain[i][0] with the result of stage chain[i][1].
 
-    Stage −1 is the input. The map's value is the last `outputs` results, side by side.
+    Stage −1 is the input. The map's value is the last `outputs` results, side by side. A large
+    map is cached only once that is `wait` times cheaper: a support that is still shrinking fast
+    is not worth its columns.
     """
     size = chain[0][0].shape[1]
     starts = np.cumsum([0, padded(size), *(len(panels) * WIDTH for panels, _ in chain)])
@@ -44,8 +46,7 @@ def cached_map(chain: Sequence[tuple[Array, int]], outputs: int) -> CachedMap:
     width = int(starts[-1] - starts[-1 - outputs])
     work = sum(panels.size for panels, source in chain if source >= 0)
     limit = work // width
-    # Where the map is large, a support that is still shrinking is not worth its columns.
-    limit = limit if size * width <= 2**21 else limit // 2
+    limit = limit if size * width <= 2**21 else limit // wait
     capacity = min(size, 4 * limit, CACHE_BYTES // (8 * width))
     factors = [panels for panels, _ in chain]
     return CachedMap(

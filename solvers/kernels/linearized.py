@@ -49,7 +49,7 @@ def _maps(split: Any) -> tuple[CachedMap, CachedMap]:
         down, up = pack(F.T), pack(F)
         across = pack(factor.small_gram if factor.wide else F @ F.T)
         forward = [(down, -1), (across, 0), (up, 0), (up, 1)]
-        return cached_map(forward, 2), cached_map([(down, -1), (up, 0)], 1)
+        return cached_map(forward, 2), cached_map([(down, -1), (up, 0)], 1, wait=2)
     down, up = pack(split.A.data.T), pack(split.A.data)
     if split.loss is None:
         return cached_map([(down, -1), (up, 0)], 2), cached_map([(up, -1)], 1)

@@ -2,6 +2,8 @@
 
 import os
 import shutil
+import socket
+import subprocess
 import sys
 from importlib.metadata import version
 
@@ -125,6 +127,36 @@ def test_the_job_scripts_run_a_sweep(kind, submit, cancel, directive, tls, spawn
     script = (tmp_path / "job.sh").read_text()
     assert directive in script and ("tls://" in script) == tls
     wait_for(lambda: not any(p.is_running() and p.status() != "zombie" for p in family), 30)
+
+
+@pytest.mark.skipif(
+    not shutil.which("slurmctld") or os.geteuid() != 0, reason="needs Slurm installed, and root"
+)
+def test_on_a_one_node_slurm(spawn, tmp_path, monkeypatch):
+    if socket.gethostbyname(socket.gethostname()) != "127.0.0.1":
+        pytest.skip("Slurm would listen on this machine's own address, which is not loopback")
+    settings = {
+        "ClusterName": "test", "SlurmctldHost": "localhost(127.0.0.1)", "SlurmUser": "root",
+        "SlurmctldPort": free_port(), "SlurmdPort": free_port(), "AuthType": "auth/none",
+        "CommunicationParameters": "NoInAddrAny,NoCtldInAddrAny", "CredType": "cred/none",
+        "StateSaveLocation": tmp_path, "SlurmdSpoolDir": tmp_path, "MpiDefault": "none",
+        "SlurmctldPidFile": tmp_path / "c.pid", "SlurmdPidFile": tmp_path / "d.pid",
+        "ProctrackType": "proctrack/linuxproc", "SlurmdParameters": "config_overrides",
+        "NodeName": "localhost NodeAddr=127.0.0.1 CPUs=2 RealMemory=4000",
+        "PartitionName": "all Nodes=ALL Default=YES",
+    }  # fmt: skip
+    (tmp_path / "slurm.conf").write_text("".join(f"{k}={v}\n" for k, v in settings.items()))
+    monkeypatch.setenv("SLURM_CONF", str(tmp_path / "slurm.conf"))
+    for daemon in (spawn("slurmctld", "-D"), spawn("slurmd", "-D", "-N", "localhost")):
+        wait_for(lambda daemon=daemon: daemon.poll() is not None or listeners(daemon))
+        if daemon.poll() is not None:
+            pytest.skip(f"Slurm does not start here: {daemon.log.read_text()[-300:]}")
+        assert listeners(daemon) == {"127.0.0.1"}
+    write_toml(tmp_path / "c.toml", {"kind": "slurm", "cores": 1, "memory": "2GB"})
+    write_toml(tmp_path / "s.toml", troubled_sweep(3))
+    assert spawn(*COMMAND, *RUN, "--cluster", "c.toml").wait(100) == 0
+    assert finished(tmp_path / "s.zarr") == 6
+    wait_for(lambda: not subprocess.check_output(["squeue", "--noheader"]), 40)
 
 
 def test_a_cluster_beyond_loopback_is_encrypted_and_a_refused_job_is_named(

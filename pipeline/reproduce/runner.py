@@ -31,9 +31,9 @@ def _shrunk(sweep: Sweep) -> Sweep:
         elif block["data"] in tuple(QUICK_SHAPES):
             block = block | dict(zip("nd", QUICK_SHAPES[block["data"]]))
         problems += [block] * (block.get("n", 1) * block.get("d", 1) <= 200_000)
+    most = QUICK_ITERATIONS * (4 if sweep.name.startswith("fang-figure") else 1)
     solvers = [
-        block | {"max_iter": min(block.get("max_iter", QUICK_ITERATIONS), QUICK_ITERATIONS)}
-        for block in sweep.solver
+        block | {"max_iter": min(block.get("max_iter", most), most)} for block in sweep.solver
     ]
     return load_sweep(
         sweep, problem=problems, solver=solvers, repetitions=min(sweep.repetitions, 2)

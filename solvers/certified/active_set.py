@@ -12,9 +12,10 @@ import numpy as np
 from ..arrays import Array
 from ..kernels.jit import inner, jit
 
-LEAST_PIVOT = 1e-14
-"""Stands in for the zero pivot of a dependent column. The step then runs along the null
-direction until a coefficient leaves."""
+RIDGES = (1e-14, 1e-12, 1e-9, 1e-6)
+"""The first that keeps the factor sound is added to its diagonal. With a dependent column the step
+then runs along the null direction until a coefficient leaves. Gradients are exact, so the ridge
+can shorten a step but does not move the minimiser."""
 
 
 def minimise_quadratic(gram: Array, gradient: Array, weights: Array, start: Array) -> Array:
@@ -23,9 +24,11 @@ def minimise_quadratic(gram: Array, gradient: Array, weights: Array, start: Arra
     scale[scale == 0] = 1.0
     gram /= scale
     gram /= scale[:, None]
-    amounts = start * scale
-    _descend(np.ascontiguousarray(gram), gradient / scale, weights / scale, amounts)
-    return amounts / scale
+    for ridge in RIDGES:
+        amounts = start * scale
+        if _descend(np.ascontiguousarray(gram), gradient / scale, weights / scale, amounts, ridge):
+            return amounts / scale
+    return start
 
 
 @inner
@@ -47,14 +50,15 @@ def _backward(L: Array, k: int, v: Array) -> None:
 
 
 @inner
-def _enter(L: Array, active: Array, k: int, gram: Array, j: int) -> None:
-    row, pivot = L[k], gram[j, j]
+def _enter(L: Array, active: Array, k: int, gram: Array, j: int, ridge: float) -> bool:
+    row, pivot = L[k], gram[j, j] + ridge
     for i in range(k):
         row[i] = gram[j, active[i]]
     _forward(L, k, row)
     for i in range(k):
         pivot -= row[i] ** 2
-    row[k], active[k] = math.sqrt(max(pivot, LEAST_PIVOT)), j
+    row[k], active[k] = math.sqrt(max(pivot, 0.0)), j
+    return pivot > ridge / 2
 
 
 @inner
@@ -74,13 +78,14 @@ def _leave(L: Array, active: Array, k: int, place: int) -> None:
 
 
 @jit
-def _descend(gram: Array, gradient: Array, weights: Array, a: Array) -> None:
+def _descend(gram: Array, gradient: Array, weights: Array, a: Array, ridge: float) -> bool:
     size, k, travelled = len(a), 0, 0.0
     L, active = np.empty((size, size)), np.empty(size, np.int64)
     signs, direction = np.zeros(size), np.empty(size)
     for j in range(size):
         if a[j] != 0:
-            _enter(L, active, k, gram, j)
+            if not _enter(L, active, k, gram, j, ridge):
+                return False
             signs[j], k = math.copysign(1.0, a[j]), k + 1
     for _ in range(100 + 20 * size):
         for i in range(k):
@@ -100,7 +105,7 @@ def _descend(gram: Array, gradient: Array, weights: Array, a: Array) -> None:
                 gradient[j] += move * column[j]
         if blocker >= 0:
             if step == 0 and blocker == k - 1 and a[active[blocker]] == 0:
-                return  # what has just entered cannot move: its violation was rounding error
+                break  # what has just entered cannot move: its violation was rounding error
             a[active[blocker]] = signs[active[blocker]] = 0.0
             _leave(L, active, k, blocker)
             k -= 1
@@ -110,6 +115,8 @@ def _descend(gram: Array, gradient: Array, weights: Array, a: Array) -> None:
             if signs[j] == 0 and abs(gradient[j]) - weights[j] * (1 + 1e-15) > worst:
                 worst, entering = abs(gradient[j]) - weights[j], j
         if entering < 0:
-            return
-        _enter(L, active, k, gram, entering)
+            break
+        if not _enter(L, active, k, gram, entering, ridge):
+            return False
         signs[entering], k = -math.copysign(1.0, gradient[entering]), k + 1
+    return math.isfinite(travelled)

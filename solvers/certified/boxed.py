@@ -1,7 +1,7 @@
 """The Dantzig selector and LPD: run the simplex method, and check what it claims."""
 
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,12 +18,12 @@ if TYPE_CHECKING:
 def within_box(problem: "BoxedL1", budget: Budget, start: Optimum) -> Optimum:
     zero = np.zeros(problem.n_features)
     best, rows = Optimum(zero, np.inf), Rows(problem.F)
-    for beta, gamma in [
-        *[(start.solution, start.multiplier)] * _is_vertex(problem, start),
-        (zero, zero),
-    ]:
+    attempts: list[tuple[Array, Any, bool]] = [(zero, zero, False), (zero, zero, True)]
+    if _is_vertex(problem, start):
+        attempts.insert(0, (start.solution, start.multiplier, False))
+    for beta, gamma, careful in attempts:
         with suppress(np.linalg.LinAlgError):
-            simplex = Simplex(rows, problem.c, problem.bound, beta, np.asarray(gamma))
+            simplex = Simplex(rows, problem.c, problem.bound, beta, gamma, careful)
             simplex.run(budget)
             beta, gamma = simplex.vertex()
             if simplex.ray is not None and (proof := _proof(problem, simplex.ray)) is not None:

@@ -17,8 +17,7 @@ from .newton import Newton, relative
 if TYPE_CHECKING:
     from ..models.lasso import ConstrainedLasso
 
-STIFFNESS = (1e1, 1e2, 1e3, 1e4, 1e5, *[1e6] * 10, *[1e8] * 10, *[1e10] * 10, *[1e12] * 10)
-"""The penalty of each round, relative to the loss's curvature."""
+MOST_ROUNDS = 80
 DOUBTFUL_ROUND = 6
 """A problem that is not solved by this round is tested for infeasibility."""
 
@@ -53,22 +52,25 @@ def under_inequalities(problem: "ConstrainedLasso", budget: Budget, start: Optim
     """The multiplier is returned with ADMM's sign: it is not positive."""
     X, y, b, n = problem.X, problem.y, problem.b, len(problem.y)
     A, scales = _entries(problem.A), _positive(X.column_norms)
-    reach = _positive((A * A) @ scales**-2.0)
+    rho, missed = 10 / _positive((A * A) @ scales**-2.0), np.inf
     known = start.multiplier is not None and start.multiplier.shape == b.shape
     mu = np.maximum(-np.asarray(start.multiplier), 0) if known else np.zeros(len(b))
     atoms = Coordinates(Stacked(X, problem.A), problem.lam)
     newton = Newton(Squares(y), atoms, start.solution, False)
     best, pattern = Optimum(start.solution, np.inf), None
-    for count, stiffness in enumerate(STIFFNESS):
-        rho = stiffness / reach
+    for count in range(MOST_ROUNDS):
         newton.loss = Augmented(np.append(y, b - mu / rho), np.append(np.ones(n), rho), n)
         beta = newton.run(budget, max(1e-3 * budget.tol, 100.0 ** -(count + 2))).solution
-        mu = np.maximum(mu + rho * (A @ beta - b), 0)
+        change = np.maximum(rho * (A @ beta - b), -mu)
+        mu, miss = mu + change, np.linalg.norm(change / rho)
+        # A larger penalty converges faster, but rounds the multiplier more coarsely.
+        rounding = 1e-13 * np.linalg.norm(abs(A) @ np.abs(beta))
+        rho, missed = rho * (10 if miss > max(missed / 30, rounding) else 1), miss
         candidates, before, pattern = [(beta, mu)], pattern, np.sign(np.append(beta, mu))
         if before is not None and np.count_nonzero(pattern != before) <= 2:
-            candidates.append(_polish(problem, beta, mu, scales, np.sqrt(reach)))
+            candidates.append(_polish(problem, beta, mu, scales))
         for point, multiplier in candidates:
-            optimality = _optimality(problem, abs(A), point, multiplier, np.sqrt(reach))
+            optimality = _optimality(problem, abs(A), point, multiplier)
             best = (
                 Optimum(point, optimality, -multiplier) if optimality <= best.optimality else best
             )
@@ -80,7 +82,7 @@ def under_inequalities(problem: "ConstrainedLasso", budget: Budget, start: Optim
 
 
 def _polish(
-    problem: "ConstrainedLasso", beta: Array, mu: Array, scales: Array, reach: Array
+    problem: "ConstrainedLasso", beta: Array, mu: Array, scales: Array
 ) -> tuple[Array, Array]:
     """The smallest change that meets the optimality equations of this support and these bounds."""
     support, tight = np.flatnonzero(beta), np.flatnonzero(mu)
@@ -88,7 +90,7 @@ def _polish(
         return beta, mu
     X, A = problem.X.columns(support), to_dense(problem.A.columns(support)[tight])
     system = np.block([[to_dense(X.T @ X), A.T], [A, np.zeros((len(tight), len(tight)))]])
-    scale = np.append(scales[support], reach[tight])
+    scale = np.append(scales[support], _positive(np.linalg.norm(A / scales[support], axis=1)))
     point, signs = np.append(beta[support], mu[tight]), np.sign(beta[support])
     right = np.append(problem.y @ X - problem.lam * signs, problem.b[tight])
     scaled = system / scale / scale[:, None]
@@ -100,9 +102,7 @@ def _polish(
     return beta, mu
 
 
-def _optimality(
-    problem: "ConstrainedLasso", magnitudes: Any, beta: Array, mu: Array, reach: Array
-) -> float:
+def _optimality(problem: "ConstrainedLasso", magnitudes: Any, beta: Array, mu: Array) -> float:
     """The larger of the relative duality gap and the worst relative violation."""
     X, y, b, size = problem.X, problem.y, problem.b, np.abs(beta)
     residual, slack, terms = X(beta) - y, b - problem.A(beta), magnitudes @ size + np.abs(b)
@@ -113,7 +113,8 @@ def _optimality(
         problem.lam * size.sum() + s * (gradient @ beta) + (1 - s) ** 2 * (residual @ residual) / 2
     )
     gap += s * mu @ np.abs(slack) - noise @ size - ROUNDING * mu @ terms
-    beyond = -slack - ROUNDING * reach * (extent + np.linalg.norm(y))
+    typical = max(size.max(), np.linalg.norm(y) / _positive(X.column_norms).max())
+    beyond = -slack - ROUNDING * typical * magnitudes.sum(axis=1)
     violation = np.max(beyond / np.maximum(terms, 1e-300), initial=0)
     return max(relative(gap, problem.objective(beta), y @ y / 2), float(violation))
 

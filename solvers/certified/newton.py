@@ -128,7 +128,9 @@ class Newton:
 
         promised, before = u @ move + added, self.value(z)
         enough = self.value(z + move) + added <= before + 1e-4 * promised + 1e-13 * before
-        if enough or promised >= 0 or slope(1) <= 0:
+        if not np.isfinite(promised + slope(1)):
+            return 1.0
+        if enough or slope(0) >= 0 or slope(1) <= 0:
             self.amounts = target
             return 1.0
         share = brentq(slope, 0, 1, xtol=1e-300, rtol=1e-6, disp=False)

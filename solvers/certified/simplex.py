@@ -14,7 +14,7 @@ from .budget import ROUNDING, Budget
 
 REFRESH_PIVOTS = 100
 PREFETCH = 24
-LEAST_PIVOT = 1e-10
+LEAST_PIVOTS = (1e-10, 1e-13)
 
 
 class Rows:
@@ -65,8 +65,14 @@ class Side:
 
 
 class Simplex:
-    def __init__(self, rows: Rows, c: Array, bound: float, beta: Array, gamma: Array) -> None:
-        """Starts at the vertex of β and γ, which must be optimal for some δ; both may be zero."""
+    def __init__(
+        self, rows: Rows, c: Array, bound: float, beta: Array, gamma: Array, careful: bool
+    ) -> None:
+        """Starts at the vertex of β and γ, which must be optimal for some δ; both may be zero.
+
+        A `careful` run inverts afresh at every pivot, and refines every solve.
+        """
+        self.careful = careful
         self.rows, self.c, self.weights, self.bound = rows, c / rows.scale, 1 / rows.scale, bound
         self.S, self.T = (
             Side(index := np.flatnonzero(v), np.sign(v[index]), rows.compute(index))
@@ -78,38 +84,36 @@ class Simplex:
     def refresh(self) -> None:
         """Invert afresh, to shed the rounding error of the updates."""
         S, T = self.S, self.T
-        self.inverse = np.linalg.inv(T.rows[:, S.index])
-        self.gamma = (self.weights[S.index] * S.signs) @ self.inverse
+        self.square = T.rows[:, S.index]
+        self.inverse = np.linalg.inv(self.square)
+        self.gamma = _solve(self.weights[S.index] * S.signs, self.square, self.inverse, True)
         self.pull = self.gamma @ T.rows
 
     def vertex(self) -> tuple[Array, Array]:
-        """β and γ in the caller's units, each after two steps of iterative refinement."""
+        """β and γ in the caller's units."""
+        self.refresh()
         S, T, scale = self.S, self.T, self.rows.scale
-        beta, gamma, square = np.zeros(len(scale)), np.zeros(len(scale)), T.rows[:, S.index]
+        beta, gamma = np.zeros(len(scale)), np.zeros(len(scale))
         right = self.c[T.index] - self.bound * self.weights[T.index] * T.signs
-        for _ in range(3):
-            beta[S.index] += self.inverse @ (right - square @ beta[S.index])
-            gamma[T.index] += (
-                self.weights[S.index] * S.signs - gamma[T.index] @ square
-            ) @ self.inverse
+        beta[S.index], gamma[T.index] = (
+            _solve(right, self.square.T, self.inverse.T, True),
+            self.gamma,
+        )
         return beta / scale, gamma / scale
 
     def run(self, budget: Budget) -> None:
         """Pivot until the vertex is optimal, `ray` shows the dual unbounded, or the budget ends."""
-        since = 0
-        while True:
-            place, j, sign, levels = self._first_to_break()
-            if place < 0 and not since:
-                return
-            if place < 0 or since == REFRESH_PIVOTS:
+        since, period = 0, 1 if self.careful else REFRESH_PIVOTS
+        # Far more pivots than a vertex has entries mean that rounding has led into a cycle.
+        for _ in range(1000 + 100 * min(self.rows.F.shape)):
+            if since == period:
                 self.refresh()
                 since = 0
-            elif not budget.spend():
-                return
-            elif self._pivot(place, j, sign, levels):
+            place, j, sign, levels = self._first_to_break()
+            if place >= 0 and budget.spend() and self._pivot(place, j, sign, levels):
                 since += 1
             elif since:
-                since = REFRESH_PIVOTS
+                since = period  # an ending is believed only from a fresh inverse
             else:
                 return
 
@@ -121,7 +125,8 @@ class Simplex:
         """
         S, T, w = self.S, self.T, self.weights
         lean = w[T.index] * T.signs
-        beta, dbeta = both = np.array([self.c[T.index] - self.bound * lean, lean]) @ self.inverse.T
+        right = np.array([self.c[T.index] - self.bound * lean, lean])
+        beta, dbeta = both = _solve(right, self.square.T, self.inverse.T, self.careful)
         fitted, dfitted = both @ S.rows
         residual, noise = self.c - fitted, 0.1 * ROUNDING * np.abs(beta).sum()
         sides = np.sign(residual)
@@ -138,14 +143,19 @@ class Simplex:
         """Move γ along the edge that mends the broken condition. False if the edge never ends."""
         S, T, w = self.S, self.T, self.weights
         if i < 0:
-            line = self.inverse[place].copy()
+            line = _solve(
+                1.0 * (S.index == S.index[place]), self.square, self.inverse, self.careful
+            )
             direction = -S.signs[place] * line
             change = direction @ T.rows
         else:
-            row, line = self.rows.get(i, levels), S.rows[:, i] @ self.inverse
+            row, line = (
+                self.rows.get(i, levels),
+                _solve(S.rows[:, i], self.square, self.inverse, self.careful),
+            )
             direction = -sign * line
             change = direction @ T.rows + sign * row
-        least = LEAST_PIVOT * np.abs(direction).max(initial=i >= 0)
+        least = LEAST_PIVOTS[self.careful] * np.abs(direction).max(initial=i >= 0)
         change[S.index] = 0
         if i < 0:
             change[S.index[place]] = -S.signs[place]
@@ -204,3 +214,11 @@ class Simplex:
 def _over(excess: Array, rate: Array) -> Array:
     """How far δ must rise to remove each positive excess."""
     return excess / np.maximum(rate, 1e-100)
+
+
+def _solve(right: Array, matrix: Array, inverse: Array, refined: bool) -> Array:
+    """The x with x @ matrix = right."""
+    x = right @ inverse
+    for _ in range(2 * refined):
+        x += (right - x @ matrix) @ inverse
+    return x

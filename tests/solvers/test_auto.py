@@ -10,8 +10,10 @@ from admmsweep.solvers import (
     L1,
     LPD,
     ConstrainedLasso,
+    Dantzig,
     Lasso,
     LeastSquares,
+    SparseLogistic,
     TwoBlock,
     solve,
     solve_path,
@@ -98,6 +100,25 @@ def test_columns_of_very_different_scales(model, shape):
     agrees(model, arguments | {"X": arguments["X"] * mild})
     wild = solve(make(model, arguments | {"X": arguments["X"] * mild**3}))
     assert wild.status in ("converged", "infeasible")
+
+
+@pytest.mark.parametrize("ratio", [0, 1e-6, 1e-3])
+@pytest.mark.parametrize("seed", [4, 10, 14])
+def test_nearly_equal_columns_under_little_or_no_penalty(seed, ratio):
+    rng = np.random.default_rng(seed)
+    X, y = rng.standard_normal((30, 50)) + 1e3, rng.standard_normal(30)
+    A, b = np.vstack([np.ones(50), -np.ones(50), -np.eye(50)]), np.r_[1, -1, np.zeros(50)]
+    for problem in (
+        Lasso(X, y),
+        Dantzig(X, y),
+        ConstrainedLasso(X, y, A, b),
+        SparseLogistic(X, y > 0),
+    ):
+        result = solve(problem.with_penalty(ratio * problem.penalty_max))
+        assert result.status == "converged"
+        if isinstance(problem, Dantzig) and ratio == 0:
+            pursuit = linprog(np.ones(100), A_eq=np.hstack([X, -X]), b_eq=y).fun
+            assert result.objective == pytest.approx(pursuit, rel=1e-4)
 
 
 @each_model

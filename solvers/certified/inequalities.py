@@ -62,7 +62,7 @@ def under_inequalities(problem: "ConstrainedLasso", budget: Budget, start: Optim
         newton.loss = Augmented(np.append(y, b - mu / rho), np.append(np.ones(n), rho), n)
         beta = newton.run(budget, max(1e-3 * budget.tol, 100.0 ** -(count + 2))).solution
         change = np.maximum(rho * (A @ beta - b), -mu)
-        mu, miss = mu + change, np.linalg.norm(change / rho)
+        mu, miss = mu + change, float(np.linalg.norm(change / rho))
         # A larger penalty converges faster, but rounds the multiplier more coarsely.
         rounding = 1e-13 * np.linalg.norm(abs(A) @ np.abs(beta))
         rho, missed = rho * (10 if miss > max(missed / 30, rounding) else 1), miss

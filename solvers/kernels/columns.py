@@ -129,7 +129,10 @@ def _make_columns(linear: CachedMap, needed: Array, promise: Array) -> None:
 
 @jit
 def apply(linear: CachedMap, rows: Array, out: Array, promise: Array) -> None:
-    """The map's value at each row. `promise` is large where a row may soon have a nonzero."""
+    """As much of the map's value at each row as fits in `out`.
+
+    `promise` is large where a row may soon have a nonzero.
+    """
     if len(linear.stages) == 1:
         product(linear.factors[0], rows, ZERO, out, ZERO)
         return
@@ -146,7 +149,7 @@ def apply(linear: CachedMap, rows: Array, out: Array, promise: Array) -> None:
             _make_columns(linear, needed, promise)
             for q in range(len(needed)):
                 needed[q] = linear.slot_of[needed[q]]
-            multiply(linear.cache, needed, weights, out, ZERO)
+            multiply(linear.cache[: out.shape[1] // WIDTH], needed, weights, out, ZERO)
         else:
             sparse[:], dense = False, len(rows)
     if dense:
@@ -158,4 +161,5 @@ def apply(linear: CachedMap, rows: Array, out: Array, promise: Array) -> None:
                 at += 1
         _through_factors(linear, scratch)
         for at in range(dense):
-            copy(scratch[at, linear.length - out.shape[1] :], out[which[at]])
+            first = linear.length - len(linear.cache) * WIDTH
+            copy(scratch[at, first : first + out.shape[1]], out[which[at]])

@@ -98,7 +98,7 @@ class LinearizedKernel(Kernel):
 
 
 @inner
-def _x_step(
+def x_step(
     data: Data, x: Array, images: Array, Ky: Array, Kgamma: Array, rho: float, tau: float
 ) -> tuple[float, float]:
     """Returns ‖x⁺‖₁ and ‖x⁺ − x‖²."""
@@ -117,7 +117,7 @@ def _x_step(
 
 
 @inner
-def _y_step(
+def y_step(
     data: Data, y: Array, gamma: Array, Kx: Array, rho: float, alpha: float
 ) -> tuple[float, float, float, float]:
     """Returns the squared norms of Kx − c − y⁺, Kx, y⁺ and γ⁺ − γ."""
@@ -137,7 +137,7 @@ def _y_step(
 
 
 @inner
-def _carry(
+def carry(
     Kc: Array, KKx: Array, Ky: Array, Kgamma: Array, new: Array, rho: float, alpha: float
 ) -> tuple[float, float, float]:
     """Update Kᵀy and Kᵀγ. Returns the squared norms of their changes, and of Kᵀγ⁺."""
@@ -180,20 +180,18 @@ def _iterate(
     for done in range(len(measures)):
         out = measures[done]
         for r in range(len(x)):
-            sums[r, 0], sums[r, 1] = _x_step(
+            sums[r, 0], sums[r, 1] = x_step(
                 data, x[r], images[r], Ky[r], Kgamma[r], steps[r, 0], steps[r, 2]
             )
         apply(maps[0], x, images, Kgamma[0])
         for r in range(len(x)):
-            sums[r, 2], sums[r, 3], sums[r, 4], sums[r, 5] = _y_step(
+            sums[r, 2], sums[r, 3], sums[r, 4], sums[r, 5] = y_step(
                 data, y[r], gamma[r], images[r], steps[r, 0], steps[r, 1]
             )
         apply(maps[1], gamma, scratch, y[0])
         for r in range(len(x)):
             rho, KKx = steps[r, 0], images[r, m:]
-            block, image, pull = _carry(
-                data.Kc, KKx, Ky[r], Kgamma[r], scratch[r], rho, steps[r, 1]
-            )
+            block, image, pull = carry(data.Kc, KKx, Ky[r], Kgamma[r], scratch[r], rho, steps[r, 1])
             dual = rho * math.sqrt(image if data.dual_kind == IMAGE else block)
             if data.dual_kind == MULTIPLIER:
                 dual = math.sqrt(sums[r, 5])

@@ -139,8 +139,10 @@ class LinearizedGADMM(GADMM):
     @classmethod
     def kernel(cls, problem: Problem, settings: Settings) -> type[Method] | None:
         from ..kernels.linearized import LinearizedKernel
+        from ..kernels.screened import ScreenedKernel
 
-        return LinearizedKernel.offer(cls, problem, settings)
+        screened = ScreenedKernel.offer(cls, problem, settings)
+        return screened or LinearizedKernel.offer(cls, problem, settings)
 
     @property
     def tau(self) -> Array:

@@ -6,7 +6,7 @@ from oracle import TALL, WIDE, draw, make
 
 from admmsweep.datasets import GENERATORS
 from admmsweep.solvers import Dantzig, solve, solve_many
-from admmsweep.solvers.kernels import columns, panels
+from admmsweep.solvers.kernels import columns, panels, screened
 
 CASES = [
     ("Lasso", "fadmm", {"rho": [1.0, 30.0], "kappa": [1, 7]}),
@@ -75,3 +75,29 @@ def test_panel_product_is_the_matrix_product(seed):
     panels.product(panels.pack(matrix), rows, columns.ZERO, out, columns.ZERO)
     np.testing.assert_allclose(out[:, :d], rows @ matrix, atol=1e-12)
     assert not out[:, d:].any()
+
+
+@pytest.mark.parametrize("reckless", [False, True])
+def test_screening_keeps_the_iterates(reckless, monkeypatch):
+    """Kept to the supports of the moment, it has to notice each newcomer and step back."""
+
+    def supports(self):
+        return self._restrict(np.flatnonzero(self.x.any(axis=0) | self.gamma.any(axis=0)))
+
+    if reckless:
+        monkeypatch.setattr(screened.ScreenedKernel, "_try", supports)
+    monkeypatch.setattr(screened, "LEAST_FEATURES", 0)
+    stretches, run = [], screened.ScreenedKernel._screened
+
+    def watched(*arguments):
+        stretches.append(run(*arguments))
+        return stretches[-1]
+
+    monkeypatch.setattr(screened.ScreenedKernel, "_screened", watched)
+    for seed in range(3):
+        data = GENERATORS["fang-dantzig"](np.random.default_rng(seed), n=60, d=650, s=4)
+        problem = Dantzig(data.X, data.y, data.penalties["delta"])
+        assert_same(problem, "l-gadmm", alpha=[1.0, 1.6, 1.95], rho=[0.1, 1.0], max_iter=1500)
+        assert_same(problem, "l-gadmm", rho=0.1, max_iter=1500)
+    assert sum(count for count, _ in stretches) > 1000
+    assert not reckless or not all(safe for _, safe in stretches)

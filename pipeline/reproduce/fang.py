@@ -57,6 +57,8 @@ def _timed(evidence: Evidence, table: str, case: str, method: str) -> pd.DataFra
 
 def _measure(evidence: Evidence, cell: Cell) -> Measured:
     runs = _timed(evidence, cell.table, cell.case, cell.method)
+    if cell.quantity == "optimum":
+        runs = runs.replace({"status": {"max_iter": "converged"}})  # it is not the run's own
     stand_in = cell.case in STAND_INS
     notes = [evidence.missing.get(cell.case, "stand-in data, not the paper's")] * stand_in
     for other in CASES[cell.table]:
@@ -135,7 +137,7 @@ def _stalls(evidence: Evidence, table: str, case: str) -> Claim:
     )
     claim = replace(paired(*words, pd.Series(ratios), below=False), note=f"α = 2: {outcome(limit)}")
     converged = (limit["status"] == "converged").mean()
-    if converged == 1:
+    if converged > 0.5:
         return replace(claim, verdict=FAILS)
     return claim.doubted(HOLDS if converged else FAILS, claim.note)
 
@@ -156,8 +158,12 @@ def _claims(evidence: Evidence, table: str, case: str) -> Iterator[Claim]:
     claim = paired(
         "linearizing beats admm2", _label(table, case), "seconds, α = 1 ÷ admm2", ratio, True
     )
-    capped = (nested["status"] == "max_iter").any()
-    yield claim.doubted(FAILS, f"admm2: {outcome(nested)}") if capped else claim
+    capped = (nested["status"] == "max_iter").mean()  # the time of such a run is a lower bound
+    yield (
+        claim.doubted(FAILS if capped > 0.5 else "", f"admm2: {outcome(nested)}")
+        if capped
+        else claim
+    )
 
 
 def _readings(evidence: Evidence, table: str, cases: list[str]) -> Sheet:

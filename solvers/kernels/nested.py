@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Array
 from ..functions import L1, Box
 from ..method import ERROR, OBJECTIVE, PRIMAL_ERROR, Limits, Method, Settings
-from ..methods.admm2 import LEAST_PATIENCE, MOST_INNER_STEPS
+from ..methods.admm2 import MOST_INNER_STEPS
 from ..operators import Gram, is_dense
 from ..split import Split
 from .base import Kernel, any_limit_met, floors, record_residuals, shrink
@@ -35,11 +35,13 @@ class Data(NamedTuple):
     tol: float
     rule: tuple[float, float, float]
     by_multiplier: bool
+    patience: float
 
 
 class NestedKernel(Kernel):
     inner_tol: Array
     tol: float
+    patience: float
 
     @classmethod
     def fits(cls, method: type[Method], split: Split, stop: str, settings: Settings) -> bool:
@@ -56,6 +58,7 @@ class NestedKernel(Kernel):
         self.data = data = Data(
             pack(W.T), pack(W), pad(values), pad(split.b), pad(W @ split.b), float(split.f2.upper),
             float(self.rho[0, 0]), float(self.tol), floors(split.rule), split.rule.dual == "image",
+            float(self.patience),
         )  # fmt: skip
         self.map = cached_map([(data.down, -1), (data.up, 0)], 2)
         n, d = len(data.values), len(data.c)
@@ -141,7 +144,7 @@ def _iterate(
         control[COUNT] += 1
         if error < 0.9 * control[BEST]:
             control[BEST], control[IMPROVED] = error, control[COUNT]
-        elif control[COUNT] > control[IMPROVED] + max(LEAST_PATIENCE, control[IMPROVED]):
+        elif control[COUNT] > control[IMPROVED] + max(data.patience, control[IMPROVED]):
             control[INNER_TOL], control[IMPROVED] = (
                 max(control[INNER_TOL] / 10, 1e-16),
                 control[COUNT],

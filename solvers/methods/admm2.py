@@ -12,6 +12,7 @@ from .gadmm import GADMM, RHO
 
 MOST_INNER_STEPS = 1000
 LEAST_PATIENCE = 500
+LEAST_PAPER_TOL = 1e-4
 
 
 class ADMM2(GADMM):
@@ -21,8 +22,8 @@ class ADMM2(GADMM):
 
     from the last x and u. Its tolerance is 100, 10 or 1 times `inner_tol`, as the larger outer
     error is above 50 times `tol`, above 10 times, or neither. On badly scaled data the inner
-    error alone can hold the outer one above those marks for ever, so we add a way out: when the
-    later half of a run has brought no progress, `inner_tol` falls tenfold.
+    error alone can hold the outer one above those marks for ever. So at a `tol` below the
+    paper's, and only there, `inner_tol` falls tenfold when half a run has brought no progress.
     """
 
     name = "admm2"
@@ -47,6 +48,7 @@ class ADMM2(GADMM):
         self.tol = self.settings["tol"] or 1e-8
         self.inner_tol = np.nan_to_num(self.inner_tol, nan=self.tol)
         self.u, self.slack = np.zeros_like(self.x), 100
+        self.patience = LEAST_PATIENCE if self.tol < LEAST_PAPER_TOL else np.inf
         self.count, self.improved, self.best = 0, 0, np.inf
         self.system, self.weight, loss = self.split.A, self.rho, self.split.loss
         if loss:
@@ -77,5 +79,5 @@ class ADMM2(GADMM):
         self.count += 1
         if error < 0.9 * self.best:
             self.best, self.improved = error, self.count
-        elif self.count > self.improved + max(LEAST_PATIENCE, self.improved):
+        elif self.count > self.improved + max(self.patience, self.improved):
             self.inner_tol, self.improved = np.maximum(self.inner_tol / 10, 1e-16), self.count

@@ -186,3 +186,12 @@ def test_the_logistic_loss_does_not_overflow():
     with np.errstate(over="raise", invalid="raise"):
         assert loss.value(margins) == 5e3 and loss.gradient(margins).tolist() == [[0, 0.5]]
         assert np.isfinite(loss.prox(margins, 1e9)).all()
+
+
+@pytest.mark.parametrize(("tol", "tightened"), [(1e-4, False), (1e-9, True)])
+def test_admm2_is_the_papers_at_the_papers_tolerances(tol, tightened, monkeypatch):
+    problem = case("Dantzig", WIDE)[0]
+    options = {"tol": tol, "max_iter": 3000, "rho": 30.0}
+    ours = solve(problem, "admm2", **options)
+    monkeypatch.setattr("admmsweep.solvers.methods.admm2.LEAST_PATIENCE", 1)
+    assert (solve(problem, "admm2", **options).matvecs != ours.matvecs) == tightened

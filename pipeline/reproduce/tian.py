@@ -1,6 +1,7 @@
 """Tian and Yuan: Tables 1 and 3-8, Figs 1-3."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -85,7 +86,6 @@ def _sensitivity_figure(evidence: Evidence) -> Block:
 
 
 def _claims(evidence: Evidence) -> Iterator[Claim]:
-    """A run that met its limit counts as the limit, which understates admm's range."""
     for sweep, unit, tol, case in (
         ("tian-table1", "repetition", 1e-6, "synthetic lasso, to 1e-6"),
         ("tian-real", "data", 1e-4, "real sets (mll a stand-in), to 1e-4"),
@@ -100,7 +100,8 @@ def _claims(evidence: Evidence) -> Iterator[Claim]:
             ranges.append(pd.Series() if counts is None else counts.max() / counts.min())
         claim = "the adaptive penalty is insensitive to its start"
         statistic = "most ÷ fewest iterations over the first ρ, κ = 10 ÷ admm"
-        yield paired(claim, case, statistic, ranges[0] / ranges[1], below=True)
+        found = paired(claim, case, statistic, ranges[0] / ranges[1], below=True)
+        yield replace(found, note=f"a run beyond {LIMIT:,} counts as that, which flatters admm")
 
 
 def chapter(evidence: Evidence) -> Chapter:

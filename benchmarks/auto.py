@@ -6,6 +6,7 @@ problem, only the solver's own time counts. Ours includes building the problem a
 Usage: python benchmarks/auto.py [WORD ...]
 """
 
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -131,6 +132,7 @@ def cases() -> Iterator[tuple[str, int, Callable[[], Case]]]:
 
 def race(peer: Peer, problem: Problem, best: float) -> tuple[float, str]:
     """The peer's time, and a remark if it never reached the accuracy."""
+    deadline = time.monotonic() + PATIENCE
     for tol in 10.0 ** -np.arange(2 if type(problem) is Lasso else 5, 11):
         seconds, coef, intercept = peer(tol)
         if coef is None:
@@ -138,6 +140,8 @@ def race(peer: Peer, problem: Problem, best: float) -> tuple[float, str]:
         off = abs(problem.objective(coef, intercept) / best - 1)
         if max(off, problem.violation(coef) / np.linalg.norm(coef)) <= ACCURACY:
             return seconds, ""
+        if time.monotonic() > deadline:
+            break
     return seconds, " (inaccurate)"
 
 

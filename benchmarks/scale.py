@@ -96,8 +96,8 @@ def many() -> None:
 
 def workers() -> None:
     header("compute-bound sweep", "one worker", "two", "ratio")
-    one, two = (sweep(HEAVY, 30, count).seconds for count in (1, 2))
-    row("30 instances × 18 α, fang-classo", duration(one), duration(two), f"{one / two:.2f}×")
+    one, two = (sweep(HEAVY, 24, count).seconds for count in (1, 2))
+    row("24 instances × 18 α, fang-classo", duration(one), duration(two), f"{one / two:.2f}×")
 
 
 def launcher() -> None:

@@ -164,7 +164,7 @@ def lay_out(
         body = [
             [row, *(text(at[row, c]) if (row, c) in at else "" for c in columns)] for row in rows
         ]
-        return Sheet([corner, *columns], [line for line in body if any(line[1:])])
+        return Sheet([corner, *columns], body)
 
     ours = sheet(lambda one: one.text)
     shown = "".join(map("".join, ours.rows))

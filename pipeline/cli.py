@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that `--help` loads no numerics."""
 
+import logging
 import os
 import signal
 import sys
@@ -313,5 +314,7 @@ def main() -> None:
     except Exception as error:
         if os.environ.get("ADMMSWEEP_DEBUG") or not _expected(error):
             raise
+        if isinstance(error, ClusterError):
+            logging.disable()  # Dask goes on complaining while the process ends
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

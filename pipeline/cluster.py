@@ -177,9 +177,10 @@ def connect(resources: Resources) -> Iterator[Cluster]:
         described = load_cluster(resources.cluster) if resources.cluster else None
         try:
             if client is None:
-                logger = logging.getLogger("distributed")
-                stack.callback(logger.setLevel, logger.level)
-                logger.setLevel(logging.CRITICAL + 1)
+                # Dask's loggers have levels of their own, but share these handlers.
+                for handler in logging.getLogger("distributed").handlers:
+                    stack.callback(handler.setLevel, handler.level)
+                    handler.setLevel(logging.CRITICAL + 1)
                 if described:
                     folder = Path(resources.cluster or "").absolute().parent
                     target = described.start(folder, resources.threads, stack)

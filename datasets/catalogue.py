@@ -102,7 +102,7 @@ def _r_object(path: Path) -> Any:
 def _matlab(path: Path) -> tuple[Array, Array]:
     from scipy.io import loadmat
 
-    content = loadmat(path)
+    content = loadmat(path, spmatrix=False)
     return content["X"], content["Y"].astype(int)
 
 

@@ -36,7 +36,7 @@ def read_matlab(content: bytes) -> Variables:
 
     listing = whosmat(io.BytesIO(content))
     check_size(8 * sum(math.prod(shape) for _, shape, kind in listing if kind != "sparse"))
-    return dict(_tables("", loadmat(io.BytesIO(content), simplify_cells=True)))
+    return dict(_tables("", loadmat(io.BytesIO(content), simplify_cells=True, spmatrix=False)))
 
 
 def read_matlab_hdf5(content: bytes) -> Variables:

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 from ..result import Optimum
 from .budget import Budget
-from .newton import Newton, relative
+from .newton import Newton, intercept_gap, relative
 
 
 class _Finished(Exception):
@@ -31,7 +31,7 @@ def within_ball(newton: Newton, radius: float, largest_penalty: float, budget: B
         gradient, noise = X.adjoint(u), error * X.column_norms
         gap = radius * np.max(np.abs(gradient) - noise, initial=0) + gradient @ beta
         gap = max(gap - noise @ np.abs(beta), 0)
-        gap += max(abs(u.sum()) - error * np.sqrt(len(u)), 0) * (1 + abs(solution[-1]))
+        gap += intercept_gap(u, error, solution[-1])
         found = Optimum(solution, relative(gap, newton.value(z), at_zero))
         best = found if found.optimality <= best.optimality else best
         if best.optimality <= budget.tol or not budget.spend():

@@ -37,6 +37,11 @@ def relative(gap: float, objective: float, at_zero: float) -> float:
     return max(min(gap, objective), 0.0) / (max(objective, 1e-12 * at_zero) or 1.0)
 
 
+def intercept_gap(u: Array, error: float, intercept: float) -> float:
+    """What a free intercept adds to a gap: its gradient Σu, beyond the rounding error of u."""
+    return max(abs(u.sum()) - error * np.sqrt(len(u)), 0) * (1 + abs(intercept))
+
+
 class Newton:
     """Holds the iterate, so that a changed loss or penalty continues from it."""
 
@@ -97,7 +102,7 @@ class Newton:
         gap = atoms.penalty(beta) + s * (gradient @ beta) - np.sum(noise * np.abs(beta))
         gap = max(gap, 0) + (1 - s) ** 2 * np.sum(u**2 / np.maximum(curvature, 1e-200))
         if self.free:
-            gap += max(abs(u.sum()) - error * np.sqrt(len(u)), 0) * (1 + abs(solution[-1]))
+            gap += intercept_gap(u, error, solution[-1])
         return new, float(gap)
 
     def _widen(self, new: Array) -> None:

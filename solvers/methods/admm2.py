@@ -7,8 +7,8 @@ from ..method import ERROR, PRIMAL_ERROR, Method, Settings
 from ..operators import Matrix, dense_matrix
 from ..parameters import Parameter
 from ..problem import Problem
-from ..split import Point, Split, is_exact
-from .gadmm import GADMM, RHO
+from ..split import Point, Split
+from .gadmm import GADMM, RHO, LinearizedGADMM
 
 MOST_INNER_STEPS = 1000
 LEAST_PATIENCE = 500
@@ -27,7 +27,7 @@ class ADMM2(GADMM):
     """
 
     name = "admm2"
-    needs = "a proximal map of f₁ and a closed form for the y-step"
+    needs = LinearizedGADMM.needs
     parameters = {"rho": RHO, "inner_tol": Parameter(None, "by default `tol`", above=0)}
     lockstep = False
     step_bound = ergodic_bound = None  # type: ignore[assignment]
@@ -35,7 +35,7 @@ class ADMM2(GADMM):
 
     @classmethod
     def accepts(cls, split: Split, settings: Settings) -> bool:
-        return split.f1.proximal and is_exact(split.f2, split.B)
+        return LinearizedGADMM.accepts(split, settings)
 
     @classmethod
     def kernel(cls, problem: Problem, settings: Settings) -> type[Method] | None:

@@ -136,20 +136,23 @@ def apply(linear: CachedMap, rows: Array, out: Array, promise: Array) -> None:
     if len(linear.stages) == 1:
         product(linear.factors[0], rows, ZERO, out, ZERO)
         return
-    sparse, dense = np.empty(len(rows), np.bool_), 0
-    for r in range(len(rows)):
+    sparse, dense = np.ones(len(rows), np.bool_), 0
+    needed = support(rows, ZERO, len(linear.slot_of), sparse)
+    for r in range(len(rows) if len(needed) > linear.limit else 0):
         row, nonzeros = rows[r], 0
         for j in range(len(row)):
             nonzeros += row[j] != 0
         sparse[r] = nonzeros <= linear.limit
         dense += not sparse[r]
     if dense < len(rows):
-        needed, weights = support(rows, ZERO, len(linear.slot_of), sparse)
+        if dense:
+            needed = support(rows, ZERO, len(linear.slot_of), sparse)
         if len(needed) <= len(linear.owner):
             _make_columns(linear, needed, promise)
+            slots = np.empty(len(needed), np.int64)
             for q in range(len(needed)):
-                needed[q] = linear.slot_of[needed[q]]
-            multiply(linear.cache[: out.shape[1] // WIDTH], needed, weights, out, ZERO)
+                slots[q] = linear.slot_of[needed[q]]
+            multiply(linear.cache[: out.shape[1] // WIDTH], slots, rows, needed, sparse, out, ZERO)
         else:
             sparse[:], dense = False, len(rows)
     if dense:

@@ -20,6 +20,7 @@ from .columns import CachedMap, apply, cached_map
 from .jit import inner, jit
 from .panels import aligned, pack, pad, padded
 
+DUAL_KINDS = ("full", "block", "image", "multiplier")
 FULL, BLOCK, IMAGE, MULTIPLIER = range(4)
 
 
@@ -81,10 +82,10 @@ class LinearizedKernel(Kernel):
             pad(split.b), pad(split.A.adjoint(split.b)), lower, upper, pad(target), squared,
             pad(loss.correlation if loss else split.A.adjoint(target + split.b)),
             float(loss.y @ loss.y / 2 if loss else 0), loss is not None, float(split.f1.weight),
-            floors(split.rule), ("full", "block", "image", "multiplier").index(split.rule.dual),
+            floors(split.rule), DUAL_KINDS.index(split.rule.dual),
             self.stop == "subgradient",
         )  # fmt: skip
-        self.maps = _maps(split)
+        self.maps, self.steps = _maps(split), np.hstack([self.rho, self.alpha, self.tau])
         self.products = 4 if loss or isinstance(split.A, Gram) else 2
         self.images = aligned(len(self.x), padded(m) + padded(d) * (2 if loss else 1))
         self.Kgamma, self.scratch = aligned(*self.x.shape), aligned(*self.x.shape)
@@ -93,15 +94,15 @@ class LinearizedKernel(Kernel):
 
     def iterate(self, measures: Array, limits: Limits, every: bool) -> int:
         state = (self.x, self.y, self.gamma, self.images, self.Ky, self.Kgamma, self.scratch)
-        steps = np.hstack([self.rho, self.alpha, self.tau])
-        return _iterate(self.data, self.maps, state, steps, measures, limits)
+        return _iterate(self.data, self.maps, state, self.steps, measures, limits)
 
 
 @inner
 def x_step(
-    data: Data, x: Array, images: Array, Ky: Array, Kgamma: Array, rho: float, tau: float
+    data: Data, x: Array, images: Array, Ky: Array, Kgamma: Array, steps: Array
 ) -> tuple[float, float]:
-    """Returns ‖x⁺‖₁ and ‖x⁺ − x‖²."""
+    """Returns ‖x⁺‖₁ and ‖x⁺ − x‖². `steps` is ρ, α and τ."""
+    rho, tau = steps[0], steps[2]
     KKx, XXx = images[len(data.c) :], images[len(images) - len(x) :]
     Kc, correlation, has_loss = data.Kc, data.correlation, data.has_loss
     step, threshold, size, moved = 1 / tau, data.weight / tau, 0.0, 0.0
@@ -118,10 +119,11 @@ def x_step(
 
 @inner
 def y_step(
-    data: Data, y: Array, gamma: Array, Kx: Array, rho: float, alpha: float
+    data: Data, y: Array, gamma: Array, Kx: Array, steps: Array
 ) -> tuple[float, float, float, float]:
     """Returns the squared norms of Kx − c − y⁺, Kx, y⁺ and γ⁺ − γ."""
     c, lower, upper, target, squared = data.c, data.lower, data.upper, data.target, data.squared
+    rho, alpha = steps[0], steps[1]
     inverse, blend = 1 / rho, 1 / (1 + rho)
     gap = first = second = moved = 0.0
     for i in range(len(y)):
@@ -138,10 +140,10 @@ def y_step(
 
 @inner
 def carry(
-    Kc: Array, KKx: Array, Ky: Array, Kgamma: Array, new: Array, rho: float, alpha: float
+    Kc: Array, KKx: Array, Ky: Array, Kgamma: Array, new: Array, steps: Array
 ) -> tuple[float, float, float]:
     """Update Kᵀy and Kᵀγ. Returns the squared norms of their changes, and of Kᵀγ⁺."""
-    inverse, block, image, pull = 1 / rho, 0.0, 0.0, 0.0
+    inverse, alpha, block, image, pull = 1 / steps[0], steps[1], 0.0, 0.0, 0.0
     for j in range(len(Ky)):
         pulled = new[j] - Kgamma[j]
         change = alpha * (KKx[j] - Kc[j] - Ky[j]) + inverse * pulled
@@ -180,18 +182,16 @@ def _iterate(
     for done in range(len(measures)):
         out = measures[done]
         for r in range(len(x)):
-            sums[r, 0], sums[r, 1] = x_step(
-                data, x[r], images[r], Ky[r], Kgamma[r], steps[r, 0], steps[r, 2]
-            )
+            sums[r, 0], sums[r, 1] = x_step(data, x[r], images[r], Ky[r], Kgamma[r], steps[r])
         apply(maps[0], x, images, Kgamma[0])
         for r in range(len(x)):
             sums[r, 2], sums[r, 3], sums[r, 4], sums[r, 5] = y_step(
-                data, y[r], gamma[r], images[r], steps[r, 0], steps[r, 1]
+                data, y[r], gamma[r], images[r], steps[r]
             )
         apply(maps[1], gamma, scratch, y[0])
         for r in range(len(x)):
             rho, KKx = steps[r, 0], images[r, m:]
-            block, image, pull = carry(data.Kc, KKx, Ky[r], Kgamma[r], scratch[r], rho, steps[r, 1])
+            block, image, pull = carry(data.Kc, KKx, Ky[r], Kgamma[r], scratch[r], steps[r])
             dual = rho * math.sqrt(image if data.dual_kind == IMAGE else block)
             if data.dual_kind == MULTIPLIER:
                 dual = math.sqrt(sums[r, 5])

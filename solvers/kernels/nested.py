@@ -1,8 +1,12 @@
-"""`admm2` on Dantzig and LPD, with one dense product for each inner step.
+"""`admm2` on Dantzig, LPD and the constrained lasso, in a basis that makes its system diagonal.
 
-Let W have orthogonal rows with WᵀW = M and WWᵀ = Λ. The inner solve is w = x − u + Wᵀe, with
-e = ρ(Wv − ΛW(x − u))/(ρΛ² + 1). The images under W of u and y follow by linearity from those of
-x and γ, which are sparse, and ‖Mz‖ is ‖√Λ·Wz‖.
+Let W have orthogonal rows, WWᵀ = Λ, and let the constraint's matrix be PᵀW. For M = WᵀW, P is W.
+Under a loss, W is [X; √ρA] rotated, and t is [y; 0] in that basis. The inner solve is then
+
+    w = x − u + Wᵀe,   e = (t + ρPv − aW(x − u))/(aΛ + 1),
+
+with a = ρΛ in the first case and 1 in the second. So x⁺ = shrink(x + Wᵀe) and u⁺ = Wᵀe − (x⁺ − x).
+The dense w and u are never formed: their norms follow from e and the sparse x.
 """
 
 import math
@@ -12,143 +16,192 @@ import numpy as np
 
 from ..arrays import Array
 from ..functions import L1, Box
-from ..method import ERROR, OBJECTIVE, PRIMAL_ERROR, Limits, Method, Settings
-from ..methods.admm2 import MOST_INNER_STEPS
-from ..operators import Gram, is_dense
+from ..method import OBJECTIVE, Limits, Method, Settings
+from ..methods.admm2 import INNER_TOL, MOST_INNER_STEPS, SLACK, steer
+from ..operators import Gram, Matrix, is_dense
 from ..split import Split
 from .base import Kernel, any_limit_met, floors, record_residuals, shrink
 from .columns import ZERO, CachedMap, apply, cached_map
 from .jit import inner, jit
+from .linearized import DUAL_KINDS, IMAGE, MULTIPLIER
 from .panels import aligned, pack, pad, product
+from .sieve import Sieve, make_sieve, sift
 
-INNER_TOL, SLACK, COUNT, IMPROVED, BEST, STEPS = range(6)
+_steer = inner(steer)
 
 
 class Data(NamedTuple):
-    down: Array
-    up: Array
+    across: Array
+    """Pᵀ, packed."""
     values: Array
+    a: Array
+    t: Array
     c: Array
-    Wc: Array
-    bound: float
+    Pc: Array
+    lower: Array
+    upper: Array
+    has_loss: bool
     rho: float
-    tol: float
     rule: tuple[float, float, float]
-    by_multiplier: bool
-    patience: float
+    dual_kind: int
+
+
+class State(NamedTuple):
+    """Each of these is one row."""
+
+    x: Array
+    y: Array
+    gamma: Array
+    dx: Array
+    back: Array
+    images: Array
+    """Wx, then the constraint's image of x."""
+    e: Array
+    de: Array
+    Wx: Array
+    Wdx: Array
+    Py: Array
+    Pgamma: Array
+    scratch: Array
 
 
 class NestedKernel(Kernel):
-    inner_tol: Array
-    tol: float
-    patience: float
+    control: Array
+    system: Any
 
     @classmethod
     def fits(cls, method: type[Method], split: Split, stop: str, settings: Settings) -> bool:
-        boxed = isinstance(split.f1, L1) and isinstance(split.f2, Box) and split.rule.dual != "full"
-        return (
-            boxed and isinstance(split.A, Gram) and split.A.factor.wide and is_dense(split.A.factor)
-        )
+        if (
+            not isinstance(split.f1, L1)
+            or not isinstance(split.f2, Box)
+            or split.rule.dual == "full"
+        ):
+            return False
+        parts = [split.A.factor] if isinstance(split.A, Gram) else [split.A]
+        parts += [split.loss.X] if split.loss else []
+        wide = sum(part.shape[0] for part in parts) < split.A.shape[1]
+        return wide and all(map(is_dense, parts))
 
     def setup(self) -> None:
         super().setup()
         split: Any = self.split
-        values, U = split.A.factor.spectrum
-        W = U.T @ split.A.factor.data
-        self.data = data = Data(
-            pack(W.T), pack(W), pad(values), pad(split.b), pad(W @ split.b), float(split.f2.upper),
-            float(self.rho[0, 0]), float(self.tol), floors(split.rule), split.rule.dual == "image",
-            float(self.patience),
+        rho, m, loss = float(self.rho[0, 0]), len(split.b), split.loss
+        factor: Matrix = self.system if loss else split.A.factor
+        values, U = factor.spectrum
+        W = U.T @ factor.data
+        down, self.sieve = pack(W.T), make_sieve(W, float(split.f1.weight))
+        P = U[-m:].T / math.sqrt(rho) if loss else W
+        self.map = cached_map([(down, -1), (pack(P) if loss else self.sieve.up, 0)], 2)
+        self.data = Data(
+            pack(P.T) if loss else down, pad(values),
+            pad(np.ones(len(W)) if loss else rho * values),
+            pad(loss.y @ U[:-m] if loss else np.zeros(len(W))), pad(split.b), pad(P @ split.b),
+            pad(np.zeros(m) + split.f2.lower), pad(np.zeros(m) + split.f2.upper), loss is not None,
+            rho, floors(split.rule), DUAL_KINDS.index(split.rule.dual),
         )  # fmt: skip
-        self.map = cached_map([(data.down, -1), (data.up, 0)], 2)
-        n, d = len(data.values), len(data.c)
-        images, small = aligned(1, n + d), [aligned(1, n) for _ in range(4)]
-        apply(self.map, self.x, images, self.x[0])
-        product(data.down, self.y, ZERO, small[0], ZERO)
-        product(data.down, self.gamma, ZERO, small[1], ZERO)
-        self.state = (self.x, self.y, self.gamma, aligned(1, d), aligned(1, d), images, *small)
-        self.control = np.array([self.inner_tol[0, 0], 100, 0, 0, np.inf, 0])
+        k, d = len(self.data.values), self.x.shape[1]
+        sizes = (d, d, k + self.y.shape[1], *[k] * 7)
+        self.state = state = State(self.x, self.y, self.gamma, *(aligned(1, n) for n in sizes))
+        apply(self.map, self.x, state.images, self.x[0])
+        state.Wx[:] = state.images[:, :k]
+        product(self.data.across, self.y, ZERO, state.Py, ZERO)
+        product(self.data.across, self.gamma, ZERO, state.Pgamma, ZERO)
+        self.products = 2 if loss else 4
 
-    def advance(self, measures: Array, limits: Limits, every: bool) -> int:
-        done = _iterate(self.data, self.map, self.state, self.control, measures, limits)
-        self.matvecs = int(4 * self.control[COUNT] + 2 * self.control[STEPS])
+    def iterate(self, measures: Array, limits: Limits, every: bool) -> int:
+        done, steps = _iterate(
+            self.data, self.map, self.sieve, self.state, self.control[0], measures, limits
+        )
+        self.matvecs += 2 * steps
         return done
 
 
 @inner
-def _inner_step(data: Data, linear: CachedMap, state: tuple[Array, ...], tol: float) -> bool:
-    """Whether the inner ADMM is done."""
-    xs, _, _, us, backs, images, Wys, Wgammas, Wus, es = state
-    x, u, back, Wx, Wu, e, rho = xs[0], us[0], backs[0], images[0], Wus[0], es[0], data.rho
+def _inner_step(data: Data, linear: CachedMap, sieve: Sieve, state: State, tol: float) -> bool:
+    """Whether the inner ADMM is done. Its primal residual is u⁺ − u."""
+    x, dx, back, new = state.x[0], state.dx[0], state.back[0], state.images[0]
+    e, de, Wx, Wdx = state.e[0], state.de[0], state.Wx[0], state.Wdx[0]
+    Py, Pgamma = state.Py[0], state.Pgamma[0]
     for i in range(len(e)):
-        Wv, value = data.Wc[i] + Wys[0, i] + Wgammas[0, i] / rho, data.values[i]
-        e[i] = rho * (Wv - value * (Wx[i] - Wu[i])) / (rho * value**2 + 1)
-        Wu[i] = Wx[i] + value * e[i]
-    product(data.up, es, ZERO, backs, ZERO)
-    gap = first = second = moved = pull = 0.0
+        a, value = data.a[i], data.values[i]
+        right = data.t[i] + data.rho * (data.Pc[i] + Py[i]) + Pgamma[i]
+        solved = (right - a * (Wx[i] + Wdx[i] - value * e[i])) / (a * value + 1)
+        e[i], de[i] = solved, solved - e[i]
+    sift(sieve, state.e, x, state.back)
+    gap = cross = size = moved = 0.0
     for j in range(len(x)):
-        w, new = x[j] - u[j] + back[j], shrink(x[j] + back[j], 1.0)
-        gap += (w - new) ** 2
-        first += w**2
-        second += new**2
-        moved += (new - x[j]) ** 2
-        u[j], x[j] = x[j] + back[j] - new, new
-        pull += u[j] ** 2
-    apply(linear, xs, images, u)
+        shrunk = shrink(x[j] + back[j], sieve.threshold)
+        step = shrunk - x[j]
+        gap += (step - dx[j]) ** 2
+        cross -= shrunk * (step - dx[j])
+        size += shrunk**2
+        moved += step**2
+        x[j], dx[j] = shrunk, step
+    apply(linear, state.x, state.images, back)
+    pull = moved
     for i in range(len(e)):
-        Wu[i] -= Wx[i]
-    floor = data.rule[0]
-    loose = math.sqrt(gap) >= tol * (floor + math.sqrt(max(first, second)))
-    return not (loose or math.sqrt(moved) >= tol * (floor + math.sqrt(pull)))
+        step = new[i] - Wx[i]
+        gap += de[i] * (data.values[i] * de[i] - 2 * (step - Wdx[i]))
+        cross += new[i] * de[i]
+        pull += e[i] * (data.values[i] * e[i] - 2 * step)
+        Wx[i], Wdx[i] = new[i], step
+    floor, largest = data.rule[0], size + max(2 * cross + gap, 0.0)
+    loose = math.sqrt(abs(gap)) >= tol * (floor + math.sqrt(largest))
+    return not (loose or math.sqrt(moved) >= tol * (floor + math.sqrt(abs(pull))))
 
 
 @inner
-def _outer_step(data: Data, state: tuple[Array, ...], out: Array) -> None:
-    xs, ys, gammas, _, _, images, Wys, Wgammas, _, es = state
-    x, y, gamma, Wy, Wgamma, new, rho = xs[0], ys[0], gammas[0], Wys[0], Wgammas[0], es[0], data.rho
-    Wx, Mx, c, bound = images[0], images[0, len(new) :], data.c, data.bound
-    gap = first = second = size = dual = pull = 0.0
-    for j in range(len(y)):
-        v = Mx[j] - c[j] - gamma[j] / rho
-        y[j] = min(max(v, -bound), bound)
-        gamma[j] = 0.0 if y[j] == v else rho * (y[j] - v)
-        gap += (Mx[j] - c[j] - y[j]) ** 2
-        first += Mx[j] ** 2
-        second += y[j] ** 2
-        size += abs(x[j])
-    product(data.down, gammas, ZERO, es, ZERO)
+def _outer_step(data: Data, weight: float, state: State, out: Array) -> None:
+    x, y, gamma, Wx, new = state.x[0], state.y[0], state.gamma[0], state.Wx[0], state.scratch[0]
+    Kx, Py, Pgamma, c, rho = (
+        state.images[0, len(Wx) :],
+        state.Py[0],
+        state.Pgamma[0],
+        data.c,
+        data.rho,
+    )
+    gap = first = second = moved = 0.0
+    for i in range(len(y)):
+        v = Kx[i] - c[i] - gamma[i] / rho
+        y[i] = min(max(v, data.lower[i]), data.upper[i])
+        multiplier = 0.0 if y[i] == v else rho * (y[i] - v)
+        gap += (Kx[i] - c[i] - y[i]) ** 2
+        first += Kx[i] ** 2
+        second += y[i] ** 2
+        moved += (multiplier - gamma[i]) ** 2
+        gamma[i] = multiplier
+    product(data.across, state.gamma, ZERO, state.scratch, ZERO)
+    dual = pull = misfit = size = 0.0
     for i in range(len(new)):
-        pulled, value = new[i] - Wgamma[i], data.values[i]
-        change = value * Wx[i] - data.Wc[i] + pulled / rho - Wy[i]
-        dual += value * (pulled if data.by_multiplier else change) ** 2
+        pulled, value = new[i] - Pgamma[i], data.values[i]
+        change = value * Wx[i] - data.Pc[i] + pulled / rho - Py[i]
+        dual += value * (pulled if data.dual_kind == IMAGE else change) ** 2
         pull += value * new[i] ** 2
-        Wy[i], Wgamma[i] = Wy[i] + change, new[i]
-    record_residuals(out, ZERO, data.rule, (gap, first, second, pull), rho * math.sqrt(dual))
-    out[OBJECTIVE, 0] = size
+        misfit += (Wx[i] - data.t[i]) ** 2
+        Py[i], Pgamma[i] = Py[i] + change, new[i]
+    if data.has_loss:  # PPᵀ is not Λ, so Py does not follow by linearity
+        product(data.across, state.y, ZERO, state.Py, ZERO)
+    for j in range(len(x)):
+        size += abs(x[j])
+    dual = math.sqrt(moved) if data.dual_kind == MULTIPLIER else rho * math.sqrt(dual)
+    record_residuals(out, ZERO, data.rule, (gap, first, second, pull), dual)
+    out[OBJECTIVE, 0] = weight * size + ((misfit - rho * first) / 2 if data.has_loss else 0.0)
 
 
 @jit
 def _iterate(
-    data: Data, linear: CachedMap, state: tuple[Array, ...], control: Array, measures: Array,
+    data: Data, linear: CachedMap, sieve: Sieve, state: State, control: Array, measures: Array,
     limits: Limits,
-) -> int:  # fmt: skip
+) -> tuple[int, int]:  # fmt: skip
+    """How many outer and inner steps were made."""
+    steps = 0
     for done in range(len(measures)):
-        out, near = measures[done], 50 * data.tol
         for _ in range(MOST_INNER_STEPS):
-            control[STEPS] += 1
-            if _inner_step(data, linear, state, control[SLACK] * control[INNER_TOL]):
+            steps += 1
+            if _inner_step(data, linear, sieve, state, control[SLACK] * control[INNER_TOL]):
                 break
-        _outer_step(data, state, out)
-        error = out[PRIMAL_ERROR, 0] if out[PRIMAL_ERROR, 0] >= near else out[ERROR, 0]
-        control[SLACK] = 100 if error >= near else 10 if error > near / 5 else 1
-        control[COUNT] += 1
-        if error < 0.9 * control[BEST]:
-            control[BEST], control[IMPROVED] = error, control[COUNT]
-        elif control[COUNT] > control[IMPROVED] + max(data.patience, control[IMPROVED]):
-            control[INNER_TOL], control[IMPROVED] = (
-                max(control[INNER_TOL] / 10, 1e-16),
-                control[COUNT],
-            )
-        if any_limit_met(out, limits):
-            return done + 1
-    return len(measures)
+        _outer_step(data, sieve.threshold, state, measures[done])
+        _steer(control, measures[done])
+        if any_limit_met(measures[done], limits):
+            return done + 1, steps
+    return len(measures), steps

@@ -58,7 +58,7 @@ def pack(matrix: Array) -> Array:
 
 def _emit_tile(builder: Any, rows: int, arguments: list[Any]) -> None:
     """out[r] (+)= Σ_q weights[q, r]·panel[slots[q]], while prefetching `ahead` bytes on."""
-    panel, slots, count, weights, weight_stride, out, out_stride, resume, ahead = arguments
+    panel, slots, count, weights, out, out_stride, resume, ahead = arguments
     word, small, double = ir.IntType(64), ir.IntType(32), ir.DoubleType()
     vector, byte = ir.VectorType(double, LANES), ir.IntType(8)
 
@@ -85,7 +85,7 @@ def _emit_tile(builder: Any, rows: int, arguments: list[Any]) -> None:
             target = at(byte, builder.add(line, ahead), offset)
             builder.call(prefetch, [target, small(0), small(2), small(1)])
         entries = [builder.load(at(vector, line, 8 * LANES * v), align=8) for v in range(VECTORS)]
-        first = builder.add(weights, builder.mul(loop.index, weight_stride))
+        first = builder.add(weights, builder.mul(loop.index, word(8 * TILE_ROWS)))
         for r in range(rows):
             one = builder.insert_element(
                 vector(None), builder.load(at(double, first, 8 * r)), small(0)
@@ -105,41 +105,81 @@ def _tile_definition(typing_context: Any, rows: Any, arguments: Any) -> Any:
                 _emit_tile(builder, size, cgutils.unpack_tuple(builder, values[1]))
         return context.get_dummy_value()
 
-    return types.void(types.int64, types.UniTuple(types.int64, 9)), generate
+    return types.void(types.int64, types.UniTuple(types.int64, 8)), generate
 
 
-_tile = intrinsic(_tile_definition)
+def _keep_alive_definition(typing_context: Any, first: Any, second: Any) -> Any:
+    """A use of arrays that were passed by address; numba frees an array after its last use."""
+    return types.void(first, second), lambda context, *_: context.get_dummy_value()
+
+
+_tile, _keep_alive = intrinsic(_tile_definition), intrinsic(_keep_alive_definition)
 
 
 @inner
-def multiply(panels: Array, slots: Array, weights: Array, out: Array, offset: int) -> None:
-    """out[r, offset:] = Σ_q weights[q, r]·matrix[slots[q]], for each column r of `weights`."""
-    count, rows = weights.shape
-    tiles = -(-rows // TILE_ROWS)
+def _gather(rows: Array, chosen: Array, places: Array, weights: Array) -> None:
+    for r in range(len(rows)):
+        row, wanted = rows[r], chosen[r]
+        for q in range(len(places)):
+            weights[q, r] = row[np.uint64(places[q])] if wanted else 0.0
+
+
+@inner
+def _compact(slots: Array, weights: Array, listed: Array) -> Any:
+    """Close up the lines of `weights` that are all zero, and say how many others there are."""
+    kept = np.uint64(0)
+    for q in range(len(slots)):
+        size = 0.0
+        for r in range(TILE_ROWS):
+            size += abs(weights[q, r])
+            weights[kept, r] = weights[q, r]
+        listed[kept] = slots[q]
+        kept += np.uint64(size != 0)
+    return kept
+
+
+@inner
+def multiply(
+    panels: Array, slots: Array, rows: Array, places: Array, chosen: Array, out: Array, offset: int
+) -> None:
+    """out[r, offset:] = Σ_q rows[r, places[q]]·matrix[slots[q]], or zero where r is not chosen.
+
+    Each tile of rows makes a list of its own, without the places at which all of them are zero.
+    """
+    count, tiles = len(slots), -(-len(rows) // TILE_ROWS)
     base, stride = np.int64(panels.ctypes.data), panels.strides[0]
-    depth = -(-count // max(1, (count + DEPTH // 2) // DEPTH))
-    for first in range(0, max(count, 1), max(depth, 1)):
-        listed = np.int64(slots.ctypes.data) + 8 * first
+    depth = max(1, -(-count // max(1, (count + DEPTH // 2) // DEPTH)))
+    weights, listed = np.zeros((tiles, depth, TILE_ROWS)), np.empty((tiles, depth + 1), np.int64)
+    for first in range(0, max(count, 1), depth):
+        for tile in range(tiles):
+            top, end = tile * len(rows) // tiles, (tile + 1) * len(rows) // tiles
+            _gather(rows[top:end], chosen[top:end], places[first : first + depth], weights[tile])
+            listed[tile, depth] = _compact(
+                slots[first : first + depth], weights[tile], listed[tile]
+            )
         for panel in range(len(panels)):
-            row = 0
             for tile in range(tiles):
-                size = (rows - row) // (tiles - tile)
-                source = np.int64(weights.ctypes.data) + 8 * (first * rows + row)
-                place = row * out.strides[0] + 8 * (offset + panel * WIDTH)
+                top = tile * len(rows) // tiles
+                place = top * out.strides[0] + 8 * (offset + panel * WIDTH)
                 _tile(
-                    size,
+                    (tile + 1) * len(rows) // tiles - top,
                     (
-                        base + panel * stride, listed, min(depth, count - first), source, 8 * rows,
-                        np.int64(out.ctypes.data) + place, out.strides[0], first,
+                        base + panel * stride,
+                        np.int64(listed.ctypes.data) + tile * listed.strides[0],
+                        listed[tile, depth],
+                        np.int64(weights.ctypes.data) + tile * weights.strides[0],
+                        np.int64(out.ctypes.data) + place,
+                        out.strides[0],
+                        first,
                         stride if tile == 0 else 0,
                     ),
-                )  # fmt: skip
-                row += size
+                )
+    _keep_alive(weights, listed)
 
 
 @inner
-def support(rows: Array, offset: int, size: int, chosen: Array) -> tuple[Array, Array]:
-    """Where any chosen row of rows[:, offset : offset + size] is not zero, and the values there."""
+def support(rows: Array, offset: int, size: int, chosen: Array) -> Array:
+    """Where any chosen row of rows[:, offset : offset + size] is not zero."""
     used = np.zeros(size, np.int64)
     for r in range(len(chosen)):
         if chosen[r]:
@@ -148,20 +188,14 @@ def support(rows: Array, offset: int, size: int, chosen: Array) -> tuple[Array, 
                 used[j] |= row[j] != 0
     count = 0
     for j in range(size):
-        if used[j]:
-            used[count] = j
-            count += 1
-    weights = np.zeros((count, len(chosen)))
-    for r in range(len(chosen)):
-        if chosen[r]:
-            row = rows[r, offset : offset + size]
-            for q in range(count):
-                weights[q, r] = row[np.uint64(used[q])]
-    return used[:count], weights
+        flag, used[np.uint64(count)] = used[j], j
+        count += flag
+    return used[:count]
 
 
 @jit
 def product(panels: Array, rows: Array, start: int, out: Array, offset: int) -> None:
     """out[:, offset:] = rows[:, start:] @ matrix, skipping entries that are zero in all rows."""
-    slots, weights = support(rows, start, panels.shape[1], np.ones(len(rows), np.bool_))
-    multiply(panels, slots, weights, out, offset)
+    every = np.ones(len(rows), np.bool_)
+    slots = support(rows, start, panels.shape[1], every)
+    multiply(panels, slots, rows, slots + start, every, out, offset)

@@ -1,14 +1,16 @@
-"""`l-gadmm` on a large Dantzig selector, skipping the coordinates that provably stay at zero.
+"""`l-gadmm` on Dantzig and LPD, skipping the coordinates that provably stay at zero.
 
-While x and γ are zero outside a set W, the x-step needs M²x, My and Mγ on W alone, and so do the
-dual residual's norms, which are quadratic forms in γ. Outside W the step leaves xⱼ at zero if
-|ρMr − Mγ|ⱼ ≤ 1, where r is the primal residual. With γ₀ the multiplier at which all of Mγ was last
-computed, that is certain while
+While x is zero outside a set W, the x-step needs M²x, My and Mγ on W alone. Outside W it leaves xⱼ
+at zero if |ρMr − Mγ|ⱼ ≤ 1, where r is the primal residual. Let γ₀ be the multiplier at which all
+of Mγ was last computed, r₀ the residual when W was chosen, and g ≥ ‖Mⱼ‖. For any θ,
 
-    |Mγ₀|ⱼ + ‖Fⱼ‖·(‖F(γ − γ₀)‖ + ρ‖F‖‖r‖) < 1.
+    |ρMr − Mγ|ⱼ ≤ |Mγ₀|ⱼ + g‖γ − γ₀‖ + ρ|θ||Mr₀|ⱼ + ρg‖r − θr₀‖.
 
-Mx and y are still computed in full, which shows whether γ stays inside W. When either test fails
-the full kernel takes over, so the iterates are its own, to rounding.
+θ matters near α = 2, where r is large but only flips its sign. When the bound reaches 1 the full
+kernel takes over, so the iterates are its own, to rounding.
+
+Dantzig's dual residual is a quadratic form in γ, so there W holds γ's support too. LPD's needs all
+of M, and is computed only when it is traced or could stop a run.
 """
 
 import math
@@ -17,18 +19,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array, norms
-from ..method import OBJECTIVE, Limits, Method, Settings
+from ..method import DUAL, OBJECTIVE, PRIMAL_ERROR, Limits, Method, Settings
 from ..operators import Gram
 from ..split import Split
 from .base import any_limit_met, record_residuals
-from .columns import ZERO, CachedMap, apply, copy
+from .columns import ZERO, CachedMap, apply, cached_map, copy
 from .jit import inner, jit
-from .linearized import Data, LinearizedKernel, carry, x_step, y_step
+from .linearized import IMAGE, Data, LinearizedKernel, carry, x_step, y_step
 from .panels import aligned, pack, pad, padded, product
 
-LEAST_FEATURES = 1500
+LEAST_SAMPLES = 256
+"""With fewer, products through F are too cheap to be worth skipping."""
+NEAR = 0.8
+"""W takes the coordinates that have come this share of the way to leaving zero."""
+LARGEST_SHARE = 0.6
+LEAST_SPAN = 3
+"""A screen must go this many iterations between two computations of all of Mγ."""
 TRY_EVERY = 20
-LEAST_MARGIN = 0.05
+
+ROOM, RESIDUAL, PEAK, AGE = range(4)
 
 
 class Screen(NamedTuple):
@@ -36,211 +45,244 @@ class Screen(NamedTuple):
     outside: Array
     """1 outside W and 0 inside."""
     data: Data
-    block: Array
-    """M and M² on W, side by side."""
-    column_norm: float
-    norm: float
+    square: Array
+    """M² on W."""
+    pull: CachedMap
+    """γ ↦ Mγ on W, and for Dantzig M²γ beside it."""
+    gain: float
 
 
 class Rows(NamedTuple):
-    """Each run's vectors on W."""
+    """What each run carries: vectors on W, then the terms of the bound."""
 
     x: Array
     KKx: Array
     Ky: Array
-    gamma: Array
     pulls: Array
-    """Mγ and M²γ, side by side."""
-    anchor: Array
-    """γ₀ and Mγ₀, side by side."""
-    room: Array
-    """1 − max |Mγ₀| outside W, and ‖r‖."""
+    direction: Array
+    """r₀, scaled to unit length."""
+    bound: Array
+    """What γ's terms leave of 1; ‖r‖; max |Mr₀| outside W; iterations since γ₀."""
 
 
 class ScreenedKernel(LinearizedKernel):
     @classmethod
     def fits(cls, method: type[Method], split: Split, stop: str, settings: Settings) -> bool:
-        large = isinstance(split.A, Gram) and split.A.factor.wide and len(split.b) >= LEAST_FEATURES
-        return large and split.rule.dual == "image" and super().fits(method, split, stop, settings)
+        if not isinstance(split.A, Gram) or split.rule.dual not in ("image", "block"):
+            return False
+        large = split.A.factor.wide and split.A.factor.shape[0] >= LEAST_SAMPLES
+        return large and super().fits(method, split, stop, settings)
 
     def setup(self) -> None:
         super().setup()
+        self.F: Any = self.split.A.factor  # type: ignore[attr-defined]
+        self.gain = float(self.F.column_norms.max()) * math.sqrt(self.F.gram_norm)
         self.screened: tuple[Screen, Rows] | None = None
-        self.wait, self.patience, self.screened_steps = TRY_EVERY, TRY_EVERY, 0
+        self.count = self.entered = 0
+        self.review = self.patience = TRY_EVERY
         self.Kx = aligned(*self.y.shape)
 
     def keep(self, rows: Array) -> None:
         super().keep(rows)
         if self.screened:
-            self.screened = (self.screened[0], Rows(*(pad(v[rows]) for v in self.screened[1])))
+            self.screened = (self.screened[0], Rows(*(v[rows] for v in self.screened[1])))
 
     def iterate(self, measures: Array, limits: Limits, every: bool) -> int:
         if not len(measures):  # the loop's call to compile
-            self._screened(*self._restrict(np.arange(1)), measures, limits)
+            self._screened(*self._restrict(np.arange(1)), measures, limits, every)
             return super().iterate(measures, limits, every)
-        done = 0
-        while done < len(measures):
+        start = self.count
+        while (done := self.count - start) < len(measures):
+            if self.count >= self.review:
+                self._review(every)
+            part = measures[done : self.review - start]
             if self.screened:
-                count, safe = self._screened(*self.screened, measures[done:], limits)
-                self.screened_steps += count
-                if not safe:
-                    self._leave()
+                made, safe = self._screened(*self.screened, part, limits, every)
             else:
-                count = super().iterate(measures[done : done + self.wait], limits, every)
-                self.wait -= count
-                if not self.wait:
-                    self.wait, self.screened = TRY_EVERY, self._try()
-            done += count
-            if (
-                count
-                and (limits.converged(last := measures[done - 1]) | limits.diverged(last)).any()
-            ):
+                made, safe = super().iterate(part, limits, every), True
+            self.count += made
+            if not safe:
+                self._give_up()
+            if made and (limits.converged(last := part[made - 1]) | limits.diverged(last)).any():
                 break
-        return done
+        return self.count - start
 
-    def _screened(self, screen: Screen, rows: Rows, measures: Array, limits: Limits) -> Any:
-        state = (self.x, self.y, self.gamma, self.Kx, self.Kgamma)
-        steps = np.hstack([self.rho, self.alpha, self.tau])
-        return _iterate(self.data, self.maps, screen, rows, state, steps, measures, limits)
-
-    def _residuals(self) -> Array:
-        return norms(self.images[:, : self.y.shape[1]] - self.data.c - self.y)
-
-    def _try(self) -> tuple[Screen, Rows] | None:
-        """W is the supports and as many near misses, if that is a small and safe choice."""
-        F, d = self.problem.F, self.problem.n_features  # type: ignore[attr-defined]
-        used = self.x[:, :d].any(axis=0) | self.gamma[:, :d].any(axis=0)
-        size, pull = padded(2 * int(used.sum()) + 1), np.abs(self.Kgamma[:, :d])
-        if 5 * size > d:
-            return None
-        nearness = np.maximum(pull, np.abs(self.y[:, :d]) / (self.data.upper[0] or 1)).max(axis=0)
-        order = np.argsort(-(nearness + 1e9 * used), kind="stable")
-        drift = self.rho[:, 0] * F.column_norms.max() * math.sqrt(F.gram_norm) * self._residuals()
-        safe = (pull[:, order[size:]].max(axis=1) + drift < 1 - LEAST_MARGIN).all()
-        return self._restrict(np.sort(order[:size])) if safe else None
-
-    def _restrict(self, inside: Array) -> tuple[Screen, Rows]:
-        F, m = self.problem.F, self.y.shape[1]  # type: ignore[attr-defined]
-        columns, outside = F.columns(inside), np.ones(m)
-        outside[inside] = 0
-        block = pack(np.hstack([pad(columns.T @ columns), pad(columns.T @ F.small_gram @ columns)]))
-        Kc = pad(self.data.Kc[inside])
-        data = self.data._replace(c=np.zeros(0), Kc=Kc, correlation=Kc)
-        screen = Screen(
-            inside, outside, data, block, float(F.column_norms.max()), math.sqrt(F.gram_norm)
+    def _screened(
+        self, screen: Screen, rows: Rows, measures: Array, limits: Limits, every: bool
+    ) -> Any:
+        state = (self.x, self.y, self.gamma, self.Kx, self.Kgamma, self.scratch)
+        return _iterate(
+            self.data, self.maps, screen, rows, state, self.steps, measures, limits, every
         )
-        x, KKx, Ky, gamma = (
-            pad(v[:, inside]) for v in (self.x, self.images[:, m:], self.Ky, self.gamma)
-        )
-        pulls, room = aligned(len(x), 2 * len(Kc)), aligned(len(x), 2)
-        product(block, gamma, ZERO, pulls, ZERO)
-        room[:, 1] = self._residuals()  # with no room, the first step takes an anchor
-        return screen, Rows(x, KKx, Ky, gamma, pulls, aligned(*pulls.shape), room)
+
+    def _review(self, every: bool) -> None:
+        """Choose W afresh. It shrinks as the runs settle, so this recurs as the count doubles."""
+        self._leave()
+        inside = None if every and self.data.dual_kind != IMAGE else self._choose()
+        if inside is None:
+            self.review = self.count + max(TRY_EVERY, self.count // 20)
+        else:
+            self.screened = self._restrict(inside)
+            self.entered, self.review = self.count, 2 * self.count
+
+    def _give_up(self) -> None:
+        """Each early failure doubles the wait, so that the tries stay a small share of the work."""
+        self._leave()
+        early = self.count - self.entered < TRY_EVERY
+        self.review = self.count + early * self.patience
+        self.patience = 2 * self.patience if early else TRY_EVERY
 
     def _leave(self) -> None:
-        """Each failure doubles the wait, so that the tries stay a small share of the work."""
-        apply(self.maps[0], self.x, self.images, self.Kgamma[0])
-        apply(self.maps[1], self.gamma, self.Kgamma, self.y[0])
-        apply(self.maps[1], self.y, self.Ky, self.y[0])
-        self.screened, self.wait, self.patience = None, self.patience, 2 * self.patience
+        if self.screened:
+            apply(self.maps[0], self.x, self.images, self.Kgamma[0])
+            apply(self.maps[1], self.gamma, self.Kgamma, self.y[0])
+            apply(self.maps[1], self.y, self.Ky, self.y[0])
+            self.screened = None
+
+    def _residuals(self) -> Array:
+        return self.images[:, : self.y.shape[1]] - self.data.c - self.y
+
+    def _choose(self) -> Array | None:
+        """The supports and the near misses, if they are few and γ moves slowly enough."""
+        pace = self.rho * self.alpha * norms(self._residuals() * (self.gamma != 0))[:, None]
+        if not LEAST_SPAN * self.gain * pace.max() < 1 - NEAR:
+            return None
+        nearness = np.maximum(np.abs(self.Kgamma), 2.0 * (self.x != 0))
+        if self.data.dual_kind == IMAGE:
+            nearness = np.maximum(nearness, np.abs(self.y) / (self.data.upper[0] or 1))
+        nearness = nearness[:, : self.F.shape[1]].max(axis=0)
+        size = padded(1 + int((nearness > NEAR).sum()))
+        few = size <= LARGEST_SHARE * len(nearness)
+        return np.sort(np.argsort(-nearness, kind="stable")[:size]) if few else None
+
+    def _restrict(self, inside: Array) -> tuple[Screen, Rows]:
+        m, columns = self.y.shape[1], self.F.columns(inside)
+        outside, squared = np.ones(m), self.F.small_gram @ columns
+        outside[inside] = 0
+        outputs = [columns, squared] if self.data.dual_kind == IMAGE else [columns]
+        chain = [(self.maps[1].factors[0], -1), *((pack(matrix), 0) for matrix in outputs)]
+        pull, Kc = cached_map(chain, len(outputs), wait=1), pad(self.data.Kc[inside])
+        data = self.data._replace(c=np.zeros(0), Kc=Kc, correlation=Kc)
+        screen = Screen(inside, outside, data, pack(columns.T @ squared), pull, self.gain)
+
+        x, KKx, Ky = (pad(v[:, inside]) for v in (self.x, self.images[:, m:], self.Ky))
+        pulls, bound = aligned(len(x), len(outputs) * len(Kc)), np.zeros((len(x), 4))
+        apply(pull, self.gamma, pulls, self.y[0])
+        residuals, Kr = self._residuals(), self.images[:, m:] - self.data.Kc - self.Ky
+        lengths = np.maximum(norms(residuals), 1e-300)
+        bound[:, ROOM] = 1 - np.abs(self.Kgamma * outside).max(axis=1)
+        bound[:, RESIDUAL], bound[:, PEAK] = lengths, np.abs(Kr * outside).max(axis=1) / lengths
+        return screen, Rows(x, KKx, Ky, pulls, residuals / lengths[:, None], bound)
 
 
 @inner
-def _certain(screen: Screen, rows: Rows, steps: Array) -> bool:
+def _certain(data: Data, screen: Screen, rows: Rows, y: Array, Kx: Array, steps: Array) -> bool:
     """Whether the next x-step leaves every coordinate outside W at zero."""
-    w = rows.x.shape[1]
     for r in range(len(steps)):
-        gamma, pulls, anchor, moved = rows.gamma[r], rows.pulls[r], rows.anchor[r], 0.0
-        for j in range(w):
-            moved += (gamma[j] - anchor[j]) * (pulls[j] - anchor[w + j])
-        drift = math.sqrt(abs(moved)) + steps[r, 0] * screen.norm * rows.room[r, 1]
-        if not screen.column_norm * drift < rows.room[r, 0] - 1e-6:
-            return False
+        room, length = (rows.bound[r, ROOM] - 1e-6) / steps[r, 0], rows.bound[r, RESIDUAL]
+        if not screen.gain * length < room:
+            direction, image, copied, theta = rows.direction[r], Kx[r], y[r], 0.0
+            for i in range(len(direction)):
+                theta += direction[i] * (image[i] - data.c[i] - copied[i])
+            rest = math.sqrt(abs(length**2 - theta**2))
+            if not abs(theta) * rows.bound[r, PEAK] + screen.gain * rest < room:
+                return False
     return True
 
 
 @inner
 def _anchor(screen: Screen, rows: Rows, Kgamma: Array) -> None:
-    w = rows.x.shape[1]
     for r in range(len(Kgamma)):
         pull, largest = Kgamma[r], 0.0
         for j in range(len(pull)):
             largest = max(largest, abs(pull[j]) * screen.outside[j])
-        rows.room[r, 0] = 1 - largest
-        copy(rows.gamma[r], rows.anchor[r])
-        copy(rows.pulls[r, :w], rows.anchor[r, w:])
+        rows.bound[r, ROOM], rows.bound[r, AGE] = 1 - largest, 0
 
 
 @inner
-def _escapes(data: Data, outside: Array, y: Array, Kx: Array, alpha: float) -> bool:
-    """Whether the y-step would clip, and so give γ a nonzero, outside W."""
-    c, bound, count = data.c, data.upper[0] * (1 - 1e-12), 0
-    for i in range(len(y)):
-        count += outside[i] * abs(alpha * (Kx[i] - c[i]) + (1 - alpha) * y[i]) > bound
-    return count > 0
+def _escaped(outside: Array, gamma: Array) -> bool:
+    total = 0.0
+    for j in range(len(gamma)):
+        total += outside[j] * abs(gamma[j])
+    return total != 0
 
 
 @inner
-def _scatter(values: Array, inside: Array, full: Array) -> None:
-    for r in range(len(full)):
-        for j in range(len(inside)):
-            full[r, inside[j]] = values[r, j]
+def _quadratic_forms(
+    inside: Array, gamma: Array, old: Array, now: Array, then: Array
+) -> tuple[float, float]:
+    """‖M(γ − old)‖² and ‖Mγ‖², from M²γ (`now`) and M²·old (`then`, which is updated)."""
+    moved = size = 0.0
+    for at, j in enumerate(inside):
+        moved += (gamma[j] - old[j]) * (now[at] - then[at])
+        size += gamma[j] * now[at]
+        then[at] = now[at]
+    return abs(moved), abs(size)
+
+
+@inner
+def _squares(rows: Array, out: Array) -> None:
+    for r in range(len(rows)):
+        row, total = rows[r], 0.0
+        for j in range(len(row)):
+            total += row[j] ** 2
+        out[r] = total
 
 
 @jit
 def _iterate(
     data: Data, maps: tuple[CachedMap, CachedMap], screen: Screen, rows: Rows,
-    state: tuple[Array, ...], steps: Array, measures: Array, limits: Limits,
+    state: tuple[Array, ...], steps: Array, measures: Array, limits: Limits, every: bool,
 ) -> tuple[int, bool]:  # fmt: skip
     """How many iterations were made, and whether the screen still holds."""
-    x, y, gamma, Kx, Kgamma = state
-    count, w = rows.x.shape
-    sums, old = np.empty((count, 4)), np.empty((count, w))
-    gammas, pulls = np.zeros((count, w)), np.empty((count, 2 * w))
+    x, y, gamma, Kx, Kgamma, old = state
+    (count, w), image = rows.x.shape, data.dual_kind == IMAGE
+    watched = gamma if image else y
+    sums, duals, pulls = np.empty((count, 3)), np.zeros((2, count)), np.empty_like(rows.pulls)
+    apply(maps[0], x, Kx, Kgamma[0])
     for done in range(len(measures)):
-        if not _certain(screen, rows, steps):
+        out, escaped, wanted = measures[done], False, every or done == len(measures) - 1
+        if not _certain(data, screen, rows, y, Kx, steps):
+            if rows.bound[0, AGE] < LEAST_SPAN:
+                return done, False
             apply(maps[1], gamma, Kgamma, y[0])
             _anchor(screen, rows, Kgamma)
-            if not _certain(screen, rows, steps):
+            if not _certain(data, screen, rows, y, Kx, steps):
                 return done, False
         for r in range(count):
-            copy(rows.x[r], old[r])
-            sums[r, 0] = x_step(
-                screen.data,
-                rows.x[r],
-                rows.KKx[r],
-                rows.Ky[r],
-                rows.pulls[r],
-                steps[r, 0],
-                steps[r, 2],
+            out[OBJECTIVE, r] = x_step(
+                screen.data, rows.x[r], rows.KKx[r], rows.Ky[r], rows.pulls[r], steps[r]
             )[0]
-        _scatter(rows.x, screen.inside, x)
+            for at, j in enumerate(screen.inside):
+                x[r, j] = rows.x[r, at]
         apply(maps[0], x, Kx, Kgamma[0])
+        product(screen.square, rows.x, ZERO, rows.KKx, ZERO)
         for r in range(count):
-            if _escapes(data, screen.outside, y[r], Kx[r], steps[r, 1]):
-                _scatter(old, screen.inside, x)
-                return done, False
-        for r in range(count):
-            sums[r, 1], sums[r, 2], sums[r, 3], _ = y_step(
-                data, y[r], gamma[r], Kx[r], steps[r, 0], steps[r, 1]
+            copy(watched[r], old[r])
+            sums[r, 0], sums[r, 1], sums[r, 2], moved = y_step(
+                data, y[r], gamma[r], Kx[r], steps[r]
             )
-            for j in range(len(screen.inside)):
-                gammas[r, j] = gamma[r, screen.inside[j]]
-        product(screen.block[len(screen.block) // 2 :], rows.x, ZERO, rows.KKx, ZERO)
-        product(screen.block, gammas, ZERO, pulls, ZERO)
+            escaped = escaped or (image and _escaped(screen.outside, gamma[r]))
+            rows.bound[r, ROOM] -= screen.gain * math.sqrt(moved)
+            rows.bound[r, RESIDUAL] = math.sqrt(sums[r, 0])
+            rows.bound[r, AGE] += 1
+            record_residuals(out, r, data.rule, (sums[r, 0], sums[r, 1], sums[r, 2], 0.0), 0.0)
+            out[DUAL, r], wanted = np.nan, wanted or out[PRIMAL_ERROR, r] < limits.tol[r]
+        apply(screen.pull, gamma, pulls, y[0])
         for r in range(count):
-            rho, new, before = steps[r, 0], gammas[r], rows.gamma[r]
-            now, then, image, pull = pulls[r, w:], rows.pulls[r, w:], 0.0, 0.0
-            for j in range(w):
-                image += (new[j] - before[j]) * (now[j] - then[j])
-                pull += new[j] * now[j]
-                before[j], then[j] = new[j], now[j]
-            carry(
-                screen.data.Kc, rows.KKx[r], rows.Ky[r], rows.pulls[r], pulls[r], rho, steps[r, 1]
-            )
-            squares = (sums[r, 1], sums[r, 2], sums[r, 3], abs(pull))
-            record_residuals(measures[done], r, data.rule, squares, rho * math.sqrt(abs(image)))
-            measures[done, OBJECTIVE, r], rows.room[r, 1] = sums[r, 0], math.sqrt(sums[r, 1])
-        if any_limit_met(measures[done], limits):
-            return done + 1, True
+            carry(screen.data.Kc, rows.KKx[r], rows.Ky[r], rows.pulls[r], pulls[r], steps[r])
+            if image:
+                duals[0, r], duals[1, r] = _quadratic_forms(
+                    screen.inside, gamma[r], old[r], pulls[r, w:], rows.pulls[r, w:]
+                )
+        if escaped or (wanted and not image):
+            apply(maps[1], watched - old, Kgamma, y[0])
+            _squares(Kgamma, duals[0])
+            apply(maps[1], gamma, Kgamma, y[0])
+            _squares(Kgamma, duals[1])
+        for r in range(count if wanted or image else 0):
+            squares = (sums[r, 0], sums[r, 1], sums[r, 2], duals[1, r])
+            record_residuals(out, r, data.rule, squares, steps[r, 0] * math.sqrt(duals[0, r]))
+        if escaped or any_limit_met(out, limits):
+            return done + 1, not escaped
     return len(measures), True

@@ -4,12 +4,16 @@ Let W have orthogonal rows with WᵀW = XᵀX and WWᵀ = Λ, and let t be the r
 The least-squares step from v is v − Wᵀe with e = (Wv − t)/(Λ + ρ). Wv is never multiplied out:
 the images of all three variables are carried along by linearity, and only the shrunk block,
 which is sparse, is mapped afresh. Its cached columns also give the gradient for the stopping rule.
+
+A large problem with one fixed ρ does not repay its eigendecomposition. There W is X itself, and
+e comes from the inverse of XXᵀ + ρI.
 """
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotri
 
 from ..arrays import Array
 from ..functions import L1, LeastSquares
@@ -21,6 +25,9 @@ from .columns import ZERO, CachedMap, apply, cached_map
 from .jit import inner, jit
 from .panels import aligned, pack, pad, product
 
+LEAST_SAMPLES = 500
+LEAST_SHIFT = 1e-6
+
 
 class Basis(NamedTuple):
     down: Array
@@ -29,6 +36,8 @@ class Basis(NamedTuple):
     response: Array
     correlation: Array
     unexplained: float
+    inverse: Array
+    """Packed; empty where the rows are orthogonal."""
 
 
 class Data(NamedTuple):
@@ -49,7 +58,21 @@ def _basis(loss: Any) -> Basis:
     else:
         values, U = X.spectrum
         W, response = U.T @ X.data, y @ U
-    return Basis(pack(W.T), pack(W), pad(values), pad(response), pad(loss.correlation), unexplained)
+    values, response, correlation = map(pad, (values, response, loss.correlation))
+    return Basis(pack(W.T), pack(W), values, response, correlation, unexplained, aligned(0, 0, 0))
+
+
+def _unrotated(loss: Any, rho: float) -> Basis | None:
+    """None if ρ is so small that the inverse would lose digits."""
+    X, gram = loss.X, loss.X.small_gram
+    if rho < LEAST_SHIFT * np.trace(gram):
+        return None
+    shifted = gram.copy()
+    shifted[np.diag_indices(len(gram))] += rho
+    half = dpotri(dpotrf(shifted.T, overwrite_a=True)[0], overwrite_c=True)[0]
+    inverse = pack(half + np.triu(half, 1).T)
+    values, response, correlation = map(pad, (np.zeros(len(gram)), loss.y, loss.correlation))
+    return Basis(pack(X.data.T), pack(X.data), values, response, correlation, 0.0, inverse)
 
 
 def _parts(split: Split) -> tuple[Any, Any]:
@@ -72,7 +95,10 @@ class SpectralKernel(Kernel):
     def setup(self) -> None:
         super().setup()
         penalty, loss = _parts(self.split)
-        self.basis = basis = self.problem.remember("spectral basis", lambda: _basis(loss))
+        fixed = len(self.rho) == 1 and not hasattr(self, "kappa")
+        large = loss.X.wide and loss.X.shape[0] >= LEAST_SAMPLES
+        found = _unrotated(loss, self.rho[0, 0]) if fixed and large else None
+        self.basis = basis = found or self.problem.remember("spectral basis", lambda: _basis(loss))
         self.data = Data(
             float(penalty.weight), loss is self.split.f1, self.stop == "subgradient",
             floors(self.split.rule), float(basis.values.max()) or 1.0,
@@ -92,6 +118,23 @@ class SpectralKernel(Kernel):
 
 
 @inner
+def _solve(basis: Basis, Wvs: Array, es: Array, Wbacks: Array, steps: Array) -> None:
+    """From Wv, each run's e and WWᵀe."""
+    for r in range(len(es)):
+        Wv, e, Wback, rho = Wvs[r], es[r], Wbacks[r], steps[r, 0]
+        if len(basis.inverse):
+            for i in range(len(e)):
+                Wback[i] = Wv[i] - basis.response[i]
+            product(basis.inverse, Wbacks[r : r + 1], ZERO, es[r : r + 1], ZERO)
+            for i in range(len(e)):
+                Wback[i] -= rho * e[i]
+        else:
+            for i in range(len(e)):
+                e[i] = (Wv[i] - basis.response[i]) / (basis.values[i] + rho)
+                Wback[i] = basis.values[i] * e[i]
+
+
+@inner
 def _penalty_first(
     data: Data, basis: Basis, linear: CachedMap, state: tuple[Array, ...], steps: Array, sums: Array
 ) -> None:
@@ -102,18 +145,14 @@ def _penalty_first(
             x[j] = shrink(y[j] + inverse * gamma[j], data.weight * inverse)
     apply(linear, xs, images, gammas[0])
     for r in range(len(xs)):
-        Wx, Wy, Wgamma, e, rho, alpha = (
-            images[r],
-            Wys[r],
-            Wgammas[r],
-            es[r],
-            steps[r, 0],
-            steps[r, 1],
-        )
-        for i in range(len(e)):
-            Wv = alpha * Wx[i] + (1 - alpha) * Wy[i] - Wgamma[i] / rho
-            e[i] = (Wv - basis.response[i]) / (basis.values[i] + rho)
-            Wy[i], Wgamma[i] = Wv - basis.values[i] * e[i], -rho * basis.values[i] * e[i]
+        Wx, Wy, Wgamma, rho, alpha = images[r], Wys[r], Wgammas[r], steps[r, 0], steps[r, 1]
+        for i in range(len(Wy)):
+            Wy[i] = alpha * Wx[i] + (1 - alpha) * Wy[i] - Wgamma[i] / rho
+    _solve(basis, Wys, es, Wgammas, steps)
+    for r in range(len(xs)):
+        Wy, Wgamma = Wys[r], Wgammas[r]
+        for i in range(len(Wy)):
+            Wy[i], Wgamma[i] = Wy[i] - Wgamma[i], -steps[r, 0] * Wgamma[i]
     product(basis.up, es, ZERO, backs, ZERO)
     for r in range(len(xs)):
         x, y, gamma, back, rho, alpha = xs[r], ys[r], gammas[r], backs[r], steps[r, 0], steps[r, 1]
@@ -130,12 +169,15 @@ def _loss_first(
     data: Data, basis: Basis, linear: CachedMap, state: tuple[Array, ...], steps: Array, sums: Array
 ) -> None:
     xs, ys, gammas, Wys, Wgammas, es, images, backs = state
+    Wvs, Wbacks = np.empty_like(es), np.empty_like(es)
     for r in range(len(xs)):
-        Wy, Wgamma, e, rho, alpha = Wys[r], Wgammas[r], es[r], steps[r, 0], steps[r, 1]
-        for i in range(len(e)):
-            Wv = Wy[i] + Wgamma[i] / rho
-            e[i] = (Wv - basis.response[i]) / (basis.values[i] + rho)
-            Wgamma[i] -= rho * (alpha * (Wv - basis.values[i] * e[i]) + (1 - alpha) * Wy[i])
+        for i in range(es.shape[1]):
+            Wvs[r, i] = Wys[r, i] + Wgammas[r, i] / steps[r, 0]
+    _solve(basis, Wvs, es, Wbacks, steps)
+    for r in range(len(xs)):
+        Wy, Wgamma, Wv, Wback, alpha = Wys[r], Wgammas[r], Wvs[r], Wbacks[r], steps[r, 1]
+        for i in range(len(Wy)):
+            Wgamma[i] -= steps[r, 0] * (alpha * (Wv[i] - Wback[i]) + (1 - alpha) * Wy[i])
     product(basis.up, es, ZERO, backs, ZERO)
     for r in range(len(xs)):
         x, y, gamma, back, rho, alpha = xs[r], ys[r], gammas[r], backs[r], steps[r, 0], steps[r, 1]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array, Scalars, norms
-from ..method import ERROR, PRIMAL_ERROR, Method, Settings
+from ..method import ERROR, PRIMAL_ERROR, Method, Settings, fill
 from ..operators import Matrix, dense_matrix
 from ..parameters import Parameter
 from ..problem import Problem
@@ -13,6 +13,20 @@ from .gadmm import GADMM, RHO, LinearizedGADMM
 MOST_INNER_STEPS = 1000
 LEAST_PATIENCE = 500
 LEAST_PAPER_TOL = 1e-4
+TOL, INNER_TOL, SLACK, COUNT, BEST, IMPROVED = range(6)
+
+
+def steer(control: Array, row: Array) -> None:
+    """Set the next inner tolerance from an iteration's measures; the kernel compiles this too."""
+    near = 50 * control[TOL]
+    error = row[PRIMAL_ERROR, 0] if row[PRIMAL_ERROR, 0] >= near else row[ERROR, 0]
+    control[SLACK] = 100 if error >= near else 10 if error > near / 5 else 1
+    control[COUNT] += 1
+    stalled = control[COUNT] > control[IMPROVED] + max(LEAST_PATIENCE, control[IMPROVED])
+    if error < 0.9 * control[BEST]:
+        control[BEST], control[IMPROVED] = error, control[COUNT]
+    elif stalled and control[TOL] < LEAST_PAPER_TOL:
+        control[INNER_TOL], control[IMPROVED] = max(control[INNER_TOL] / 10, 1e-16), control[COUNT]
 
 
 class ADMM2(GADMM):
@@ -45,11 +59,9 @@ class ADMM2(GADMM):
 
     def setup(self) -> None:
         super().setup()
-        self.tol = self.settings["tol"] or 1e-8
-        self.inner_tol = np.nan_to_num(self.inner_tol, nan=self.tol)
-        self.u, self.slack = np.zeros_like(self.x), 100
-        self.patience = LEAST_PATIENCE if self.tol < LEAST_PAPER_TOL else np.inf
-        self.count, self.improved, self.best = 0, 0, np.inf
+        tol = self.settings["tol"] or 1e-8
+        self.inner_tol, self.u = fill(self.inner_tol, tol), np.zeros_like(self.x)
+        self.control = np.array([[tol, self.inner_tol[0, 0], 100, 0, np.inf, 0]])
         self.system, self.weight, loss = self.split.A, self.rho, self.split.loss
         if loss:
             both = [dense_matrix(loss.X), np.sqrt(self.rho) * dense_matrix(self.split.A)]
@@ -57,7 +69,7 @@ class ADMM2(GADMM):
         self.system.solve_shifted(self.x, self.weight, 1.0)  # factorise before the clock starts
 
     def x_step(self, v: Array) -> Array:
-        split, x, tol = self.split, self.x, self.slack * self.inner_tol[0, 0]
+        split, x, tol = self.split, self.x, self.control[0, SLACK] * self.control[0, INNER_TOL]
         pull = self.rho * split.A.adjoint(v) + (split.loss.correlation if split.loss else 0.0)
         floor = np.sqrt(x.shape[1])
         for _ in range(MOST_INNER_STEPS):
@@ -72,12 +84,5 @@ class ADMM2(GADMM):
 
     def measure(self, row: Array, old: Point, rho: Array, tol: Scalars) -> None:
         """Once the primal error is within 50 tolerances, the dual one can decide the slack."""
-        near = 50 * self.tol
-        super().measure(row, old, rho, np.maximum(tol, near))
-        error = row[PRIMAL_ERROR, 0] if row[PRIMAL_ERROR, 0] >= near else row[ERROR, 0]
-        self.slack = 100 if error >= near else 10 if error > near / 5 else 1
-        self.count += 1
-        if error < 0.9 * self.best:
-            self.best, self.improved = error, self.count
-        elif self.count > self.improved + max(self.patience, self.improved):
-            self.inner_tol, self.improved = np.maximum(self.inner_tol / 10, 1e-16), self.count
+        super().measure(row, old, rho, np.maximum(tol, 50 * self.control[0, TOL]))
+        steer(self.control[0], row)

@@ -5,8 +5,8 @@ import pytest
 from oracle import TALL, WIDE, draw, make
 
 from admmsweep.datasets import GENERATORS
-from admmsweep.solvers import Dantzig, solve, solve_many
-from admmsweep.solvers.kernels import columns, panels, screened
+from admmsweep.solvers import LPD, Dantzig, solve, solve_many
+from admmsweep.solvers.kernels import columns, nested, panels, screened, sieve, spectral
 
 CASES = [
     ("Lasso", "fadmm", {"rho": [1.0, 30.0], "kappa": [1, 7]}),
@@ -20,6 +20,7 @@ CASES = [
     ),
     ("Dantzig", "admm2", {}),
     ("LPD", "admm2", {"gamma0": 1.0}),
+    ("ConstrainedLasso", "admm2", {"rho": [None, 0.01]}),
     ("LPD", "l-gadmm", {"rho": [0.5, 2.0], "gamma0": 1.0}),
     ("Lasso", "l-gadmm", {"rho": [0.5, 2.0], "stop": "residual"}),
     ("Lasso", "admm", {"rho": [1.0, 30.0], "stop": ["residual", "subgradient"]}),
@@ -77,16 +78,28 @@ def test_panel_product_is_the_matrix_product(seed):
     assert not out[:, d:].any()
 
 
+def sparse_problem(model, seed):
+    if model == "LPD":
+        data = GENERATORS["fang-lpd"](np.random.default_rng(seed), scheme=2, n=80, d=250)
+        return LPD(data.X, data.y, 0.6)
+    data = GENERATORS["fang-dantzig"](np.random.default_rng(seed), n=60, d=450, s=4)
+    return Dantzig(data.X, data.y, data.penalties["delta"])
+
+
+@pytest.mark.filterwarnings("ignore:l-gadmm. alpha = 2")
+@pytest.mark.parametrize("model", ["Dantzig", "LPD"])
 @pytest.mark.parametrize("reckless", [False, True])
-def test_screening_keeps_the_iterates(reckless, monkeypatch):
+def test_screening_keeps_the_iterates(model, reckless, monkeypatch):
     """Kept to the supports of the moment, it has to notice each newcomer and step back."""
 
     def supports(self):
-        return self._restrict(np.flatnonzero(self.x.any(axis=0) | self.gamma.any(axis=0)))
+        used = self.x.any(axis=0) | (self.gamma.any(axis=0) & (model == "Dantzig"))
+        return np.flatnonzero(used) if used.any() else None
 
     if reckless:
-        monkeypatch.setattr(screened.ScreenedKernel, "_try", supports)
-    monkeypatch.setattr(screened, "LEAST_FEATURES", 0)
+        monkeypatch.setattr(screened.ScreenedKernel, "_choose", supports)
+        monkeypatch.setattr(screened, "TRY_EVERY", 3)
+    monkeypatch.setattr(screened, "LEAST_SAMPLES", 0)
     stretches, run = [], screened.ScreenedKernel._screened
 
     def watched(*arguments):
@@ -94,10 +107,35 @@ def test_screening_keeps_the_iterates(reckless, monkeypatch):
         return stretches[-1]
 
     monkeypatch.setattr(screened.ScreenedKernel, "_screened", watched)
-    for seed in range(3):
-        data = GENERATORS["fang-dantzig"](np.random.default_rng(seed), n=60, d=650, s=4)
-        problem = Dantzig(data.X, data.y, data.penalties["delta"])
-        assert_same(problem, "l-gadmm", alpha=[1.0, 1.6, 1.95], rho=[0.1, 1.0], max_iter=1500)
-        assert_same(problem, "l-gadmm", rho=0.1, max_iter=1500)
+    for seed in range(2):
+        problem, options = sparse_problem(model, seed), {"max_iter": 1600, "tol": 1e-5}
+        assert_same(problem, "l-gadmm", alpha=[1.0, 1.6, 1.95], rho=[0.1, 1.0], **options)
+        assert_same(problem, "l-gadmm", alpha=2.0, rho=0.1, **options)
+        assert_same(problem, "l-gadmm", rho=1.0, trace="none", tol=1e-3)
     assert sum(count for count, _ in stretches) > 1000
     assert not reckless or not all(safe for _, safe in stretches)
+
+
+@pytest.mark.parametrize("model", ["Dantzig", "LPD"])
+def test_admm2_sifts_without_changing_an_iterate(model, monkeypatch):
+    """admm2 can amplify rounding without end, so only its start is held to the plain path."""
+    sieves, problem = [], sparse_problem(model, 0)
+    assert_same(problem, "admm2", rho=[0.1, 1.0], max_iter=120)
+    monkeypatch.setattr(
+        nested, "make_sieve", lambda *given: sieves.append(sieve.make_sieve(*given)) or sieves[-1]
+    )
+    sifted = solve(problem, "admm2", rho=0.1, max_iter=2000)
+    monkeypatch.setattr(sieve, "LARGEST_SHARE", 0)
+    assert np.array_equal(solve(problem, "admm2", rho=0.1, max_iter=2000).coef, sifted.coef)
+    assert [one.room[0] > 0 for one in sieves] == [True, False]
+
+
+@pytest.mark.parametrize("first", ["penalty", "loss"])
+@pytest.mark.parametrize("rho", [1e-7, 0.5, 30.0])
+def test_one_penalty_needs_no_eigendecomposition(first, rho, monkeypatch):
+    monkeypatch.setattr(spectral, "LEAST_SAMPLES", 0)
+    problem, options = make("Lasso", draw("Lasso", WIDE, seed=1)), {"first": first, "rho": rho}
+    solve(problem, "gadmm", max_iter=1, **options)
+    assert ("spectrum" in vars(problem.X)) == (rho == 1e-7)
+    if rho > 1e-7:
+        assert_same(problem, "gadmm", tol=1e-6, gamma0=0.5, **options)

@@ -129,6 +129,7 @@ def _local(resources: Resources, stack: ExitStack) -> Any:
     stack.enter_context(dask.config.set(settings))
     stack.enter_context(_unguarded_main_allowed())
     stack.enter_context(exported({name: str(value) for name, value in environment.items()}))
+    scratch = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
     cluster = LocalCluster(
         n_workers=resources.local_workers,
         threads_per_worker=1,
@@ -137,9 +138,8 @@ def _local(resources: Resources, stack: ExitStack) -> Any:
         worker_dashboard_address="127.0.0.1:0",
         scheduler_kwargs={"dashboard": bool(resources.dashboard)},
         memory_limit=resources.memory_limit or "auto",
-        local_directory=stack.enter_context(
-            tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
-        ),
+        local_directory=scratch,
+        env={"TMPDIR": scratch},  # workers are killed, and cannot clear up after themselves
         silence_logs=logging.CRITICAL,
     )
     stack.callback(_stop, cluster)

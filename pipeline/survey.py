@@ -35,15 +35,14 @@ def needs_survey(instance: Instance, reference: bool) -> bool:
 def built(instance: Instance, data: Dataset | None, penalty: float | None = None) -> Built:
     """The instance with its factorisations. A worker keeps the latest one for its next task."""
     with _lock:
-        found = _latest.get((instance.key, penalty))
-        if found is None:
+        if (instance.key, None) not in _latest:
             _latest.clear()
+        found, plain = _latest.get((instance.key, penalty)), _latest.get((instance.key, None))
     if found is None:
-        found = build(instance, data)
-        if penalty is not None:
-            found = Built(found.problem.with_penalty(penalty), found.data)
+        plain = plain or build(instance, data)
+        found = plain if penalty is None else Built(plain.problem.with_penalty(penalty), plain.data)
         with _lock:
-            _latest[instance.key, penalty] = found
+            _latest.update({(instance.key, None): plain, (instance.key, penalty): found})
     return found
 
 

@@ -30,7 +30,7 @@ from .panels import aligned, pack, pad, padded, product
 
 LEAST_SAMPLES = 256
 """With fewer, products through F are too cheap to be worth skipping."""
-NEAR = 0.8
+NEAR = 0.85
 """W takes the coordinates that have come this share of the way to leaving zero."""
 LARGEST_SHARE = 0.6
 LEAST_SPAN = 3

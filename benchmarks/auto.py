@@ -55,7 +55,7 @@ def conic(name: str, program: cp.Problem, beta: Any, intercept: Any = None) -> P
             program.solve(name, warm_start=False, **options[name])
             times.append(program.solver_stats.solve_time)
         found = beta.value if program.status.startswith("optimal") else None
-        return min(times), found, 0.0 if intercept is None else float(intercept.value)
+        return float(np.median(times)), found, 0.0 if intercept is None else float(intercept.value)
 
     return peer
 

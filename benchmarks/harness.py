@@ -3,6 +3,7 @@
 import sys
 import time
 from collections.abc import Callable
+from statistics import median
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -16,15 +17,18 @@ def draw(name: str, **options: Any) -> Dataset:
 
 
 def timed(work: Callable[[], Any], seconds: float = 3.0) -> tuple[float, Any]:
-    """The best time of as many calls as fit in `seconds`, and at least one; and the result."""
-    best, deadline = float("inf"), time.perf_counter() + seconds
+    """The median time of as many calls as fit in `seconds`, and at least one; and the result.
+
+    The best time would favour the faster side, which gets more tries at a quiet moment.
+    """
+    times, deadline = [], time.perf_counter() + seconds
     with threadpool_limits(1):
         while True:
             began = time.perf_counter()
             result = work()
-            best = min(best, time.perf_counter() - began)
+            times.append(time.perf_counter() - began)
             if time.perf_counter() > deadline:
-                return best, result
+                return median(times), result
 
 
 def wanted(name: str) -> bool:

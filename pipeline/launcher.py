@@ -113,7 +113,7 @@ def _compute(dispatcher: Dispatcher, writer: Writer, reporter: Reporter) -> None
                         reporter.note(f"warning: {values['warning']}")
                     if values.get("error"):
                         cause = values["error"].splitlines()[0]
-                        reporter.note(f"{values['status']}: {writer.label(row)}: {cause}")
+                        reporter.note(f"{values['status']}: {writer.layout.label(row)}: {cause}")
                 if caught:
                     raise KeyboardInterrupt(RESUME)
                 if len(block) >= WRITE_RUNS or time.monotonic() - written > WRITE_SECONDS:

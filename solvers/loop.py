@@ -133,7 +133,7 @@ class Loop:
         if not ended.any():
             return
         rows = np.flatnonzero(ended)
-        point = Point(*(block[rows] for block in self.method.point()))
+        point = self.method.points(rows)
         traces = self._traces(self.alive[rows])
         for at, row in enumerate(rows):
             status = next(status for status, which in endings.items() if which[row])

@@ -84,7 +84,11 @@ class Method:
         self.setup()
 
     def __init_subclass__(cls) -> None:
-        """A user's subclass is named after itself, and goes alone unless it says otherwise."""
+        """A kernel is not inherited, as the step may have changed.
+
+        A user's subclass is named after itself, and goes alone unless it says otherwise.
+        """
+        cls.kernel = vars(cls).get("kernel", vars(Method)["kernel"])  # type: ignore[method-assign]
         if not cls.__module__.startswith(f"{__package__}."):
             cls.name = vars(cls).get("name", cls.__name__)
             cls.lockstep = vars(cls).get("lockstep", False)
@@ -150,6 +154,10 @@ class Method:
 
     def point(self) -> Point:
         return Point(self.x, self.y, self.gamma)
+
+    def points(self, rows: Array) -> Point:
+        """The variables of some runs; a kernel may have to compute them."""
+        return Point(*(block[rows] for block in self.point()))
 
     def keep(self, rows: Array) -> None:
         """Drop the runs that have finished."""

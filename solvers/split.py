@@ -74,6 +74,12 @@ class Split:
         """Whether the constraint reads y = Ax − b."""
         return isinstance(self.B, Identity) and self.B.scale == -1
 
+    @property
+    def consensus(self) -> bool:
+        """Whether the constraint reads y = x."""
+        same = isinstance(self.A, Identity) and self.A.scale == 1
+        return same and self.explicit and not self.b.any()
+
     def lagrangian(self, x: Array, y: Array, gamma: Array) -> Array:
         value = self.f1.value(x) + self.f2.value(y) + (self.loss.value(x) if self.loss else 0.0)
         return value - dots(gamma, self.A(x) + self.B(y) - self.b)

@@ -11,14 +11,14 @@ import pandas as pd
 from ...solvers.arrays import Array
 from ...solvers.loop import trace_grid
 from ..errors import StoreError
-from .format import ALWAYS, COUNTS, KEYS, TEXTS, VERSIONS, as_text, checksums, second_dimension
+from .format import ALWAYS, COUNTS, TEXTS, checksums, second_dimension
+from .layout import Layout
 from .location import Location
 from .lock import locked
 from .variables import Variables
 from .verify import find_damage
 
 KEPT_LAUNCHES = 50
-OWNERS = {"method": "method_version", "model": "model_version", "source": "data_version"}
 
 
 @contextmanager
@@ -28,13 +28,12 @@ def open_writer(address: str | os.PathLike[str], say: Callable[[str], None]) -> 
     location.root()
     with locked(location):
         with location.access("write to"):
-            writer = Writer(location)
-            writer.repair(say)
+            writer = Writer(location, say)
         yield writer
 
 
 class Writer:
-    def __init__(self, location: Location) -> None:
+    def __init__(self, location: Location, say: Callable[[str], None]) -> None:
         self.location = location
         self.variables = variables = Variables(location, location.root(), read_only=False)
         if "status" not in variables.arrays:
@@ -46,11 +45,11 @@ class Writer:
             for name, kind in (("stale", "flag"), ("checksum", "sum"), ("plan_checksum", "sum")):
                 variables.add(name, kind, "internal")
             variables.commit()
-        self.columns: dict[str, Array] = {}
         self.status: Array = np.empty(0, dtype=object)
-        self.varying: list[str] = []
+        self.layout = Layout(variables, self._repair(say))
 
-    def repair(self, say: Callable[[str], None]) -> None:
+    def _repair(self, say: Callable[[str], None]) -> Array:
+        """Returns which rows have lost their coordinates."""
         variables, fs = self.variables, self.location.fs
         for file in fs.find(self.location.path):
             name = file.removeprefix(self.location.path).strip("/")
@@ -67,10 +66,7 @@ class Writer:
             say(f"{self.location} has {damage}; repairing it")
             self.reset(np.flatnonzero(damage.results | (self.status == "")))
             self._write_grid()
-        self.unsound = damage.plans
-        self.columns = {
-            n: variables.read(n) for n in variables.named("parameter", "version", "key")
-        }
+        return damage.plans
 
     def _drop_uncommitted(self, name: str) -> None:
         """Remove an array that a killed launcher had made but never committed."""
@@ -82,11 +78,6 @@ class Writer:
             self.variables.put("status", rows, "pending")
         self.status[rows] = "pending"
 
-    def label(self, row: int) -> str:
-        """A run by the coordinates that tell it from the others."""
-        texts = {name: as_text(self.columns[name][row]) for name in self.varying}
-        return ", ".join(f"{name}={text}" for name, text in texts.items() if text)
-
     def lay_out(
         self, frame: pd.DataFrame, name: str, trace: str, launches: list[Any], whole: bool = True
     ) -> Array:
@@ -96,32 +87,16 @@ class Writer:
         """
         variables, size = self.variables, len(self.variables)
         self._choose_grid(trace)
-        planned = self._typed(frame)
-        known = dict(zip(self.columns.get("key", ()), range(size)))
-        rows = np.array([known.get(key, -1) for key in planned["key"]], dtype=np.int64)
-        new = rows < 0
-        rows[new] = size + np.arange(new.sum())
         with self.location.access("write to"):
-            variables.grow("run", size + int(new.sum()))
-            self.status = np.concatenate([self.status, np.full(new.sum(), "pending", dtype=object)])
-            self._write_coordinates(planned, frame, rows, new)
-            variables.put("status", rows[new], "pending")
-            self._mark_stale(rows, planned, whole)
+            rows = self.layout.place(frame, self.status == "pending", whole)
+            added = np.arange(size, len(variables))
+            variables.put("status", added, "pending")
+            self.status = np.append(self.status, np.full(len(added), "pending", dtype=object))
             earlier = variables.attrs.get("provenance", [])
             launches = earlier + [launch for launch in launches if launch not in earlier]
             launches = launches[:1] + launches[1:][1 - KEPT_LAUNCHES :]
-            order = dict.fromkeys([*variables.attrs.get("parameters", []), *frame.columns])
-            parameters = [name for name in order if name not in (*KEYS, *VERSIONS)]
-            own = frame.columns[frame.columns.get_loc("method") :].intersection(parameters)
-            solver = {*variables.attrs.get("solver_parameters", []), *own}
-            parameters.sort(key=lambda name: name in solver)
-            variables.attrs["solver_parameters"] = sorted(solver)
-            variables.attrs |= {"name": name, "provenance": launches, "parameters": parameters}
+            variables.attrs |= {"name": name, "provenance": launches}
             variables.commit()
-        self.varying = [
-            name for name in parameters if name in ("method", "repetition")
-            or len(pd.unique(self.columns[name][rows])) > 1
-        ]  # fmt: skip
         return rows
 
     def _choose_grid(self, trace: str) -> None:
@@ -132,72 +107,6 @@ class Writer:
                 f'one grid of iterations. Use another store for trace = "{trace}"'
             )
         self.variables.attrs["trace"] = grid if trace == "none" else trace
-
-    def _typed(self, frame: pd.DataFrame) -> dict[str, Array]:
-        """The frame's columns as the store holds them: text, or float64 with NaN for unset."""
-        typed = {}
-        for name in frame.columns:
-            codes, distinct = pd.factorize(frame[name].astype(object))
-            textual = any(isinstance(value, str | bool) for value in distinct)
-            stored = self.columns[name].dtype.kind if name in self.columns else None
-            if textual and stored not in (None, "O"):
-                raise StoreError(f"{self.location} holds {name} as a number, not as text")
-            if textual or stored == "O":
-                typed[name] = np.array([*map(as_text, distinct), ""], dtype=object)[codes]
-            else:
-                values = np.array([*distinct, np.nan], dtype=float)[codes]
-                typed[name] = values.astype(np.int64) if name in ("repetition", "seed") else values
-        return typed
-
-    def _write_coordinates(
-        self, planned: dict[str, Array], frame: pd.DataFrame, rows: Array, new: Array
-    ) -> None:
-        variables = self.variables
-        for name, values in planned.items():
-            if name not in variables.arrays:
-                role = "key" if name in KEYS else "version" if name in VERSIONS else "parameter"
-                kind = {"O": "text", "f": "number", "i": "index"}[values.dtype.kind]
-                whole = all(isinstance(value, int) for value in frame[name].dropna().unique())
-                variables.add(name, kind, role, integer=kind == "number" and whole)
-        sums = np.zeros(len(rows), dtype=np.uint64)
-        rewritten = np.zeros(len(rows), dtype=bool)
-        for name in variables.named("parameter", "version", "key"):
-            array = variables.arrays[name]
-            column = np.full(
-                len(variables), array.fill_value, object if array.dtype.kind == "T" else array.dtype
-            )
-            column[: len(self.columns.get(name, ()))] = self.columns.get(name, ())
-            values = planned.get(name, np.full(len(rows), array.fill_value, column.dtype))
-            shares = checksums(name, values)
-            changed = new | (shares != checksums(name, column[rows]))
-            variables.put(name, rows[changed], values[changed])
-            column[rows], self.columns[name] = values, column
-            sums += shares
-            rewritten |= changed
-        rewritten[~new] |= self.unsound[rows[~new]]
-        variables.put("plan_checksum", rows[rewritten], sums[rewritten])
-
-    def _mark_stale(self, rows: Array, planned: dict[str, Array], whole: bool) -> None:
-        variables, columns = self.variables, self.columns
-        before = variables.read("stale")
-        stale = before.copy()
-        # A run that lost its coordinates and is not in the plan can no longer be told apart.
-        orphans = np.setdiff1d(np.flatnonzero(self.unsound), rows)
-        stale[orphans] = True
-        if whole:
-            stale |= (self.status == "pending") | pd.Index(columns["identity"]).isin(
-                planned["identity"]
-            )
-            for owner, version in OWNERS.items():
-                stored = pd.MultiIndex.from_arrays([columns[owner], columns[version]])
-                current = stored.isin(set(zip(planned[owner], planned[version])))
-                stale |= pd.Index(columns[owner]).isin(planned[owner]) & ~current
-        stale[rows] = False
-        changed = np.flatnonzero(stale != before)
-        variables.put("stale", changed, stale[changed])
-        shares = [checksums(name, column[orphans]) for name, column in columns.items()]
-        variables.put("plan_checksum", orphans, np.sum(shares, axis=0, dtype=np.uint64))
-        self.unsound = np.zeros(len(stale), dtype=bool)
 
     def write(self, records: Sequence[tuple[int, dict[str, Any]]]) -> None:
         """Store finished runs. Every result variable is set, so a row keeps nothing from before."""

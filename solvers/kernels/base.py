@@ -12,6 +12,9 @@ from ..split import Point, Rule, Split
 from .jit import inner
 from .panels import pad
 
+DUAL_KINDS = ("full", "block", "image", "multiplier")
+FULL, BLOCK, IMAGE, MULTIPLIER = range(4)
+
 
 class Kernel(Method):
     """Mixed in ahead of a plain method, whose steps it replaces by one compiled loop."""
@@ -27,10 +30,9 @@ class Kernel(Method):
     def offer(
         cls, method: type[Method], problem: Problem, settings: Settings
     ) -> type[Method] | None:
-        """The compiled form of a built-in method. A user's subclass may have changed the step."""
-        built_in = method.__module__.startswith(Method.__module__.rpartition(".")[0] + ".methods.")
+        """The method with this kernel mixed in, if it fits the problem."""
         stop = settings["stop"] or problem.default_stop
-        if built_in and cls.fits(method, method.choose_split(problem, settings), stop, settings):
+        if cls.fits(method, method.choose_split(problem, settings), stop, settings):
             return _combine(cls, method)
         return None
 
@@ -38,9 +40,9 @@ class Kernel(Method):
         super().setup()
         self.x, self.y, self.gamma, self.Ax = pad(self.x), pad(self.y), pad(self.gamma), None
 
-    def point(self) -> Point:
+    def points(self, rows: Array) -> Point:
         (m, d), size = self.split.A.shape, self.split.B.shape[1]
-        return Point(self.x[:, :d], self.y[:, :size], self.gamma[:, :m])
+        return Point(self.x[rows, :d], self.y[rows, :size], self.gamma[rows, :m])
 
     def keep(self, rows: Array) -> None:
         """Move the remaining rows up in place, so that they stay aligned."""

@@ -15,6 +15,7 @@ BUILD_ROWS = 48
 LEAST_BUILD = 12
 """One column costs a pass over the factors, and this many cost little more."""
 ZERO: Any = np.int64(0)  # a literal 0 would make numba compile its callee a second time
+Chain = Sequence[tuple[Array, int]]
 
 
 class CachedMap(NamedTuple):
@@ -31,7 +32,7 @@ class CachedMap(NamedTuple):
     owner: Array
 
 
-def cached_map(chain: Sequence[tuple[Array, int]], outputs: int, wait: int = 4) -> CachedMap:
+def cached_map(chain: Chain, outputs: int, wait: int = 4) -> CachedMap:
     """Stage i multiplies the packed matrix chain[i][0] with the result of stage chain[i][1].
 
     Stage −1 is the input. The map's value is the last `outputs` results, side by side. A large

@@ -62,21 +62,30 @@ class ExtragradientKernel(Kernel):
 
 @inner
 def _gradients(data: Data, points: Array, out: Array) -> None:
-    n, d = data.X.shape
+    """Two samples are scored while the two before are added up, so that reading never pauses."""
+    (n, d), slopes = data.X.shape, np.zeros((len(points), 2))
     out[:] = 0.0
-    for i in range(n):
-        sample, response = data.X[i], data.response[i]
+    for i in range(0, n + 2, 2):
+        A, B = data.X[min(i, n - 1)], data.X[min(i + 1, n - 1)]
+        C, D = data.X[max(i - 2, 0)], data.X[min(max(i - 1, 0), n - 1)]
         for r in range(len(points)):
-            point, total = points[r], out[r]
-            score = 0.0
+            point, total, c, e = points[r], out[r], slopes[r, 0], slopes[r, 1]
+            a = b = 0.0
             for j in range(d):
-                score += sample[j] * point[j]
-            slope = score - response
+                a, b = a + A[j] * point[j], b + B[j] * point[j]
+                total[j] += c * C[j] + e * D[j]
+            for at, score in enumerate((a, b)):
+                slopes[r, at] = _slope(data, i + at, score, point) if i + at < n else 0.0
             if data.logistic:
-                slope = -response / (n * (1 + math.exp(response * (score + point[d]))))
-                total[d] += slope
-            for j in range(d):
-                total[j] += slope * sample[j]
+                total[d] += c + e
+
+
+@inner
+def _slope(data: Data, sample: int, score: float, point: Array) -> float:
+    (n, d), response = data.X.shape, data.response[sample]
+    if data.logistic:
+        return -response / (n * (1 + math.exp(response * (score + point[d]))))
+    return score - response
 
 
 @inner

@@ -15,13 +15,21 @@ from ..functions import L1, Box, Squares
 from ..method import ERROR, OBJECTIVE, Limits, Method, Settings
 from ..operators import Gram, is_dense
 from ..split import Split
-from .base import Kernel, any_limit_met, floors, l1_distance, record_residuals, shrink
-from .columns import CachedMap, apply, cached_map
+from .base import (
+    DUAL_KINDS,
+    FULL,
+    IMAGE,
+    MULTIPLIER,
+    Kernel,
+    any_limit_met,
+    floors,
+    l1_distance,
+    record_residuals,
+    shrink,
+)
+from .columns import CachedMap, Chain, apply, cached_map
 from .jit import inner, jit
 from .panels import aligned, pack, pad, padded
-
-DUAL_KINDS = ("full", "block", "image", "multiplier")
-FULL, BLOCK, IMAGE, MULTIPLIER = range(4)
 
 
 class Data(NamedTuple):
@@ -42,21 +50,19 @@ class Data(NamedTuple):
     subgradient: bool
 
 
-def _maps(split: Any) -> tuple[CachedMap, CachedMap]:
+def _chains(split: Any) -> tuple[Chain, Chain]:
     """x ↦ (Kx, KᵀKx, XᵀXx if there is a loss) and γ ↦ Kᵀγ."""
     if isinstance(split.A, Gram):
         factor: Any = split.A.factor
         F: Any = factor.data if factor.wide else np.linalg.qr(factor.data, mode="r")
         down, up = pack(F.T), pack(F)
         across = pack(factor.small_gram if factor.wide else F @ F.T)
-        forward = [(down, -1), (across, 0), (up, 0), (up, 1)]
-        return cached_map(forward, 2), cached_map([(down, -1), (up, 0)], 1, wait=2)
+        return [(down, -1), (across, 0), (up, 0), (up, 1)], [(down, -1), (up, 0)]
     down, up = pack(split.A.data.T), pack(split.A.data)
     if split.loss is None:
-        return cached_map([(down, -1), (up, 0)], 2), cached_map([(up, -1)], 1)
+        return [(down, -1), (up, 0)], [(up, -1)]
     X = split.loss.X.data
-    forward = [(pack(X.T), -1), (down, -1), (up, 1), (pack(X), 0)]
-    return cached_map(forward, 3), cached_map([(up, -1)], 1)
+    return [(pack(X.T), -1), (down, -1), (up, 1), (pack(X), 0)], [(up, -1)]
 
 
 class LinearizedKernel(Kernel):
@@ -85,7 +91,10 @@ class LinearizedKernel(Kernel):
             floors(split.rule), DUAL_KINDS.index(split.rule.dual),
             self.stop == "subgradient",
         )  # fmt: skip
-        self.maps, self.steps = _maps(split), np.hstack([self.rho, self.alpha, self.tau])
+        # Cached columns are not shared between batches, so that each is timed with its own work.
+        forward, backward = self.problem.remember(("packed", split.form), lambda: _chains(split))
+        self.maps = (cached_map(forward, 3 if loss else 2), cached_map(backward, 1, wait=2))
+        self.steps = np.hstack([self.rho, self.alpha, self.tau])
         self.products = 4 if loss or isinstance(split.A, Gram) else 2
         self.images = aligned(len(self.x), padded(m) + padded(d) * (2 if loss else 1))
         self.Kgamma, self.scratch = aligned(*self.x.shape), aligned(*self.x.shape)

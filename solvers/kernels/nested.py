@@ -20,10 +20,17 @@ from ..method import OBJECTIVE, Limits, Method, Settings
 from ..methods.admm2 import INNER_TOL, MOST_INNER_STEPS, SLACK, steer
 from ..operators import Gram, Matrix, is_dense
 from ..split import Split
-from .base import Kernel, any_limit_met, floors, record_residuals, shrink
+from .base import (
+    DUAL_KINDS,
+    IMAGE,
+    MULTIPLIER,
+    Kernel,
+    any_limit_met,
+    floors,
+    record_residuals,
+)
 from .columns import ZERO, CachedMap, apply, cached_map
 from .jit import inner, jit
-from .linearized import DUAL_KINDS, IMAGE, MULTIPLIER
 from .panels import aligned, pack, pad, product
 from .sieve import Sieve, make_sieve, sift
 
@@ -53,7 +60,8 @@ class State(NamedTuple):
     y: Array
     gamma: Array
     dx: Array
-    back: Array
+    shrunk: Array
+    anchors: Array
     images: Array
     """Wx, then the constraint's image of x."""
     e: Array
@@ -89,9 +97,10 @@ class NestedKernel(Kernel):
         factor: Matrix = self.system if loss else split.A.factor
         values, U = factor.spectrum
         W = U.T @ factor.data
-        down, self.sieve = pack(W.T), make_sieve(W, float(split.f1.weight))
+        down, up = pack(W.T), pack(W)
+        self.sieve = make_sieve(up, float(factor.column_norms.max()), float(split.f1.weight))
         P = U[-m:].T / math.sqrt(rho) if loss else W
-        self.map = cached_map([(down, -1), (pack(P) if loss else self.sieve.up, 0)], 2)
+        self.map = cached_map([(down, -1), (pack(P) if loss else up, 0)], 2)
         self.data = Data(
             pack(P.T) if loss else down, pad(values),
             pad(np.ones(len(W)) if loss else rho * values),
@@ -100,7 +109,7 @@ class NestedKernel(Kernel):
             rho, floors(split.rule), DUAL_KINDS.index(split.rule.dual),
         )  # fmt: skip
         k, d = len(self.data.values), self.x.shape[1]
-        sizes = (d, d, k + self.y.shape[1], *[k] * 7)
+        sizes = (d, d, d + k, k + self.y.shape[1], *[k] * 7)
         self.state = state = State(self.x, self.y, self.gamma, *(aligned(1, n) for n in sizes))
         apply(self.map, self.x, state.images, self.x[0])
         state.Wx[:] = state.images[:, :k]
@@ -119,7 +128,7 @@ class NestedKernel(Kernel):
 @inner
 def _inner_step(data: Data, linear: CachedMap, sieve: Sieve, state: State, tol: float) -> bool:
     """Whether the inner ADMM is done. Its primal residual is u⁺ − u."""
-    x, dx, back, new = state.x[0], state.dx[0], state.back[0], state.images[0]
+    x, dx, shrunk, new = state.x[0], state.dx[0], state.shrunk[0], state.images[0]
     e, de, Wx, Wdx = state.e[0], state.de[0], state.Wx[0], state.Wdx[0]
     Py, Pgamma = state.Py[0], state.Pgamma[0]
     for i in range(len(e)):
@@ -127,17 +136,16 @@ def _inner_step(data: Data, linear: CachedMap, sieve: Sieve, state: State, tol: 
         right = data.t[i] + data.rho * (data.Pc[i] + Py[i]) + Pgamma[i]
         solved = (right - a * (Wx[i] + Wdx[i] - value * e[i])) / (a * value + 1)
         e[i], de[i] = solved, solved - e[i]
-    sift(sieve, state.e, x, state.back)
+    sift(sieve, state.anchors, state.x, state.e, np.ones(1), state.shrunk)
     gap = cross = size = moved = 0.0
     for j in range(len(x)):
-        shrunk = shrink(x[j] + back[j], sieve.threshold)
-        step = shrunk - x[j]
+        step = shrunk[j] - x[j]
         gap += (step - dx[j]) ** 2
-        cross -= shrunk * (step - dx[j])
-        size += shrunk**2
+        cross -= shrunk[j] * (step - dx[j])
+        size += shrunk[j] ** 2
         moved += step**2
-        x[j], dx[j] = shrunk, step
-    apply(linear, state.x, state.images, back)
+        x[j], dx[j] = shrunk[j], step
+    apply(linear, state.x, state.images, state.anchors[0])
     pull = moved
     for i in range(len(e)):
         step = new[i] - Wx[i]

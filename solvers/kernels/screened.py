@@ -1,16 +1,12 @@
 """`l-gadmm` on Dantzig and LPD, skipping the coordinates that provably stay at zero.
 
-While x is zero outside a set W, the x-step needs M²x, My and Mγ on W alone. Outside W it leaves xⱼ
-at zero if |ρMr − Mγ|ⱼ ≤ 1, where r is the primal residual. Let γ₀ be the multiplier at which all
-of Mγ was last computed, r₀ the residual when W was chosen, and g ≥ ‖Mⱼ‖. For any θ,
-
-    |ρMr − Mγ|ⱼ ≤ |Mγ₀|ⱼ + g‖γ − γ₀‖ + ρ|θ||Mr₀|ⱼ + ρg‖r − θr₀‖.
-
-θ matters near α = 2, where r is large but only flips its sign. When the bound reaches 1 the full
-kernel takes over, so the iterates are its own, to rounding.
+While x is zero outside a set W, the x-step needs M²x, My and Mγ on W alone. `margins` proves that
+it stays so. When that proof fails the full kernel takes over, so the iterates are its own, to
+rounding.
 
 Dantzig's dual residual is a quadratic form in γ, so there W holds γ's support too. LPD's needs all
-of M, and is computed only when it is traced or could stop a run.
+of M, and is computed only when it is traced or could stop a run. One run of LPD is bound by memory
+traffic, and takes both of its products from a single pass over the rows of M in W.
 """
 
 import math
@@ -22,22 +18,21 @@ from ..arrays import Array, norms
 from ..method import DUAL, OBJECTIVE, PRIMAL_ERROR, Limits, Method, Settings
 from ..operators import Gram
 from ..split import Split
-from .base import any_limit_met, record_residuals
+from .base import IMAGE, any_limit_met, record_residuals, shrink
 from .columns import ZERO, CachedMap, apply, cached_map, copy
 from .jit import inner, jit
-from .linearized import IMAGE, Data, LinearizedKernel, carry, x_step, y_step
+from .linearized import Data, LinearizedKernel, carry, x_step, y_step
+from .margins import AGE, Gains, Margins, anchor, certain, find_gains, spend, start_margins
 from .panels import aligned, pack, pad, padded, product
 
 LEAST_SAMPLES = 256
 """With fewer, products through F are too cheap to be worth skipping."""
 NEAR = 0.85
 """W takes the coordinates that have come this share of the way to leaving zero."""
-LARGEST_SHARE = 0.6
+LARGEST_SHARE = 0.75
 LEAST_SPAN = 3
 """A screen must go this many iterations between two computations of all of Mγ."""
 TRY_EVERY = 20
-
-ROOM, RESIDUAL, PEAK, AGE = range(4)
 
 
 class Screen(NamedTuple):
@@ -49,20 +44,18 @@ class Screen(NamedTuple):
     """M² on W."""
     pull: CachedMap
     """γ ↦ Mγ on W, and for Dantzig M²γ beside it."""
-    gain: float
+    gains: Gains
+    direct: Array
+    """The rows of M in W, in fours, for a run that uses nothing else; or no rows."""
 
 
 class Rows(NamedTuple):
-    """What each run carries: vectors on W, then the terms of the bound."""
+    """Each run's vectors on W."""
 
     x: Array
     KKx: Array
     Ky: Array
     pulls: Array
-    direction: Array
-    """r₀, scaled to unit length."""
-    bound: Array
-    """What γ's terms leave of 1; ‖r‖; max |Mr₀| outside W; iterations since γ₀."""
 
 
 class ScreenedKernel(LinearizedKernel):
@@ -76,8 +69,8 @@ class ScreenedKernel(LinearizedKernel):
     def setup(self) -> None:
         super().setup()
         self.F: Any = self.split.A.factor  # type: ignore[attr-defined]
-        self.gain = float(self.F.column_norms.max()) * math.sqrt(self.F.gram_norm)
-        self.screened: tuple[Screen, Rows] | None = None
+        self.gains = self.problem.remember("gains", lambda: find_gains(self.F))
+        self.screened: tuple[Screen, Rows, Margins] | None = None
         self.count = self.entered = 0
         self.review = self.patience = TRY_EVERY
         self.Kx = aligned(*self.y.shape)
@@ -85,7 +78,12 @@ class ScreenedKernel(LinearizedKernel):
     def keep(self, rows: Array) -> None:
         super().keep(rows)
         if self.screened:
-            self.screened = (self.screened[0], Rows(*(v[rows] for v in self.screened[1])))
+            screen, inside, margins = self.screened
+            self.screened = (
+                screen, Rows(*(v[rows] for v in inside)), Margins(*(v[rows] for v in margins))
+            )  # fmt: skip
+            if len(self.x) == 1:
+                self.review = self.count
 
     def iterate(self, measures: Array, limits: Limits, every: bool) -> int:
         if not len(measures):  # the loop's call to compile
@@ -108,11 +106,17 @@ class ScreenedKernel(LinearizedKernel):
         return self.count - start
 
     def _screened(
-        self, screen: Screen, rows: Rows, measures: Array, limits: Limits, every: bool
+        self,
+        screen: Screen,
+        rows: Rows,
+        margins: Margins,
+        measures: Array,
+        limits: Limits,
+        every: bool,
     ) -> Any:
         state = (self.x, self.y, self.gamma, self.Kx, self.Kgamma, self.scratch)
         return _iterate(
-            self.data, self.maps, screen, rows, state, self.steps, measures, limits, every
+            self.data, self.maps, screen, rows, margins, state, self.steps, measures, limits, every
         )
 
     def _review(self, every: bool) -> None:
@@ -145,7 +149,7 @@ class ScreenedKernel(LinearizedKernel):
     def _choose(self) -> Array | None:
         """The supports and the near misses, if they are few and γ moves slowly enough."""
         pace = self.rho * self.alpha * norms(self._residuals() * (self.gamma != 0))[:, None]
-        if not LEAST_SPAN * self.gain * pace.max() < 1 - NEAR:
+        if not LEAST_SPAN * self.gains.rest * pace.max() < 1 - NEAR:
             return None
         nearness = np.maximum(np.abs(self.Kgamma), 2.0 * (self.x != 0))
         if self.data.dual_kind == IMAGE:
@@ -155,7 +159,7 @@ class ScreenedKernel(LinearizedKernel):
         few = size <= LARGEST_SHARE * len(nearness)
         return np.sort(np.argsort(-nearness, kind="stable")[:size]) if few else None
 
-    def _restrict(self, inside: Array) -> tuple[Screen, Rows]:
+    def _restrict(self, inside: Array) -> tuple[Screen, Rows, Margins]:
         m, columns = self.y.shape[1], self.F.columns(inside)
         outside, squared = np.ones(m), self.F.small_gram @ columns
         outside[inside] = 0
@@ -163,40 +167,42 @@ class ScreenedKernel(LinearizedKernel):
         chain = [(self.maps[1].factors[0], -1), *((pack(matrix), 0) for matrix in outputs)]
         pull, Kc = cached_map(chain, len(outputs), wait=1), pad(self.data.Kc[inside])
         data = self.data._replace(c=np.zeros(0), Kc=Kc, correlation=Kc)
-        screen = Screen(inside, outside, data, pack(columns.T @ squared), pull, self.gain)
+        alone = len(self.x) == 1 and self.data.dual_kind != IMAGE
+        direct = aligned(alone * len(Kc), m)
+        if alone:
+            direct[: len(inside)] = pad(columns.T @ self.F.data)
+        screen = Screen(inside, outside, data, pack(columns.T @ squared), pull, self.gains, direct)
 
         x, KKx, Ky = (pad(v[:, inside]) for v in (self.x, self.images[:, m:], self.Ky))
-        pulls, bound = aligned(len(x), len(outputs) * len(Kc)), np.zeros((len(x), 4))
+        pulls = aligned(len(x), len(outputs) * len(Kc))
         apply(pull, self.gamma, pulls, self.y[0])
-        residuals, Kr = self._residuals(), self.images[:, m:] - self.data.Kc - self.Ky
-        lengths = np.maximum(norms(residuals), 1e-300)
-        bound[:, ROOM] = 1 - np.abs(self.Kgamma * outside).max(axis=1)
-        bound[:, RESIDUAL], bound[:, PEAK] = lengths, np.abs(Kr * outside).max(axis=1) / lengths
-        return screen, Rows(x, KKx, Ky, pulls, residuals / lengths[:, None], bound)
+        self.Kx[:] = self.images[:, :m]
+        r, Kr = self._residuals(), self.images[:, m:] - self.data.Kc - self.Ky
+        margins = start_margins(self.gains, outside, self.gamma, self.Kgamma, r, Kr)
+        return screen, Rows(x, KKx, Ky, pulls), margins
 
 
 @inner
-def _certain(data: Data, screen: Screen, rows: Rows, y: Array, Kx: Array, steps: Array) -> bool:
-    """Whether the next x-step leaves every coordinate outside W at zero."""
-    for r in range(len(steps)):
-        room, length = (rows.bound[r, ROOM] - 1e-6) / steps[r, 0], rows.bound[r, RESIDUAL]
-        if not screen.gain * length < room:
-            direction, image, copied, theta = rows.direction[r], Kx[r], y[r], 0.0
-            for i in range(len(direction)):
-                theta += direction[i] * (image[i] - data.c[i] - copied[i])
-            rest = math.sqrt(abs(length**2 - theta**2))
-            if not abs(theta) * rows.bound[r, PEAK] + screen.gain * rest < room:
-                return False
-    return True
-
-
-@inner
-def _anchor(screen: Screen, rows: Rows, Kgamma: Array) -> None:
-    for r in range(len(Kgamma)):
-        pull, largest = Kgamma[r], 0.0
-        for j in range(len(pull)):
-            largest = max(largest, abs(pull[j]) * screen.outside[j])
-        rows.bound[r, ROOM], rows.bound[r, AGE] = 1 - largest, 0
+def _direct_step(
+    data: Data, M: Array, x: Array, y: Array, gamma: Array, Kx: Array, steps: Array
+) -> float:
+    """The x-step on W, and Mx⁺. Returns ‖x⁺‖₁."""
+    slope, step, size = np.empty(len(y)), 1 / steps[2], 0.0
+    for i in range(len(y)):
+        slope[i], Kx[i] = steps[0] * (Kx[i] - data.c[i] - y[i]) - gamma[i], 0.0
+    for j in range(0, len(M), 4):
+        A, B, C, D = M[j], M[j + 1], M[j + 2], M[j + 3]
+        a = b = c = d = 0.0
+        for i in range(len(slope)):
+            a, b = a + A[i] * slope[i], b + B[i] * slope[i]
+            c, d = c + C[i] * slope[i], d + D[i] * slope[i]
+        for at, gradient in enumerate((a, b, c, d)):
+            x[j + at] = shrink(x[j + at] - step * gradient, step * data.weight)
+            size += abs(x[j + at])
+        a, b, c, d = x[j], x[j + 1], x[j + 2], x[j + 3]
+        for i in range(len(Kx)):
+            Kx[i] += a * A[i] + b * B[i] + c * C[i] + d * D[i]
+    return size
 
 
 @inner
@@ -231,52 +237,58 @@ def _squares(rows: Array, out: Array) -> None:
 
 @jit
 def _iterate(
-    data: Data, maps: tuple[CachedMap, CachedMap], screen: Screen, rows: Rows,
+    data: Data, maps: tuple[CachedMap, CachedMap], screen: Screen, rows: Rows, margins: Margins,
     state: tuple[Array, ...], steps: Array, measures: Array, limits: Limits, every: bool,
 ) -> tuple[int, bool]:  # fmt: skip
     """How many iterations were made, and whether the screen still holds."""
     x, y, gamma, Kx, Kgamma, old = state
     (count, w), image = rows.x.shape, data.dual_kind == IMAGE
-    watched = gamma if image else y
+    watched, direct = gamma if image else y, len(screen.direct) > 0
     sums, duals, pulls = np.empty((count, 3)), np.zeros((2, count)), np.empty_like(rows.pulls)
-    apply(maps[0], x, Kx, Kgamma[0])
     for done in range(len(measures)):
         out, escaped, wanted = measures[done], False, every or done == len(measures) - 1
-        if not _certain(data, screen, rows, y, Kx, steps):
-            if rows.bound[0, AGE] < LEAST_SPAN:
+        if not certain(screen.gains, margins, data.c, y, Kx, steps):
+            if margins.terms[0, AGE] < LEAST_SPAN:
                 return done, False
             apply(maps[1], gamma, Kgamma, y[0])
-            _anchor(screen, rows, Kgamma)
-            if not _certain(data, screen, rows, y, Kx, steps):
+            anchor(margins, screen.outside, Kgamma)
+            if not certain(screen.gains, margins, data.c, y, Kx, steps):
                 return done, False
         for r in range(count):
-            out[OBJECTIVE, r] = x_step(
-                screen.data, rows.x[r], rows.KKx[r], rows.Ky[r], rows.pulls[r], steps[r]
-            )[0]
+            if direct:
+                size = _direct_step(data, screen.direct, rows.x[r], y[r], gamma[r], Kx[r], steps[r])
+            else:
+                size = x_step(
+                    screen.data, rows.x[r], rows.KKx[r], rows.Ky[r], rows.pulls[r], steps[r]
+                )[0]
+            out[OBJECTIVE, r] = size
             for at, j in enumerate(screen.inside):
                 x[r, j] = rows.x[r, at]
-        apply(maps[0], x, Kx, Kgamma[0])
-        product(screen.square, rows.x, ZERO, rows.KKx, ZERO)
+        if not direct:
+            apply(maps[0], x, Kx, Kgamma[0])
+            product(screen.square, rows.x, ZERO, rows.KKx, ZERO)
         for r in range(count):
             copy(watched[r], old[r])
             sums[r, 0], sums[r, 1], sums[r, 2], moved = y_step(
                 data, y[r], gamma[r], Kx[r], steps[r]
             )
             escaped = escaped or (image and _escaped(screen.outside, gamma[r]))
-            rows.bound[r, ROOM] -= screen.gain * math.sqrt(moved)
-            rows.bound[r, RESIDUAL] = math.sqrt(sums[r, 0])
-            rows.bound[r, AGE] += 1
+            spend(screen.gains, margins.terms[r], gamma[r], moved, sums[r, 0])
             record_residuals(out, r, data.rule, (sums[r, 0], sums[r, 1], sums[r, 2], 0.0), 0.0)
             out[DUAL, r], wanted = np.nan, wanted or out[PRIMAL_ERROR, r] < limits.tol[r]
-        apply(screen.pull, gamma, pulls, y[0])
-        for r in range(count):
+        if not direct:
+            apply(screen.pull, gamma, pulls, y[0])
+        for r in range(0 if direct else count):
             carry(screen.data.Kc, rows.KKx[r], rows.Ky[r], rows.pulls[r], pulls[r], steps[r])
             if image:
                 duals[0, r], duals[1, r] = _quadratic_forms(
                     screen.inside, gamma[r], old[r], pulls[r, w:], rows.pulls[r, w:]
                 )
         if escaped or (wanted and not image):
-            apply(maps[1], watched - old, Kgamma, y[0])
+            for r in range(count):
+                for j in range(old.shape[1]):
+                    old[r, j] -= watched[r, j]
+            apply(maps[1], old, Kgamma, y[0])
             _squares(Kgamma, duals[0])
             apply(maps[1], gamma, Kgamma, y[0])
             _squares(Kgamma, duals[1])

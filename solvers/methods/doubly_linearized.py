@@ -1,9 +1,8 @@
 """Generalized ADMM with both steps linearized (Fang, He, Liu and Yuan, appendix)."""
 
 from ..arrays import Array, dots
-from ..method import Method, Settings
+from ..method import Settings
 from ..parameters import Parameter
-from ..problem import Problem
 from ..split import Split
 from .gadmm import LinearizedGADMM
 
@@ -22,10 +21,6 @@ class DoublyLinearizedGADMM(LinearizedGADMM):
     @classmethod
     def accepts(cls, split: Split, settings: Settings) -> bool:
         return split.f1.proximal and split.f2.proximal
-
-    @classmethod
-    def kernel(cls, problem: Problem, settings: Settings) -> type[Method] | None:
-        return None
 
     @property
     def tau2(self) -> Array:

@@ -118,6 +118,7 @@ class ADMM(GADMM):
 
     name = "admm"
     parameters = {"rho": RHO, "first": FIRST}
+    kernel = vars(GADMM)["kernel"]
 
 
 class LinearizedGADMM(GADMM):

@@ -2,7 +2,6 @@
 
 from ..arrays import Array, Scalars, norms
 from ..method import DUAL, ERROR, PRIMAL, PRIMAL_ERROR, Method, Settings, fill
-from ..operators import Identity
 from ..parameters import Parameter
 from ..split import Point, Split
 
@@ -18,8 +17,7 @@ class ISTA(Method):
 
     @classmethod
     def accepts(cls, split: Split, settings: Settings) -> bool:
-        equal = isinstance(split.A, Identity) and split.A.scale == 1 and split.explicit
-        return equal and not split.b.any() and split.f1.proximal and split.f2.smooth
+        return split.consensus and split.f1.proximal and split.f2.smooth
 
     def data_cautions(self, row: int) -> list[str]:
         step = float(self.step_size[row, 0])

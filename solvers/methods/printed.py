@@ -6,8 +6,7 @@ import numpy as np
 from scipy.linalg import solve_banded
 
 from ..arrays import Array
-from ..method import Method, Settings
-from ..problem import Problem
+from ..method import Settings
 from ..split import Split
 from ..structure import Copies
 from .extragradient import EGADM
@@ -31,10 +30,6 @@ class PrintedLinearizedGADMM(LinearizedGADMM):
     def accepts(cls, split: Split, settings: Settings) -> bool:
         return split.loss is not None and super().accepts(split, settings)
 
-    @classmethod
-    def kernel(cls, problem: Problem, settings: Settings) -> type[Method] | None:
-        return None
-
     def x_step(self, v: Array) -> Array:
         A, loss = self.split.A, self.split.loss
         assert loss
@@ -57,10 +52,6 @@ class PrintedEGADM(EGADM):
     @classmethod
     def accepts(cls, split: Split, settings: Settings) -> bool:
         return isinstance(split.B, Copies) and split.B.fused
-
-    @classmethod
-    def kernel(cls, problem: Problem, settings: Settings) -> type[Method] | None:
-        return None
 
     def step(self) -> None:
         old: Any = self.y

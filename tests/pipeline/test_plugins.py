@@ -1,4 +1,6 @@
+import os
 import runpy
+import subprocess
 import sys
 
 import pytest
@@ -85,3 +87,13 @@ def test_the_race_and_the_queries(sweep, tmp_path, monkeypatch, capsys):
 def test_robust_pca_recovers_the_low_rank_part(sweep, tmp_path):
     sweep(ROOT / "examples/robust_pca.toml")
     assert open_store(tmp_path / "s.zarr").runs()["truth_distance"].max() < 1e-3
+
+
+def test_local_workers_leave_no_copy_of_a_plug_in(tmp_path):
+    write_method(tmp_path, 1.0)
+    (scratch := tmp_path / "scratch").mkdir()
+    spec = with_method(f"{tmp_path}/mine.py:Gradient") | {"repetitions": 1}
+    spec["solver"] = spec["solver"][-1:]
+    code = f"from admmsweep.pipeline import run; run({spec!r}, {str(tmp_path / 's')!r}, workers=1)"
+    subprocess.run([sys.executable, "-c", code], env=os.environ | {"TMPDIR": scratch}, check=True)
+    assert not list(scratch.rglob("mine.py"))

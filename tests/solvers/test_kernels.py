@@ -5,8 +5,9 @@ import pytest
 from oracle import TALL, WIDE, draw, make
 
 from admmsweep.datasets import GENERATORS
-from admmsweep.solvers import LPD, Dantzig, solve, solve_many
-from admmsweep.solvers.kernels import columns, nested, panels, screened, sieve, spectral
+from admmsweep.solvers import LPD, Dantzig, Lasso, solve, solve_many
+from admmsweep.solvers.kernels import basis, columns, nested, panels, screened, sieve, spectral
+from admmsweep.solvers.registry import find_method
 
 CASES = [
     ("Lasso", "fadmm", {"rho": [1.0, 30.0], "kappa": [1, 7]}),
@@ -37,6 +38,8 @@ def assert_same(problem, method, **options):
             slow.matvecs,
         )
         np.testing.assert_allclose(fast.coef, slow.coef, rtol=0, atol=1e-9)
+        for ours, theirs in zip(fast.state, slow.state):
+            np.testing.assert_allclose(ours, theirs, rtol=1e-7, atol=1e-7)
         for name, values in slow.trace.items():
             np.testing.assert_allclose(fast.trace[name], values, rtol=1e-7, atol=1e-9, err_msg=name)
 
@@ -127,15 +130,43 @@ def test_admm2_sifts_without_changing_an_iterate(model, monkeypatch):
     sifted = solve(problem, "admm2", rho=0.1, max_iter=2000)
     monkeypatch.setattr(sieve, "LARGEST_SHARE", 0)
     assert np.array_equal(solve(problem, "admm2", rho=0.1, max_iter=2000).coef, sifted.coef)
-    assert [one.room[0] > 0 for one in sieves] == [True, False]
+    assert [one.size[0] > 0 for one in sieves] == [True, False]
 
 
 @pytest.mark.parametrize("first", ["penalty", "loss"])
 @pytest.mark.parametrize("rho", [1e-7, 0.5, 30.0])
 def test_one_penalty_needs_no_eigendecomposition(first, rho, monkeypatch):
-    monkeypatch.setattr(spectral, "LEAST_SAMPLES", 0)
+    monkeypatch.setattr(basis, "LEAST_SAMPLES", 0)
     problem, options = make("Lasso", draw("Lasso", WIDE, seed=1)), {"first": first, "rho": rho}
     solve(problem, "gadmm", max_iter=1, **options)
     assert ("spectrum" in vars(problem.X)) == (rho == 1e-7)
     if rho > 1e-7:
         assert_same(problem, "gadmm", tol=1e-6, gamma0=0.5, **options)
+
+
+def test_a_subclass_does_not_inherit_a_kernel(dantzig):
+    class Frozen(find_method("l-gadmm")):
+        def x_step(self, v):
+            return self.x
+
+    assert not solve(dantzig, Frozen, max_iter=5).coef.any()
+    assert solve(dantzig, "l-gadmm", max_iter=5).coef.any()
+    lasso = make("Lasso", draw("Lasso", WIDE))
+    settings = {"first": "penalty", "stop": None}
+    assert all(find_method(name).kernel(lasso, settings) for name in ("admm", "gadmm"))
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [
+        ("fadmm", {"rho": [0.3, 30.0], "kappa": [1, 10]}),
+        ("gadmm", {"alpha": [0.6, 1.8], "first": ["penalty", "loss"], "gamma0": [None, 0.1]}),
+    ],
+)
+def test_exact_admm_sifts_without_changing_an_iterate(method, options, monkeypatch):
+    data, sieves = GENERATORS["tian-lasso"](np.random.default_rng(0), n=90, d=400), []
+    monkeypatch.setattr(
+        spectral, "make_sieve", lambda *given: sieves.append(sieve.make_sieve(*given)) or sieves[-1]
+    )
+    assert_same(Lasso(data.X, data.y), method, tol=1e-8, max_iter=1200, **options)
+    assert all(0 < one.size[0] < 100 for one in sieves)

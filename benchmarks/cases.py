@@ -1,7 +1,4 @@
-"""The tuned path against a NumPy loop for each parameter value: one core, set-up included.
-
-Usage: python benchmarks/sweeps.py [WORD ...]
-"""
+"""The sweeps that are timed, each beside its baseline."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -10,7 +7,7 @@ from typing import Any
 
 import loops
 import numpy as np
-from harness import draw, duration, header, row, timed, wanted
+from harness import draw
 
 from admmsweep.datasets import Dataset, load, preprocess
 from admmsweep.solvers import (
@@ -40,17 +37,17 @@ def dantzig(alphas: Sequence[float], **options: int) -> Pair:
     )
 
 
-def lpd(alphas: Sequence[float]) -> Pair:
-    data = draw("fang-lpd", scheme=2)
+def lpd(alphas: Sequence[float], lam: float = 0.15, **options: int) -> Pair:
+    data = draw("fang-lpd", **{"scheme": 2} | options)
     settings = {"alpha": alphas, "rho": 0.05, "tau_factor": 1.05, "tol": 5e-4, "gamma0": 1}
     return (
-        lambda **more: solve_many(LPD(data.X, data.y, 0.15), "l-gadmm", **settings | more),
-        lambda: loops.lpd(data.X, data.y, 0.15, alphas),
+        lambda **more: solve_many(LPD(data.X, data.y, lam), "l-gadmm", **settings | more),
+        lambda: loops.lpd(data.X, data.y, lam, alphas),
     )
 
 
-def constrained_lasso(alphas: Sequence[float]) -> Pair:
-    data = draw("fang-classo", scheme=1)
+def constrained_lasso(alphas: Sequence[float], **options: int) -> Pair:
+    data = draw("fang-classo", scheme=1, **options)
     given = (data.X, data.y, data.extras["A"], data.extras["b"], 1.0)
     settings = {"alpha": alphas, "rho": 1e-3, "tau_factor": 20_000}
     return (
@@ -73,15 +70,15 @@ def lasso(exact: bool) -> Pair:
     given = (data.X, data.y, Lasso(data.X, data.y).lam)
     method = "admm" if exact else "l-gadmm"
     return (
-        lambda **more: solve_many(Lasso(*given), method, rho=1, tol=1e-8, **more),
+        lambda **more: solve_many(Lasso(*given), method, **{"rho": 1, "tol": 1e-8} | more),
         partial(loops.fadmm, *given, [(1, np.inf)], 1e-8)
         if exact
         else partial(loops.linearized_lasso, *given, 1.5, 1e-8),
     )
 
 
-def egadm(model: Any, *penalties: float) -> Pair:
-    data, logistic = draw("lin-logistic", scheme=2), model is not FusedLasso
+def egadm(model: Any, *penalties: float, **options: int) -> Pair:
+    data, logistic = draw("lin-logistic", scheme=2, **options), model is not FusedLasso
     X, d = data.X / (1 if logistic else np.linalg.norm(data.X, 2)), data.X.shape[1]
     weights = np.repeat(penalties, [d, d - 1][: len(penalties)])
     step = solve(model(X, data.y, *penalties), "egadm", max_iter=1).parameters["step"]
@@ -110,21 +107,3 @@ def cases() -> Iterator[tuple[str, float, Callable[[], Pair]]]:
     yield "single run, dantzig", 1.5, lambda: dantzig([1.9], scheme=1)
     yield "single run, lpd", 1.5, lambda: lpd([1.9])
     yield "single run, constrained-lasso", 1.5, lambda: constrained_lasso([1.9])
-
-
-def main() -> None:
-    header("sweep", "loops", "admmsweep", "ratio", "target", "largest difference")
-    for name, target, make in cases():
-        if wanted(name):
-            ours, theirs = make()
-            ours(max_iter=2)  # compile
-            (fast, results), (slow, expected) = timed(ours), timed(theirs)
-            assert [r.iterations for r in results] == [count for _, count in expected], name
-            difference = max(np.abs(r.coef - coef).max() for r, (coef, _) in zip(results, expected))
-            assert difference < 1e-9, name
-            ratio = f"{slow / fast:.1f}×"
-            row(name, duration(slow), duration(fast), ratio, f"{target}×", f"{difference:.0e}")
-
-
-if __name__ == "__main__":
-    main()

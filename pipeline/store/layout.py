@@ -1,0 +1,119 @@
+"""Which run has which row: coordinates, keys, and the runs that a new plan outdates."""
+
+import numpy as np
+import pandas as pd
+
+from ...solvers.arrays import Array
+from ..errors import StoreError
+from .format import KEYS, VERSIONS, as_text, checksums
+from .variables import Variables
+
+OWNERS = {"method": "method_version", "model": "model_version", "source": "data_version"}
+
+
+class Layout:
+    """Changes a store's variables, and leaves the commit to the writer."""
+
+    def __init__(self, variables: Variables, unsound: Array) -> None:
+        self.variables, self.unsound = variables, unsound
+        self.columns = {
+            n: variables.read(n) for n in variables.named("parameter", "version", "key")
+        }
+        self.varying: list[str] = []
+
+    def label(self, row: int) -> str:
+        """A run by the coordinates that tell it from the others."""
+        texts = {name: as_text(self.columns[name][row]) for name in self.varying}
+        return ", ".join(f"{name}={text}" for name, text in texts.items() if text)
+
+    def place(self, frame: pd.DataFrame, pending: Array, whole: bool) -> Array:
+        """The row of each planned run; new ones are appended."""
+        size, planned = len(self.variables), self._typed(frame)
+        known = dict(zip(self.columns.get("key", ()), range(size)))
+        rows = np.array([known.get(key, -1) for key in planned["key"]], dtype=np.int64)
+        new = rows < 0
+        rows[new] = size + np.arange(new.sum())
+        self.variables.grow("run", size + int(new.sum()))
+        self._write_coordinates(planned, frame, rows, new)
+        self._mark_stale(rows, planned, pending if whole else None)
+        self.varying = [
+            name for name in self._order_parameters(frame.columns)
+            if name in ("method", "repetition") or len(pd.unique(self.columns[name][rows])) > 1
+        ]  # fmt: skip
+        return rows
+
+    def _order_parameters(self, names: pd.Index) -> list[str]:
+        """The problems' come first, then the solvers', which start at `method`."""
+        attrs = self.variables.attrs
+        order = dict.fromkeys([*attrs.get("parameters", []), *names])
+        parameters = [name for name in order if name not in (*KEYS, *VERSIONS)]
+        own = names[names.get_loc("method") :].intersection(parameters)
+        solver = {*attrs.get("solver_parameters", []), *own}
+        parameters.sort(key=lambda name: name in solver)
+        attrs |= {"parameters": parameters, "solver_parameters": sorted(solver)}
+        return parameters
+
+    def _typed(self, frame: pd.DataFrame) -> dict[str, Array]:
+        """The frame's columns as the store holds them: text, or float64 with NaN for unset."""
+        typed = {}
+        for name in frame.columns:
+            codes, distinct = pd.factorize(frame[name].astype(object))
+            textual = any(isinstance(value, str | bool) for value in distinct)
+            stored = self.columns[name].dtype.kind if name in self.columns else None
+            if textual and stored not in (None, "O"):
+                raise StoreError(f"{self.variables.location} holds {name} as a number, not as text")
+            if textual or stored == "O":
+                typed[name] = np.array([*map(as_text, distinct), ""], dtype=object)[codes]
+            else:
+                values = np.array([*distinct, np.nan], dtype=float)[codes]
+                typed[name] = values.astype(np.int64) if name in ("repetition", "seed") else values
+        return typed
+
+    def _write_coordinates(
+        self, planned: dict[str, Array], frame: pd.DataFrame, rows: Array, new: Array
+    ) -> None:
+        variables = self.variables
+        for name, values in planned.items():
+            if name not in variables.arrays:
+                role = "key" if name in KEYS else "version" if name in VERSIONS else "parameter"
+                kind = {"O": "text", "f": "number", "i": "index"}[values.dtype.kind]
+                whole = all(isinstance(value, int) for value in frame[name].dropna().unique())
+                variables.add(name, kind, role, integer=kind == "number" and whole)
+        sums = np.zeros(len(rows), dtype=np.uint64)
+        rewritten = np.zeros(len(rows), dtype=bool)
+        for name in variables.named("parameter", "version", "key"):
+            array = variables.arrays[name]
+            column = np.full(
+                len(variables), array.fill_value, object if array.dtype.kind == "T" else array.dtype
+            )
+            column[: len(self.columns.get(name, ()))] = self.columns.get(name, ())
+            values = planned.get(name, np.full(len(rows), array.fill_value, column.dtype))
+            shares = checksums(name, values)
+            changed = new | (shares != checksums(name, column[rows]))
+            variables.put(name, rows[changed], values[changed])
+            column[rows], self.columns[name] = values, column
+            sums += shares
+            rewritten |= changed
+        rewritten[~new] |= self.unsound[rows[~new]]
+        variables.put("plan_checksum", rows[rewritten], sums[rewritten])
+
+    def _mark_stale(self, rows: Array, planned: dict[str, Array], pending: Array | None) -> None:
+        variables, columns = self.variables, self.columns
+        before = variables.read("stale")
+        stale = before.copy()
+        # A run that lost its coordinates and is not in the plan can no longer be told apart.
+        orphans = np.setdiff1d(np.flatnonzero(self.unsound), rows)
+        stale[orphans] = True
+        if pending is not None:
+            stale[: len(pending)] |= pending
+            stale |= pd.Index(columns["identity"]).isin(planned["identity"])
+            for owner, version in OWNERS.items():
+                stored = pd.MultiIndex.from_arrays([columns[owner], columns[version]])
+                current = stored.isin(set(zip(planned[owner], planned[version])))
+                stale |= pd.Index(columns[owner]).isin(planned[owner]) & ~current
+        stale[rows] = False
+        changed = np.flatnonzero(stale != before)
+        variables.put("stale", changed, stale[changed])
+        shares = [checksums(name, column[orphans]) for name, column in columns.items()]
+        variables.put("plan_checksum", orphans, np.sum(shares, axis=0, dtype=np.uint64))
+        self.unsound = np.zeros(len(stale), dtype=bool)

@@ -37,7 +37,7 @@ def linearized(kernel: Any) -> Products:
 def spectral(kernel: Any) -> Products:
     n, d = kernel.problem.X.shape
     width = kernel.sieve.size[0] + n * bool(len(kernel.basis.inverse))
-    return [(dense(kernel, n), width), (kernel.shrunk, n + d)]
+    return [(dense(kernel, n), width), (kernel.x[:, :d], n + d)]
 
 
 def nested(kernel: Any) -> Products:

@@ -130,7 +130,7 @@ def _make_columns(linear: CachedMap, needed: Array, promise: Array) -> None:
 
 @jit
 def apply(linear: CachedMap, rows: Array, out: Array, promise: Array) -> None:
-    """As much of the map's value at each row as fits in `out`.
+    """As much of the map's value at each row as fits in `out`. The rows may be too long.
 
     `promise` is large where a row may soon have a nonzero.
     """
@@ -140,7 +140,7 @@ def apply(linear: CachedMap, rows: Array, out: Array, promise: Array) -> None:
     sparse, dense = np.ones(len(rows), np.bool_), 0
     needed = support(rows, ZERO, len(linear.slot_of), sparse)
     for r in range(len(rows) if len(needed) > linear.limit else 0):
-        row, nonzeros = rows[r], 0
+        row, nonzeros = rows[r, : len(linear.slot_of)], 0
         for j in range(len(row)):
             nonzeros += row[j] != 0
         sparse[r] = nonzeros <= linear.limit
@@ -160,7 +160,7 @@ def apply(linear: CachedMap, rows: Array, out: Array, promise: Array) -> None:
         scratch, which, at = np.empty((dense, linear.length)), np.empty(dense, np.int64), 0
         for r in range(len(rows)):
             if not sparse[r]:
-                copy(rows[r], scratch[at])
+                copy(rows[r, : len(linear.slot_of)], scratch[at])
                 which[at] = r
                 at += 1
         _through_factors(linear, scratch)

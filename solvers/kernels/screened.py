@@ -33,6 +33,8 @@ LARGEST_SHARE = 0.75
 LEAST_SPAN = 3
 """A screen must go this many iterations between two computations of all of Mγ."""
 TRY_EVERY = 20
+LEAST_STRETCH = 150
+"""A screen repays its set-up in about this many iterations."""
 
 
 class Screen(NamedTuple):
@@ -132,9 +134,9 @@ class ScreenedKernel(LinearizedKernel):
     def _give_up(self) -> None:
         """Each early failure doubles the wait, so that the tries stay a small share of the work."""
         self._leave()
-        early = self.count - self.entered < TRY_EVERY
+        early = self.count - self.entered < LEAST_STRETCH
         self.review = self.count + early * self.patience
-        self.patience = 2 * self.patience if early else TRY_EVERY
+        self.patience = 2 * self.patience if early else max(TRY_EVERY, self.patience // 2)
 
     def _leave(self) -> None:
         if self.screened:

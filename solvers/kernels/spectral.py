@@ -37,14 +37,12 @@ class Data(NamedTuple):
 
 
 class State(NamedTuple):
-    """A row for each run. The first five are long rows."""
+    """A row for each run. The first four are long rows; the shrunk block's a is always zero."""
 
     x: Array
     y: Array
     gamma: Array
     v: Array
-    old: Array
-    shrunk: Array
     images: Array
     """The shrunk block's images under W and WᵀW."""
     anchors: Array
@@ -75,12 +73,11 @@ class SpectralKernel(Kernel):
             loss is self.split.f1, self.stop == "subgradient", floors(self.split.rule),
             float(basis.values.max()) or 1.0,
         )  # fmt: skip
-        self.map = cached_map([(basis.down, -1), (basis.up, 0)], 2)
+        self.map = cached_map([(basis.down, -1), (basis.up, 0)], 2, wait=2)
         self.sieve = make_sieve(basis.up, float(loss.X.column_norms.max()), float(penalty.weight))
         n, d = len(basis.values), self.x.shape[1]
         self.x, self.y, self.gamma = map(self._long, (self.x, self.y, self.gamma))
-        self.v, self.old = aligned(*self.x.shape), aligned(*self.x.shape)
-        self.shrunk, self.images = aligned(rows, d), aligned(rows, n + d)
+        self.v, self.images = aligned(*self.x.shape), aligned(rows, n + d)
         self.anchors = make_anchors(self.sieve, rows)
         period = getattr(self, "kappa", np.full_like(self.rho, np.inf))
         self.steps = np.hstack([self.rho, self.alpha, period, period])
@@ -92,7 +89,7 @@ class SpectralKernel(Kernel):
 
     def points(self, rows: Array) -> Point:
         long = np.vstack([block[rows] for block in (self.x, self.y, self.gamma)])
-        dense, d = np.empty((len(long), self.shrunk.shape[1])), self.problem.n_features
+        dense, d = np.empty((len(long), len(self.sieve.outside))), self.problem.n_features
         product(self.basis.up, long, dense.shape[1] + len(self.basis.values), dense, ZERO)
         return Point(*np.split(long[:, :d] + dense[:, :d], 3))
 
@@ -103,90 +100,74 @@ class SpectralKernel(Kernel):
 
 
 @inner
-def _shrink(linear: CachedMap, sieve: Sieve, state: State, steps: Array, outs: Array) -> None:
-    """The penalty's step from v. Scaled by ρ, its threshold stays the same as ρ changes."""
-    d, n = state.shrunk.shape[1], state.images.shape[1] - state.shrunk.shape[1]
-    es, scales = np.empty((len(outs), n)), np.empty(len(outs))
-    for r in range(len(outs)):
-        a, e, scales[r] = state.v[r, d + n :], es[r], steps[r, RHO]
-        for i in range(n):
-            e[i] = scales[r] * a[i]
-    sift(sieve, state.anchors, state.v, es, scales, state.shrunk)
-    apply(linear, state.shrunk, state.images, state.anchors[0])
-    for r in range(len(outs)):
-        copy(state.shrunk[r], outs[r])
-        copy(state.images[r, :n], outs[r, d:])
-        outs[r, d + n :] = 0.0
-
-
-@inner
-def _solve(basis: Basis, vs: Array, steps: Array, outs: Array) -> None:
+def _solve(basis: Basis, v: Array, rho: float, out: Array) -> None:
     """The loss's step from v."""
     n = len(basis.values)
-    d, rights, es = vs.shape[1] - 3 * n, np.empty((1, n)), np.empty((1, n))
-    for r in range(len(outs)):
-        copy(vs[r], outs[r])
-        Wp, a, Ga, right, e = outs[r, d:], outs[r, d + n :], outs[r, d + 2 * n :], rights[0], es[0]
-        for i in range(n):
-            right[i] = Wp[i] + Ga[i] - basis.response[i]
-            e[i] = right[i] / (basis.values[i] + steps[r, RHO])
-        if len(basis.inverse):
-            product(basis.inverse, rights, ZERO, es, ZERO)
-            for i in range(n):
-                a[i], Ga[i] = a[i] - e[i], Ga[i] - (right[i] - steps[r, RHO] * e[i])
-        else:
-            for i in range(n):
-                a[i] -= e[i]
-                Ga[i] = basis.values[i] * a[i]
-
-
-@inner
-def _square(row: Array, other: Array, share: float, n: int) -> float:
-    """‖row − share·other‖², as vectors."""
-    d, total = len(row) - 3 * n, 0.0
-    for j in range(d):
-        total += (row[j] - share * other[j]) ** 2
-    Wp, a, Ga = row[d:], row[d + n :], row[d + 2 * n :]
-    Wq, b, Gb = other[d:], other[d + n :], other[d + 2 * n :]
+    d, rights, es = len(v) - 3 * n, np.empty((1, n)), np.empty((1, n))
+    copy(v, out)
+    Wp, a, Ga, right, e = out[d:], out[d + n :], out[d + 2 * n :], rights[0], es[0]
     for i in range(n):
-        total += (a[i] - share * b[i]) * (2 * (Wp[i] - share * Wq[i]) + (Ga[i] - share * Gb[i]))
-    return abs(total)
+        right[i] = Wp[i] + Ga[i] - basis.response[i]
+    if len(basis.inverse):
+        product(basis.inverse, rights, ZERO, es, ZERO)
+        for i in range(n):
+            a[i], Ga[i] = a[i] - e[i], Ga[i] - (right[i] - rho * e[i])
+    else:
+        for i in range(n):
+            a[i] -= right[i] / (basis.values[i] + rho)
+            Ga[i] = basis.values[i] * a[i]
 
 
 @inner
-def _measure(
-    data: Data, basis: Basis, weight: float, state: State, r: int, rho: float, out: Array
-) -> None:
-    n, x, y, gamma = len(basis.values), state.x[r], state.y[r], state.gamma[r]
-    shrunk, image, size, misfit = state.shrunk[r], state.images[r], 0.0, 0.0
-    squares = (
-        _square(x, y, 1.0, n), _square(x, x, 0.0, n), _square(y, y, 0.0, n),
-        _square(gamma, gamma, 0.0, n),
-    )  # fmt: skip
-    record_residuals(out, r, data.rule, squares, rho * math.sqrt(_square(y, state.old[r], 1.0, n)))
+def _close(
+    state: State, r: int, old: Array, rho: float, n: int
+) -> tuple[float, float, float, float, float]:
+    """The γ-step. Returns the squared norms of x − y, x, y, γ and y − old.
+
+    That of a long row is p·p + a·(2Wp + WWᵀa).
+    """
+    x, y, gamma, v = state.x[r], state.y[r], state.gamma[r], state.v[r]
+    gap = first = second = pull = moved = 0.0
+    for j in range(len(v)):
+        gamma[j] = rho * (y[j] - v[j])
+    for j in range(len(v) - 3 * n):
+        gap += (x[j] - y[j]) ** 2
+        first += x[j] ** 2
+        second += y[j] ** 2
+        pull += gamma[j] ** 2
+        moved += (y[j] - old[j]) ** 2
+    for i in range(len(v) - 3 * n, len(v) - 2 * n):
+        Wp, a, Ga = np.uint64(i), np.uint64(i + n), np.uint64(i + 2 * n)
+        gap += (x[a] - y[a]) * (2 * (x[Wp] - y[Wp]) + (x[Ga] - y[Ga]))
+        first += x[a] * (2 * x[Wp] + x[Ga])
+        second += y[a] * (2 * y[Wp] + y[Ga])
+        pull += gamma[a] * (2 * gamma[Wp] + gamma[Ga])
+        moved += (y[a] - old[a]) * (2 * (y[Wp] - old[Wp]) + (y[Ga] - old[Ga]))
+    return abs(gap), abs(first), abs(second), abs(pull), abs(moved)
+
+
+@inner
+def _objective(basis: Basis, weight: float, shrunk: Array, image: Array) -> float:
+    size = misfit = 0.0
     for j in range(len(shrunk)):
         size += abs(shrunk[j])
-    for i in range(n):
+    for i in range(len(basis.values)):
         misfit += (image[i] - basis.response[i]) ** 2
-    out[OBJECTIVE, r] = basis.unexplained + misfit / 2 + weight * size
-    if data.subgradient:
-        out[ERROR, r] = l1_distance(image[n:], basis.correlation, shrunk, weight)
+    return basis.unexplained + misfit / 2 + weight * size
 
 
 @inner
-def _argument(state: State, steps: Array, second: bool) -> None:
+def _argument(state: State, r: int, steps: Array, second: bool) -> None:
     """v for the x-step or the y-step."""
-    for r in range(len(steps)):
-        x, y, gamma, v = state.x[r], state.y[r], state.gamma[r], state.v[r]
-        alpha, inverse = steps[r, ALPHA], 1 / steps[r, RHO]
-        if second:
-            copy(y, state.old[r])
-            for j in range(len(v)):
-                value = alpha * x[j] + (1 - alpha) * y[j] - inverse * gamma[j]
-                v[j] = 0.0 if abs(value) < TINY else value
-        else:
-            for j in range(len(v)):
-                v[j] = y[j] + inverse * gamma[j]
+    x, y, gamma, v = state.x[r], state.y[r], state.gamma[r], state.v[r]
+    alpha, inverse = steps[ALPHA], 1 / steps[RHO]
+    if second:
+        for j in range(len(v)):
+            value = alpha * x[j] + (1 - alpha) * y[j] - inverse * gamma[j]
+            v[j] = 0.0 if abs(value) < TINY else value
+    else:
+        for j in range(len(v)):
+            v[j] = y[j] + inverse * gamma[j]
 
 
 @jit
@@ -194,22 +175,42 @@ def _iterate(
     data: Data, basis: Basis, linear: CachedMap, sieve: Sieve, state: State, steps: Array,
     measures: Array, limits: Limits,
 ) -> int:  # fmt: skip
+    """Only the shrinking is done for all runs at once; the rest is done while a run is in cache."""
+    n, d, weight = len(basis.values), len(sieve.outside), sieve.threshold
+    es, scales = np.empty((len(steps), n)), np.empty(len(steps))
+    blocks = state.y if data.loss_first else state.x
+    olds = np.empty((len(steps) if data.loss_first else 1, blocks.shape[1]))
     for done in range(len(measures)):
-        for second in (False, True):
-            _argument(state, steps, second)
-            if second == data.loss_first:
-                _shrink(linear, sieve, state, steps, state.y if second else state.x)
-            else:
-                _solve(basis, state.v, steps, state.y if second else state.x)
+        out = measures[done]
         for r in range(len(steps)):
-            y, gamma, v, rho = state.y[r], state.gamma[r], state.v[r], steps[r, RHO]
-            for j in range(len(v)):
-                gamma[j] = rho * (y[j] - v[j])
-            _measure(data, basis, sieve.threshold, state, r, rho, measures[done])
+            _argument(state, r, steps[r], False)
+            if data.loss_first:
+                _solve(basis, state.v[r], steps[r, RHO], state.x[r])
+                _argument(state, r, steps[r], True)
+                copy(state.y[r], olds[r])
+            # Scaled by ρ, the threshold stays the same as ρ changes.
+            a, e, scales[r] = state.v[r, d + n :], es[r], steps[r, RHO]
+            for i in range(n):
+                e[i] = scales[r] * a[i]
+        sift(sieve, state.anchors, state.v, es, scales, blocks)
+        apply(linear, blocks, state.images, state.anchors[0])
+        for r in range(len(steps)):
+            rho, shrunk, image = steps[r, RHO], blocks[r, :d], state.images[r]
+            old = olds[r if data.loss_first else 0]
+            copy(image[:n], blocks[r, d:])
+            if not data.loss_first:
+                _argument(state, r, steps[r], True)
+                copy(state.y[r], old)
+                _solve(basis, state.v[r], rho, state.y[r])
+            squares = _close(state, r, old, rho, n)
+            record_residuals(out, r, data.rule, squares[:4], rho * math.sqrt(squares[4]))
+            out[OBJECTIVE, r] = _objective(basis, weight, shrunk, image)
+            if data.subgradient:
+                out[ERROR, r] = l1_distance(image[n:], basis.correlation, shrunk, weight)
             steps[r, LEFT] -= 1
             if steps[r, LEFT] == 0:
                 steps[r, RHO] /= math.sqrt(1 + rho / data.lipschitz)
                 steps[r, LEFT] = steps[r, PERIOD]
-        if any_limit_met(measures[done], limits):
+        if any_limit_met(out, limits):
             return done + 1
     return len(measures)

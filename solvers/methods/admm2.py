@@ -13,7 +13,7 @@ from .gadmm import GADMM, RHO, LinearizedGADMM
 MOST_INNER_STEPS = 1000
 LEAST_PATIENCE = 500
 LEAST_PAPER_TOL = 1e-4
-TOL, INNER_TOL, SLACK, COUNT, BEST, IMPROVED = range(6)
+TOL, PATIENCE, INNER_TOL, SLACK, COUNT, BEST, IMPROVED = range(7)
 
 
 def steer(control: Array, row: Array) -> None:
@@ -22,10 +22,9 @@ def steer(control: Array, row: Array) -> None:
     error = row[PRIMAL_ERROR, 0] if row[PRIMAL_ERROR, 0] >= near else row[ERROR, 0]
     control[SLACK] = 100 if error >= near else 10 if error > near / 5 else 1
     control[COUNT] += 1
-    stalled = control[COUNT] > control[IMPROVED] + max(LEAST_PATIENCE, control[IMPROVED])
     if error < 0.9 * control[BEST]:
         control[BEST], control[IMPROVED] = error, control[COUNT]
-    elif stalled and control[TOL] < LEAST_PAPER_TOL:
+    elif control[COUNT] > control[IMPROVED] + max(control[PATIENCE], control[IMPROVED]):
         control[INNER_TOL], control[IMPROVED] = max(control[INNER_TOL] / 10, 1e-16), control[COUNT]
 
 
@@ -61,7 +60,8 @@ class ADMM2(GADMM):
         super().setup()
         tol = self.settings["tol"] or 1e-8
         self.inner_tol, self.u = fill(self.inner_tol, tol), np.zeros_like(self.x)
-        self.control = np.array([[tol, self.inner_tol[0, 0], 100, 0, np.inf, 0]])
+        patience = LEAST_PATIENCE if tol < LEAST_PAPER_TOL else np.inf
+        self.control = np.array([[tol, patience, self.inner_tol[0, 0], 100, 0, np.inf, 0]])
         self.system, self.weight, loss = self.split.A, self.rho, self.split.loss
         if loss:
             both = [dense_matrix(loss.X), np.sqrt(self.rho) * dense_matrix(self.split.A)]

@@ -31,7 +31,7 @@ def linearized(kernel: Any) -> Products:
             return [(dense(kernel, len(screened[0].direct)).repeat(2, axis=0), d)]
         inside, pulls = len(screened[0].inside), screened[1].pulls.shape[1]
         return [(kernel.x, d + inside), (kernel.gamma, pulls)]
-    return [(kernel.x, m + d + d * bool(loss)), (kernel.gamma, d)]
+    return [(kernel.x, m + d + d * bool(loss)), (kernel.gamma, d * (not kernel.data.squared))]
 
 
 def spectral(kernel: Any) -> Products:
@@ -41,8 +41,9 @@ def spectral(kernel: Any) -> Products:
 
 
 def nested(kernel: Any) -> Products:
+    """One inner step."""
     n, d = kernel.problem.X.shape
-    return [(dense(kernel, n), kernel.sieve.size[0]), (kernel.x, n + d), (kernel.gamma, n)]
+    return [(dense(kernel, n), kernel.sieve.size[0]), (kernel.x, n + d)]
 
 
 def extragradient(kernel: Any) -> Products:
@@ -69,7 +70,7 @@ def kernels() -> Iterator[tuple[str, Callable[..., Any], int, Callable[[Any], Pr
     sweep = cases.fadmm(draw("tian-lasso"), [1, 5, 10, 20], 0)[0]
     yield "spectral, 32 runs, tian-lasso", sweep, 200, spectral
     yield "spectral, one run, tian-lasso", cases.lasso(exact=True)[0], 50, spectral
-    yield "nested, fang-dantzig 3", admm2, 3000, nested
+    yield "nested, an inner step, fang-dantzig 3", admm2, 3000, nested
     yield "extragradient, 100 × 500", cases.egadm(*logistic)[0], 100, extragradient
     large = cases.egadm(*logistic, n=1000, d=10_000)[0]
     yield "extragradient, 1000 × 10,000", large, 5, extragradient
@@ -86,15 +87,16 @@ def measure(loop: Loop, work: Callable[[Any], Products]) -> list[float]:
     kernel, square, tall = loop.method, np.ones((1000, 1000)), np.ones((25_000, 1000))
     count, rounds = 2, []
     for _ in range(ROUNDS):
-        measures = np.empty((count, MEASURES, len(kernel.x)))
+        measures, before = np.empty((count, MEASURES, len(kernel.x))), kernel.matvecs
         spent, done = timed(lambda m=measures: kernel.advance(m, loop.limits, False), 0)
-        seconds, products = spent / done, work(kernel)
+        inner_steps = (kernel.matvecs - before - done * kernel.products) / 2
+        seconds, products = spent / (inner_steps or done), work(kernel)
         flops = 2 * sum(np.count_nonzero(rows) * width for rows, width in products) / seconds
         read = 8 * sum(rows.any(axis=0).sum() * width for rows, width in products) / seconds
         gemm = 2e9 / timed(lambda: square @ square, 0)[0]
         bandwidth = tall.nbytes / timed(lambda: tall @ tall[0], 0)[0]
         rounds.append([seconds, flops / gemm, read / bandwidth, gemm, bandwidth])
-        count = max(2, min(int(0.1 / seconds), 100 * count))
+        count = max(2, min(int(0.1 * done / spent), 100 * count))
     return np.median(rounds[2:], axis=0).tolist()
 
 

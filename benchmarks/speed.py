@@ -24,7 +24,7 @@ TRACED = (
     "fang-classo",
     "srbct",
     "by admm",
-    "fused-log",
+    "by egadm",
     "run, lpd",
 )
 LARGER_ITERATIONS = 300

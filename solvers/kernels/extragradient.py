@@ -61,8 +61,11 @@ class ExtragradientKernel(Kernel):
 
 
 @inner
-def _gradients(data: Data, points: Array, out: Array) -> None:
-    """Two samples are scored while the two before are added up, so that reading never pauses."""
+def _gradients(data: Data, points: Array, out: Array, xs: Array, scores: Array) -> None:
+    """Two samples are scored while the two before are added up, so that reading never pauses.
+
+    If `scores` has rows, they get Xx from the same pass.
+    """
     (n, d), slopes = data.X.shape, np.zeros((len(points), 2))
     out[:] = 0.0
     for i in range(0, n + 2, 2):
@@ -71,9 +74,17 @@ def _gradients(data: Data, points: Array, out: Array) -> None:
         for r in range(len(points)):
             point, total, c, e = points[r], out[r], slopes[r, 0], slopes[r, 1]
             a = b = 0.0
-            for j in range(d):
-                a, b = a + A[j] * point[j], b + B[j] * point[j]
-                total[j] += c * C[j] + e * D[j]
+            if len(scores):
+                x, f, g = xs[r], 0.0, 0.0
+                for j in range(d):
+                    a, b = a + A[j] * point[j], b + B[j] * point[j]
+                    f, g = f + A[j] * x[j], g + B[j] * x[j]
+                    total[j] += c * C[j] + e * D[j]
+                scores[r, i], scores[r, i + 1] = f, g
+            else:
+                for j in range(d):
+                    a, b = a + A[j] * point[j], b + B[j] * point[j]
+                    total[j] += c * C[j] + e * D[j]
             for at, score in enumerate((a, b)):
                 slopes[r, at] = _slope(data, i + at, score, point) if i + at < n else 0.0
             if data.logistic:
@@ -89,21 +100,25 @@ def _slope(data: Data, sample: int, score: float, point: Array) -> float:
 
 
 @inner
-def _objective(data: Data, x: Array, y: Array) -> float:
-    (n, d), total = data.X.shape, 0.0
-    for i in range(n):
-        sample, score = data.X[i], 0.0
-        for j in range(d):
-            score += sample[j] * x[j]
-        if data.logistic:
-            margin = data.response[i] * (score + y[d])
-            total += (max(-margin, 0.0) + math.log1p(math.exp(-abs(margin)))) / n
-        else:
-            total += 0.5 * (score - data.response[i]) ** 2
+def _objective(data: Data, x: Array, y: Array, scores: Array) -> float:
+    """Logarithms are slow, so `excess` gathers a product of terms 1 + e, less one, for each."""
+    response, weights, later = data.response, data.weights, x[1:]
+    (n, d), total, excess = data.X.shape, 0.0, 0.0
+    if data.logistic:
+        for i in range(n):
+            margin = response[i] * (scores[i] + y[d])
+            total += max(-margin, 0.0)
+            excess += math.exp(-abs(margin)) * (1 + excess)
+            if excess > 1e100:
+                total, excess = total + math.log1p(excess), 0.0
+        total = (total + math.log1p(excess)) / n
+    else:
+        for i in range(n):
+            total += 0.5 * (scores[i] - response[i]) ** 2
     for j in range(d):
-        total += data.weights[j] * abs(x[j])
-    for j in range(len(data.weights) - d):
-        total += data.weights[-1] * abs(x[j + 1] - x[j])
+        total += weights[j] * abs(x[j])
+    for j in range(len(weights) - d):
+        total += weights[d + j] * abs(later[j] - x[j])
     return total
 
 
@@ -170,18 +185,18 @@ def _iterate(
     data: Data, xs: Array, ys: Array, gammas: Array, steps: Array, measures: Array, limits: Limits,
     every: bool,
 ) -> int:  # fmt: skip
-    m = len(data.weights)
+    m, scores = len(data.weights), np.empty((len(xs), len(data.X) + 3))
     y_bars, gamma_bars, gradients = np.zeros(ys.shape), np.zeros(xs.shape), np.zeros(ys.shape)
     copies, before, new = np.zeros(m), np.zeros(m), np.zeros(ys.shape[1])
     for done in range(len(measures)):
-        out = measures[done]
-        _gradients(data, ys, gradients)
+        out, wanted = measures[done], every or done == len(measures) - 1
+        _gradients(data, ys, gradients, xs, scores[:0])
         for r in range(len(xs)):
             _copies(data, ys[r], copies)
             _x_step(data, xs[r], copies, gammas[r], steps[r, 0])
             _descend(data, ys[r], gradients[r], gammas[r], steps[r, 0], y_bars[r])
             _ascend(gammas[r], xs[r], copies, steps[r, 0], gamma_bars[r])
-        _gradients(data, y_bars, gradients)
+        _gradients(data, y_bars, gradients, xs, scores[: len(xs) * wanted])
         for r in range(len(xs)):
             x, y, gamma, step = xs[r], ys[r], gammas[r], steps[r, 0]
             _copies(data, y_bars[r], copies)
@@ -201,8 +216,7 @@ def _iterate(
                 shifted += (copies[j] - before[j]) ** 2
             dual = step * math.sqrt(shifted) + math.sqrt(moved) / step
             record_residuals(out, r, data.rule, (gap, first, second, pull), dual)
-            wanted = every or done == len(measures) - 1
-            out[OBJECTIVE, r] = _objective(data, x, y) if wanted else np.nan
+            out[OBJECTIVE, r] = _objective(data, x, y, scores[r]) if wanted else np.nan
         if any_limit_met(out, limits):
             return done + 1
     return len(measures)

@@ -2,7 +2,8 @@
 
 The step needs Kx, KᵀKx, Kᵀγ and Kᵀy. The first three come from cached columns, as x and γ are
 sparse. The last follows by linearity: Kᵀy⁺ = α(KᵀKx⁺ − Kᵀc) + (1 − α)Kᵀy + Kᵀ(γ⁺ − γ)/ρ.
-Every dual residual is then a difference of vectors already at hand.
+Under squares γ is dense, but there Kᵀγ follows by linearity too. Every dual residual is then a
+difference of vectors already at hand.
 """
 
 import math
@@ -148,6 +149,18 @@ def y_step(
 
 
 @inner
+def _pull_of_squares(
+    data: Data, KKx: Array, Ky: Array, Kgamma: Array, steps: Array, out: Array
+) -> None:
+    """Kᵀγ⁺, as γ⁺ = ρ(target − v)/(1 + ρ). Rounding errors shrink by |1 − αρ/(1 + ρ)| each step."""
+    rho, alpha, Kc, correlation = steps[0], steps[1], data.Kc, data.correlation
+    blend = 1 / (1 + rho)
+    for j in range(len(out)):
+        relaxed = alpha * (KKx[j] - Kc[j]) + (1 - alpha) * Ky[j]
+        out[j] = blend * (rho * (correlation[j] - Kc[j] - relaxed) + Kgamma[j])
+
+
+@inner
 def carry(
     Kc: Array, KKx: Array, Ky: Array, Kgamma: Array, new: Array, steps: Array
 ) -> tuple[float, float, float]:
@@ -188,6 +201,7 @@ def _iterate(
 ) -> int:
     x, y, gamma, images, Ky, Kgamma, scratch = state
     m, sums = len(data.c), np.empty((len(x), 6))
+    linear = data.squared and not data.has_loss
     for done in range(len(measures)):
         out = measures[done]
         for r in range(len(x)):
@@ -197,9 +211,12 @@ def _iterate(
             sums[r, 2], sums[r, 3], sums[r, 4], sums[r, 5] = y_step(
                 data, y[r], gamma[r], images[r], steps[r]
             )
-        apply(maps[1], gamma, scratch, y[0])
+        if not linear:
+            apply(maps[1], gamma, scratch, y[0])
         for r in range(len(x)):
             rho, KKx = steps[r, 0], images[r, m:]
+            if linear:
+                _pull_of_squares(data, KKx, Ky[r], Kgamma[r], steps[r], scratch[r])
             block, image, pull = carry(data.Kc, KKx, Ky[r], Kgamma[r], scratch[r], steps[r])
             dual = rho * math.sqrt(image if data.dual_kind == IMAGE else block)
             if data.dual_kind == MULTIPLIER:

@@ -51,6 +51,17 @@ def test_tuned_equals_plain(model, method, options, shape):
     assert_same(problem, method, tol=1e-6, max_iter=2500, **options)
 
 
+def test_the_logistic_loss_of_many_samples_does_not_overflow():
+    problem = make("FusedLogistic", draw("FusedLogistic", (1501, 6), seed=1))
+    assert_same(problem, "egadm", tol=0, max_iter=20)
+
+
+def test_rounding_does_not_build_up_in_the_carried_multiplier():
+    problem = make("Lasso", draw("Lasso", WIDE, seed=1))
+    options = {"rho": [1e-3, 1.0, 1e3], "alpha": [0.1, 1.9], "tol": 0, "max_iter": 10_000}
+    assert_same(problem, "l-gadmm", **options)
+
+
 @pytest.fixture(scope="module")
 def dantzig():
     data = GENERATORS["fang-dantzig"](np.random.default_rng(0), n=180, d=1100)

@@ -123,6 +123,9 @@ def _local(resources: Resources, stack: ExitStack) -> Any:
         "distributed.worker.memory.spill": False,
         "distributed.worker.memory.pause": False,
         "distributed.admin.system-monitor.gil.enabled": False,
+        # At their defaults, these two timers take a twelfth of a core from two workers.
+        "distributed.admin.tick.interval": "1s",
+        "distributed.admin.system-monitor.interval": "500ms" if resources.dashboard else "5s",
         "distributed.nanny.pre-spawn-environ": {},
         "logging.distributed": "critical",
     }

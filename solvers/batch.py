@@ -1,7 +1,6 @@
 """From checked settings to results: grouping runs into batches, their starts and their targets."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -181,6 +180,5 @@ def _saddle_point(problem: Problem, method: type[Method], run: Settings, given: 
     kept = {
         name: run[name] for name, parameter in method.declared().items() if not parameter.numeric
     }
-    settle = partial(run_one, problem, method, start_from="auto", stop="residual", tol=1e-13)
-    settled = problem.remember(("saddle", method, *kept.items()), partial(settle, **kept))
+    settled = run_one(problem, method, **kept, start_from="auto", stop="residual", tol=1e-13)
     return _as_point(problem, split, settled)

@@ -104,9 +104,12 @@ def _alone(name: str, d: int) -> str:
 
 
 def larger() -> None:
-    """Each cell has a process of its own, because the peak memory is the process's."""
+    """Each cell has a process of its own, because the peak memory is the process's.
+
+    A spawned process would start with its parent's peak; one from a fork server does not.
+    """
     header(f"the first {LARGER_ITERATIONS} iterations", "d", "time and peak memory", "at 10d")
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+    with ProcessPoolExecutor(1, get_context("forkserver"), max_tasks_per_child=1) as pool:
         for name, (d, _) in LARGER.items():
             row(name, d, *pool.map(partial(_alone, name), (d, 10 * d)))
 

@@ -64,7 +64,8 @@ class ExtragradientKernel(Kernel):
 def _gradients(data: Data, points: Array, out: Array, xs: Array, scores: Array) -> None:
     """Two samples are scored while the two before are added up, so that reading never pauses.
 
-    If `scores` has rows, they get Xx from the same pass.
+    If `scores` has rows, they get Xx while the samples are in cache. That has a loop of its own,
+    so that the gradient's rounding does not depend on what is traced.
     """
     (n, d), slopes = data.X.shape, np.zeros((len(points), 2))
     out[:] = 0.0
@@ -74,17 +75,14 @@ def _gradients(data: Data, points: Array, out: Array, xs: Array, scores: Array) 
         for r in range(len(points)):
             point, total, c, e = points[r], out[r], slopes[r, 0], slopes[r, 1]
             a = b = 0.0
+            for j in range(d):
+                a, b = a + A[j] * point[j], b + B[j] * point[j]
+                total[j] += c * C[j] + e * D[j]
             if len(scores):
                 x, f, g = xs[r], 0.0, 0.0
                 for j in range(d):
-                    a, b = a + A[j] * point[j], b + B[j] * point[j]
                     f, g = f + A[j] * x[j], g + B[j] * x[j]
-                    total[j] += c * C[j] + e * D[j]
                 scores[r, i], scores[r, i + 1] = f, g
-            else:
-                for j in range(d):
-                    a, b = a + A[j] * point[j], b + B[j] * point[j]
-                    total[j] += c * C[j] + e * D[j]
             for at, score in enumerate((a, b)):
                 slopes[r, at] = _slope(data, i + at, score, point) if i + at < n else 0.0
             if data.logistic:
@@ -101,7 +99,7 @@ def _slope(data: Data, sample: int, score: float, point: Array) -> float:
 
 @inner
 def _objective(data: Data, x: Array, y: Array, scores: Array) -> float:
-    """Logarithms are slow, so `excess` gathers a product of terms 1 + e, less one, for each."""
+    """Logarithms are slow, so Σ log(1 + eᵢ) is taken as log(1 + excess), excess = Π(1 + eᵢ) − 1."""
     response, weights, later = data.response, data.weights, x[1:]
     (n, d), total, excess = data.X.shape, 0.0, 0.0
     if data.logistic:

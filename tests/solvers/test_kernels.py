@@ -56,6 +56,12 @@ def test_the_logistic_loss_of_many_samples_does_not_overflow():
     assert_same(problem, "egadm", tol=0, max_iter=20)
 
 
+def test_tracing_changes_no_bit_of_egadm():
+    problem = make("FusedLogistic", draw("FusedLogistic", (40, 500), seed=1))
+    bare, traced = (solve(problem, "egadm", max_iter=200, trace=mode) for mode in ("none", "all"))
+    assert np.array_equal(bare.coef, traced.coef)
+
+
 def test_rounding_does_not_build_up_in_the_carried_multiplier():
     problem = make("Lasso", draw("Lasso", WIDE, seed=1))
     options = {"rho": [1e-3, 1.0, 1e3], "alpha": [0.1, 1.9], "tol": 0, "max_iter": 10_000}

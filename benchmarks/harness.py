@@ -9,7 +9,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from admmsweep.datasets import GENERATORS, Dataset, stream
-from admmsweep.pipeline.provenance import machine
+from admmsweep.pipeline.store.provenance import machine
 
 
 def draw(name: str, **options: Any) -> Dataset:

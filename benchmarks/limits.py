@@ -13,8 +13,8 @@ import numpy as np
 from harness import draw, duration, header, row, timed
 
 from admmsweep.solvers import Dantzig, FusedLogistic, solve_many
-from admmsweep.solvers.loop import Loop
-from admmsweep.solvers.method import MEASURES
+from admmsweep.solvers.engine.loop import Loop
+from admmsweep.solvers.engine.method import MEASURES
 
 Products = list[tuple[np.ndarray, int]]
 ROUNDS = 9

@@ -10,17 +10,16 @@ from .errors import ClusterError, StoreError, SweepError
 
 if TYPE_CHECKING:
     from .launcher import run
-    from .spec import Sweep, load_sweep
-    from .store.merge import merge_stores
-    from .store.reader import Store, open_store
+    from .plan.spec import Sweep, load_sweep
+    from .results import Store, merge_stores, open_store
 
 _HOMES = {
     "run": ".launcher",
-    "Sweep": ".spec",
-    "load_sweep": ".spec",
-    "merge_stores": ".store.merge",
-    "Store": ".store.reader",
-    "open_store": ".store.reader",
+    "Sweep": ".plan.spec",
+    "load_sweep": ".plan.spec",
+    "merge_stores": ".results",
+    "Store": ".results",
+    "open_store": ".results",
 }
 __all__ = [
     "ClusterError", "Store", "StoreError", "Sweep", "SweepError", "load_sweep", "merge_stores",

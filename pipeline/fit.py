@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ..solvers.batch import run_batch
+from .cluster.preparation import built, chosen_penalty, score_fold
 from .errors import SweepError
-from .plan import make_plan
-from .spec import load_sweep
-from .survey import built, chosen_penalty, score_fold
-from .tables import Sheet, number, to_csv
+from .plan.planner import make_plan
+from .plan.spec import load_sweep
+from .tables.formats import Sheet, number, to_csv
 
 MOST_SHOWN = 40
 

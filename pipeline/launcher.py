@@ -14,20 +14,20 @@ import numpy as np
 
 from ..solvers import Parameter
 from ..solvers.arrays import Array
-from .cluster import Cluster, Resources, connect
-from .dispatch import Dispatcher
+from .cluster.connection import Cluster, Resources, connect
+from .cluster.dispatch import Dispatcher
+from .cluster.memory import refuse_oversized
+from .cluster.tasks import make_tasks
+from .cluster.worker import Record
 from .errors import ClusterError, SweepError
-from .estimate import refuse_oversized
-from .plan import Plan, make_plan
+from .plan.planner import Plan, make_plan
+from .plan.spec import SweepSource, load_sweep
 from .progress import Reporter
-from .provenance import provenance
-from .spec import SweepSource, load_sweep
+from .store.provenance import provenance
 from .store.writer import Writer, open_writer
-from .tasks import make_tasks
-from .worker import Record
 
 if TYPE_CHECKING:
-    from .store.reader import Store
+    from .results import Store
 
 WRITE_SECONDS = 1.0
 """Finished runs are gathered for at most this long, then written in one block."""
@@ -154,7 +154,7 @@ def run(
         cluster: a cluster file.
         threads: BLAS and numba threads inside each task.
     """
-    from .store.reader import open_store
+    from .results import open_store
 
     for name, count in (("workers", workers), ("threads", threads)):
         Parameter(kind=int, least=1).check(name, count)

@@ -2,20 +2,20 @@
 
 from .api import solve, solve_many
 from .arrays import InputError
-from .functions import L1, Box, Composed, Function, LeastSquares, Separable, Squares, Zero
-from .method import Method
+from .engine.method import Method
+from .engine.observers import OPTIONAL_TRACES
 from .models.dantzig import LPD, Dantzig
 from .models.fused_lasso import FusedLasso
 from .models.lasso import ConstrainedLasso, Lasso
 from .models.logistic import FusedLogistic, SparseLogistic
-from .observers import OPTIONAL_TRACES
+from .models.two_block import TwoBlock
 from .parameters import CONTROLS, Parameter, TheoryWarning
-from .parts import FusedL1, L1Ball, Logistic, Nuclear, Proximal, Smooth
+from .parts.functions import L1, Box, Composed, Function, LeastSquares, Separable, Squares, Zero
+from .parts.special import FusedL1, L1Ball, Logistic, Nuclear, Proximal, Smooth
+from .parts.split import Point, Split
 from .paths import solve_path
 from .problem import Problem, Unsupported
 from .result import Result, Status
-from .split import Point, Split
-from .two_block import TwoBlock
 
 __all__ = [
     "CONTROLS",

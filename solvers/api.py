@@ -9,7 +9,7 @@ import numpy as np
 
 from .arrays import InputError
 from .batch import Start, batches, check_recording, check_settings, run_batch
-from .method import Method
+from .engine.method import Method
 from .parameters import TheoryWarning
 from .problem import Problem
 from .registry import find_method

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from .arrays import InputError, as_vector
-from .loop import TRACE_MODES, Loop, Recording
-from .method import Method, Settings, attribute
-from .observers import OPTIONAL_TRACES, observe
+from .engine.loop import TRACE_MODES, Loop, Recording
+from .engine.method import Method, Settings, attribute
+from .engine.observers import OPTIONAL_TRACES, observe
 from .parameters import Parameter, nearest, resolve
+from .parts.split import Point, Split
 from .problem import Problem
 from .registry import find_method
 from .result import Result
-from .split import Point, Split
 
 LARGEST_BATCH = 64
 Start = Result | Point | Sequence[float] | np.ndarray[Any, Any] | None

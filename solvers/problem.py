@@ -9,8 +9,8 @@ from annotated_types import Ge
 
 from .arrays import Array, InputError, as_vector, as_weight
 from .certified.budget import Budget
+from .parts.split import Form, Split
 from .result import Optimum
-from .split import Form, Split
 
 Weight = Annotated[float, Ge(0)]
 T = TypeVar("T")

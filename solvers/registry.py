@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any
 
 from .arrays import InputError
-from .method import Method
+from .engine.method import Method
 from .parameters import nearest
 from .problem import Problem
 
@@ -28,7 +28,9 @@ def methods() -> dict[str, type[Method]]:
 
 @cache
 def models() -> dict[str, type[Problem]]:
-    return _named_subclasses("models", Problem)
+    """The models that a sweep can name: those that are made from data, and so have an example."""
+    found = _named_subclasses("models", Problem)
+    return {name: model for name, model in found.items() if model.example() is not None}
 
 
 def find_method(method: str | type[Method]) -> type[Method]:

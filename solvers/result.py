@@ -5,7 +5,7 @@ from enum import StrEnum
 from typing import Any, NamedTuple
 
 from .arrays import Array
-from .split import Point
+from .parts.split import Point
 
 
 class Status(StrEnum):

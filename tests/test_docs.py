@@ -7,15 +7,16 @@ import subprocess
 import pytest
 from support import ROOT
 
-from admmsweep.pipeline import cluster, run
-from admmsweep.pipeline.cluster_file import load_cluster
+from admmsweep.pipeline import run
+from admmsweep.pipeline.cluster import connection
+from admmsweep.pipeline.cluster.cluster_file import load_cluster
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_examples_run_and_links_lead_somewhere(page, cli, client, tmp_path, monkeypatch):
-    monkeypatch.setattr(cluster, "_local", lambda *_: client.scheduler.address)
+    monkeypatch.setattr(connection, "_local", lambda *_: client.scheduler.address)
     monkeypatch.setenv("MPLBACKEND", "agg")
     text = page.read_text(encoding="utf-8")
     for link, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):

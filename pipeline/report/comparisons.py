@@ -5,19 +5,19 @@ import pandas as pd
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from .. import plots
-from ..aggregate import cells_of
+from ..plots import figures as plots
 from ..store.format import as_text
-from ..store.reader import Store
-from ..tables import Sheet, number, spread
+from ..store.reader import StoredRuns
+from ..tables.aggregate import cells_of
+from ..tables.formats import Sheet, number, spread
 
 
-def cost_name(store: Store) -> str:
+def cost_name(store: StoredRuns) -> str:
     """Seconds if every run went alone because the sweep asked for that, and else iterations."""
     return "seconds" if (store.frame["timing"] == "solo").all() else "iterations"
 
 
-def best_settings(store: Store, cost: str) -> Sheet:
+def best_settings(store: StoredRuns, cost: str) -> Sheet:
     coordinates, table = plots.cell_table(store, cost)
     problems, solvers = plots.sides(store, coordinates)
     table["problem"] = plots.labels(problems, ("model", "data"))
@@ -37,7 +37,7 @@ def best_settings(store: Store, cost: str) -> Sheet:
 
 
 @plots.styled
-def plot_profiles(store: Store, cost: str) -> Figure | None:
+def plot_profiles(store: StoredRuns, cost: str) -> Figure | None:
     """Dolan and Moré's profile. A run that did not converge is never within any factor."""
     cells, coordinates = cells_of(store)
     problems, solvers = plots.sides(store, coordinates)
@@ -70,7 +70,7 @@ def plot_profiles(store: Store, cost: str) -> Figure | None:
 
 
 @plots.styled
-def plot_heat_map(store: Store, metric: str, x: str, y: str) -> Figure | None:
+def plot_heat_map(store: StoredRuns, metric: str, x: str, y: str) -> Figure | None:
     """A panel for each combination of the other coordinates in which both parameters vary."""
     coordinates, table = plots.cell_table(store, metric, x, y)
     table = table.assign(x=coordinates[x], y=coordinates[y]).dropna(subset=["x", "y", metric])

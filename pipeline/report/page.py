@@ -10,8 +10,8 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from ..plots import styled
-from ..tables import Sheet
+from ..plots.figures import styled
+from ..tables.formats import Sheet
 
 
 @dataclass

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from .. import plots
-from ..aggregate import averaged_runs
-from ..describe import failures
 from ..errors import StoreError
-from ..store.reader import Store
-from ..tables import Sheet, sheet_of
+from ..plots import figures as plots
+from ..store.reader import StoredRuns
+from ..tables.aggregate import averaged_runs, table
+from ..tables.formats import Sheet, sheet_of
+from ..tables.status import failures
 from .comparisons import best_settings, cost_name, plot_heat_map, plot_profiles
 from .page import Block, provenance_block, write_page
 
@@ -21,7 +21,7 @@ def _cut(sheet: Sheet) -> Sheet:
     )
 
 
-def _figures(store: Store, metric: str, cost: str) -> list[Block]:
+def _figures(store: StoredRuns, metric: str, cost: str) -> list[Block]:
     """The parameters drawn are the numeric ones with the most values, the solvers' first."""
     counts = (
         store.frame[store.parameters].drop(columns="repetition").select_dtypes("number").nunique()
@@ -40,7 +40,7 @@ def _figures(store: Store, metric: str, cost: str) -> list[Block]:
     return [Block(title, figure=figure) for title, figure in (drawn | others).items() if figure]
 
 
-def write_report(store: Store, path: Path, metric: str | None = None) -> None:
+def write_report(store: StoredRuns, path: Path, metric: str | None = None) -> None:
     if store.frame.empty:
         raise StoreError(f"{store.location} has no runs to report")
     counts, cost, failed = store.frame["status"].value_counts(), cost_name(store), failures(store)
@@ -52,7 +52,7 @@ def write_report(store: Store, path: Path, metric: str | None = None) -> None:
     ]
     sections = {
         "Best setting": [Block(sheet=_cut(best_settings(store, cost)))] * int(measured),
-        "Averages": [Block(sheet=_cut(sheet_of(store.table())))],
+        "Averages": [Block(sheet=_cut(sheet_of(table(store))))],
         "Figures": _figures(store, metric or cost, cost) if measured else [],
         "Failures": [Block(sheet=failed) if failed.rows else Block(text="No run failed.")],
         "Warnings": [Block(text=text) for text in warned[:20] if text],

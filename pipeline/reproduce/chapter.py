@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...solvers.arrays import Array
-from ..plots import log_axis
+from ..plots.figures import log_axis
 from ..report.page import Block
 from .claims import Claim
 from .verdicts import Judged

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ...solvers.arrays import Array
-from ..aggregate import AVERAGED
-from ..plan import Plan
-from ..plots import mean_trace
-from ..store.reader import Store
-from ..tables import spread
+from ..plan.planner import Plan
+from ..plots.figures import mean_trace
+from ..results import Store
+from ..tables.aggregate import AVERAGED
+from ..tables.formats import spread
 
 
 @dataclass

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import plots
-from ..instance import build
+from ..plan.instance import build
+from ..plots import figures as plots
 from ..report.page import Block
-from ..tables import Sheet
+from ..tables.formats import Sheet
 from .chapter import Chapter, draw_curves
 from .claims import FAILS, HOLDS, Claim, paired
 from .evidence import Evidence, outcome, summary, values

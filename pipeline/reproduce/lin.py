@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ...solvers.arrays import Array
-from .. import plots
+from ..plots import figures as plots
 from ..report.page import Block
-from ..tables import Sheet
+from ..tables.formats import Sheet
 from .chapter import Chapter
 from .claims import Claim, paired
 from .evidence import Evidence, outcome, summary, values

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..plots import save
+from ..plots.figures import save
 from ..report.page import Block, provenance_block, write_page
-from ..tables import Sheet, to_csv
+from ..tables.formats import Sheet, to_csv
 from .chapter import Chapter
 from .claims import OUTCOMES, Claim
 from .evidence import Evidence

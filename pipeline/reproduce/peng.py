@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...solvers.arrays import Array
-from .. import plots
+from ..plots import figures as plots
 from ..report.page import Block
 from .chapter import Chapter, draw_curves
 from .claims import Claim, paired

@@ -9,13 +9,13 @@ from typing import Any
 from ...datasets import CATALOGUE, DataUnavailable
 from ...datasets.catalogue import fetch
 from ...sweeps import built_in
-from ..cluster import Resources, connect
-from ..estimate import refuse_oversized
+from ..cluster.connection import Resources, connect
+from ..cluster.memory import refuse_oversized
 from ..launcher import launch
-from ..plan import Plan, make_plan
+from ..plan.planner import Plan, make_plan
+from ..plan.spec import Sweep, axis, load_sweep
 from ..progress import Reporter
-from ..spec import Sweep, axis, load_sweep
-from ..store.reader import open_store
+from ..results import open_store
 from .evidence import Evidence
 
 QUICK_ITERATIONS = 500

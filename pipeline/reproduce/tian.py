@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import plots
+from ..plots import figures as plots
 from ..report.page import Block
 from .chapter import Chapter, draw_curves
 from .claims import Claim, paired

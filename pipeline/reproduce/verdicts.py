@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import stats
 
 from ...sweeps import FOLDER
-from ..tables import Sheet, number, spread
+from ..tables.formats import Sheet, number, spread
 from .evidence import outcome
 
 VERDICTS = AGREES, DIFFERS, NOT_COMPARABLE, NOT_RUN = (

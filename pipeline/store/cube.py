@@ -10,7 +10,7 @@ import xarray as xr
 
 from ..errors import StoreError
 from .format import VERSIONS, second_dimension
-from .reader import Store
+from .reader import StoredRuns
 
 MOST_CELLS = 5_000_000
 
@@ -24,7 +24,7 @@ def _labels(column: pd.Series) -> tuple[Any, Any]:
     return codes, values.to_numpy(dtype=int) if exact else values.to_numpy(float, na_value=np.nan)
 
 
-def cube(store: Store) -> xr.Dataset:
+def cube(store: StoredRuns) -> xr.Dataset:
     """A combination that was never planned holds NaN, and an empty status."""
     frame = store.frame
     if frame.empty:

@@ -10,21 +10,21 @@ from ...solvers.arrays import Array
 from ..errors import StoreError
 from .format import BLOCK_SHAPE, KEYS, second_dimension
 from .location import Location
-from .reader import Store, open_store
+from .reader import StoredRuns
 from .verify import find_damage
 from .writer import Writer, open_writer
 
 Address = str | os.PathLike[str]
 
 
-def merge_stores(
+def copy_runs(
     sources: Iterable[Address], into: Address, say: Callable[[str], None] = lambda text: None
-) -> Store:
+) -> None:
     """Copy the current runs of the sources into a store, which is made if need be.
 
     A finished run of the target is kept, unless it failed. The sources are not changed.
     """
-    stores, target = [open_store(source) for source in sources], Location(into)
+    stores, target = [StoredRuns.open(source) for source in sources], Location(into)
     for store in stores:
         if (store.location.local, store.location.path) == (target.local, target.path):
             raise StoreError(
@@ -36,10 +36,9 @@ def merge_stores(
     with open_writer(into, say) as writer:
         for store in stores:
             say(f"{store.location}: {_copy(store, writer)} of {len(store.frame)} runs copied")
-    return open_store(into)
 
 
-def _copy(store: Store, writer: Writer) -> int:
+def _copy(store: StoredRuns, writer: Writer) -> int:
     if store.frame.empty:
         return 0
     status = store.frame["status"].to_numpy()
@@ -55,7 +54,7 @@ def _copy(store: Store, writer: Writer) -> int:
     return len(wanted)
 
 
-def _records(store: Store, rows: Array) -> list[dict[str, Any]]:
+def _records(store: StoredRuns, rows: Array) -> list[dict[str, Any]]:
     with store.reading():
         columns = {
             n: store.variables.arrays[n].oindex[rows] for n in store.variables.named("result")

@@ -1,10 +1,10 @@
 """Opening a store, and choosing runs from it."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -16,28 +16,25 @@ from .format import TEXTS, VERSIONS, as_text, second_dimension
 from .location import Location
 from .variables import DAMAGE, Variables
 
-if TYPE_CHECKING:
-    import xarray as xr
 
-
-def open_store(address: str | os.PathLike[str]) -> "Store":
-    """Open a store for reading. It is safe while a sweep writes to it."""
-    location = Location(address)
-    root = location.root()
-    if root is None:
-        raise StoreError(f"there is no store at {location}")
-    return Store(Variables(location, root, read_only=True))
-
-
-class Store:
+class StoredRuns:
     """The runs of a store as they stood when first read, less the stale ones."""
 
     def __init__(self, variables: Variables) -> None:
         self.variables, self.location, self.attrs = variables, variables.location, variables.attrs
         self.parameters: list[str] = self.attrs.get("parameters", [])
 
+    @classmethod
+    def open(cls, address: str | os.PathLike[str]) -> Self:
+        """Open a store for reading. It is safe while a sweep writes to it."""
+        location = Location(address)
+        root = location.root()
+        if root is None:
+            raise StoreError(f"there is no store at {location}")
+        return cls(Variables(location, root, read_only=True))
+
     def __repr__(self) -> str:
-        return f"<Store {self.location}: {len(self.frame)} runs>"
+        return f"<{type(self).__name__} {self.location}: {len(self.frame)} runs>"
 
     @contextmanager
     def reading(self) -> Iterator[None]:
@@ -89,7 +86,7 @@ class Store:
     def traces(self) -> list[str]:
         return [name for name in self.variables.arrays if name.startswith("trace_")]
 
-    def where(self, **filters: Any) -> "Store":
+    def where(self, **filters: Any) -> Self:
         """The runs that match. A filter is one value or a list; None stands for unset."""
         frame = self.frame
         for name, wanted in filters.items():
@@ -101,9 +98,9 @@ class Store:
             frame = frame[np.logical_or.reduce(found, initial=False) & np.ones(len(frame), bool)]
         return self.subset(frame.index)
 
-    def subset(self, rows: Any) -> "Store":
+    def subset(self, rows: Any) -> Self:
         """The runs in these rows."""
-        other = Store(self.variables)
+        other = type(self)(self.variables)
         other._status, other.frame = self._status, self.frame.loc[rows]
         return other
 
@@ -113,18 +110,6 @@ class Store:
         names = [*self.metrics, "warning", "error"] if len(frame) else []
         values = {name: self.column(name)[frame.index] for name in names}
         return frame.drop(columns=list(VERSIONS), errors="ignore").assign(**values)
-
-    def select(self, **filters: Any) -> "xr.Dataset":
-        """A lazy dataset of the matching runs, in which what still varies is a dimension."""
-        from .cube import cube
-
-        return cube(self.where(**filters))
-
-    def table(self, metrics: Sequence[str] | None = None, **filters: Any) -> pd.DataFrame:
-        """Means and standard deviations over the repetitions, and how many runs are in each."""
-        from ..aggregate import table
-
-        return table(self.where(**filters), metrics)
 
 
 def _matches(column: pd.Series, value: Any) -> Array:

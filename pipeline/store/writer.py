@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...solvers.arrays import Array
-from ...solvers.loop import trace_grid
+from ...solvers.engine.loop import trace_grid
 from ..errors import StoreError
 from .format import ALWAYS, COUNTS, TEXTS, checksums, second_dimension
 from .layout import Layout

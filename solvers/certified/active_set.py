@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..kernels.jit import inner, jit
+from ..jit import inner, jit
 
 RIDGES = (1e-14, 1e-12, 1e-9, 1e-6)
 """The first that keeps the factor sound is added to its diagonal. With a dependent column the step

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, Scalars
-from ..operators import Operator, dense_matrix, is_dense
+from ..parts.operators import Operator, dense_matrix, is_dense
 
 
 def largest(values: Array, count: int) -> Array:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Array
-from ..operators import to_dense
+from ..parts.operators import to_dense
 from ..result import Optimum
 from .budget import ROUNDING, Budget
 from .simplex import Rows, Simplex

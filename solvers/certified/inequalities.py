@@ -7,8 +7,8 @@ from scipy import linalg, sparse
 from scipy.optimize import linprog
 
 from ..arrays import Array
-from ..functions import Squares
-from ..operators import Operator, Stacked, to_dense
+from ..parts.functions import Squares
+from ..parts.operators import Operator, Stacked, to_dense
 from ..result import Optimum
 from .atoms import Coordinates
 from .budget import ROUNDING, Budget

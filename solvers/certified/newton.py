@@ -15,7 +15,7 @@ from scipy import sparse
 from scipy.optimize import brentq
 
 from ..arrays import Array, Scalars
-from ..operators import to_dense
+from ..parts.operators import to_dense
 from ..result import Optimum
 from .atoms import Coordinates
 from .budget import ROUNDING, Budget

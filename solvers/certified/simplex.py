@@ -9,7 +9,7 @@ Everything is scaled to give M a unit diagonal.
 import numpy as np
 
 from ..arrays import Array
-from ..operators import Operator, is_dense, to_dense
+from ..parts.operators import Operator, is_dense, to_dense
 from .budget import ROUNDING, Budget
 
 REFRESH_PIVOTS = 100

@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from ..api import solve
 from ..arrays import Array, InputError
 from ..models.dantzig import LPD
-from ..operators import as_operator, centre
+from ..parts.operators import as_operator, centre
 from ..paths import solve_path
 from ..problem import Problem
 from ..result import Result, Status

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..method import DUAL, ERROR, OBJECTIVE, PRIMAL, PRIMAL_ERROR, Limits, Method, Settings
+from ..engine.method import DUAL, ERROR, OBJECTIVE, PRIMAL, PRIMAL_ERROR, Limits, Method, Settings
+from ..jit import inner
+from ..parts.split import Point, Rule, Split
 from ..problem import Problem
-from ..split import Point, Rule, Split
-from .jit import inner
 from .panels import pad
 
 DUAL_KINDS = ("full", "block", "image", "multiplier")

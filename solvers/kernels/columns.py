@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .jit import inner, jit
+from ..jit import inner, jit
 from .panels import WIDTH, aligned, multiply, padded, product, support
 
 MOST_FACTORS = 4

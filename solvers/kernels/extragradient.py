@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..functions import Composed
-from ..method import OBJECTIVE, Limits, Method, Settings
-from ..operators import is_dense
-from ..parts import L1Ball, Logistic
-from ..split import Split
-from ..structure import Bordered, Copies
+from ..engine.method import OBJECTIVE, Limits, Method, Settings
+from ..jit import inner, jit
+from ..parts.functions import Composed
+from ..parts.operators import is_dense
+from ..parts.special import L1Ball, Logistic
+from ..parts.split import Split
+from ..parts.structure import Bordered, Copies
 from .base import Kernel, any_limit_met, floors, record_residuals, shrink
-from .jit import inner, jit
 
 
 class Data(NamedTuple):

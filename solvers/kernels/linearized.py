@@ -12,10 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..functions import L1, Box, Squares
-from ..method import ERROR, OBJECTIVE, Limits, Method, Settings
-from ..operators import Gram, is_dense
-from ..split import Split
+from ..engine.method import ERROR, OBJECTIVE, Limits, Method, Settings
+from ..jit import inner, jit
+from ..parts.functions import L1, Box, Squares
+from ..parts.operators import Gram, is_dense
+from ..parts.split import Split
 from .base import (
     DUAL_KINDS,
     FULL,
@@ -29,7 +30,6 @@ from .base import (
     shrink,
 )
 from .columns import CachedMap, Chain, apply, cached_map
-from .jit import inner, jit
 from .panels import aligned, pack, pad, padded
 
 

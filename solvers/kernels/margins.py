@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array, norms
-from .jit import inner
+from ..jit import inner
 
 MOST_SAMPLES_DECOMPOSED = 512
 

@@ -15,11 +15,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..functions import L1, Box
-from ..method import OBJECTIVE, Limits, Method, Settings
+from ..engine.method import OBJECTIVE, Limits, Method, Settings
+from ..jit import inner, jit
 from ..methods.admm2 import INNER_TOL, MOST_INNER_STEPS, SLACK, steer
-from ..operators import Gram, Matrix, is_dense
-from ..split import Split
+from ..parts.functions import L1, Box
+from ..parts.operators import Gram, Matrix, is_dense
+from ..parts.split import Split
 from .base import (
     DUAL_KINDS,
     IMAGE,
@@ -30,7 +31,6 @@ from .base import (
     record_residuals,
 )
 from .columns import ZERO, CachedMap, apply, cached_map
-from .jit import inner, jit
 from .panels import aligned, pack, pad, product
 from .sieve import Sieve, make_sieve, sift
 

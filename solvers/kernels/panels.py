@@ -17,7 +17,7 @@ from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
 from ..arrays import Array
-from .jit import inner, jit
+from ..jit import inner, jit
 
 _FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 LANES, VECTORS = (8, 4) if "+avx512f" in _FEATURES else (4, 2)

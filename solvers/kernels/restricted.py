@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..method import DUAL, OBJECTIVE, PRIMAL_ERROR, Limits
+from ..engine.method import DUAL, OBJECTIVE, PRIMAL_ERROR, Limits
+from ..jit import inner, jit
 from .base import IMAGE, any_limit_met, record_residuals, shrink
 from .columns import ZERO, CachedMap, apply, copy
-from .jit import inner, jit
 from .linearized import Data, carry, x_step, y_step
 from .margins import AGE, Gains, Margins, anchor, certain, spend
 from .panels import product

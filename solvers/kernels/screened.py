@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, norms
-from ..method import Limits, Method, Settings
-from ..operators import Gram
-from ..split import Split
+from ..engine.method import Limits, Method, Settings
+from ..parts.operators import Gram
+from ..parts.split import Split
 from .base import IMAGE
 from .columns import apply, cached_map
 from .linearized import LinearizedKernel

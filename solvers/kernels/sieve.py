@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..jit import inner, jit
 from .base import shrink
 from .columns import ZERO, copy
-from .jit import inner, jit
 from .panels import WIDTH, aligned, padded, product
 
 NEAR = 0.75

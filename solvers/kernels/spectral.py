@@ -12,14 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..functions import L1, LeastSquares
-from ..method import ERROR, OBJECTIVE, Limits, Method, Settings
-from ..operators import is_dense
-from ..split import Point, Split
+from ..engine.method import ERROR, OBJECTIVE, Limits, Method, Settings
+from ..jit import inner, jit
+from ..parts.functions import L1, LeastSquares
+from ..parts.operators import is_dense
+from ..parts.split import Point, Split
 from .base import Kernel, any_limit_met, floors, l1_distance, record_residuals
 from .basis import Basis, rotated, unrotated
 from .columns import ZERO, CachedMap, apply, cached_map, copy
-from .jit import inner, jit
 from .panels import aligned, pad, product
 from .sieve import Sieve, make_anchors, make_sieve, sift
 

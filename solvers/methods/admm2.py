@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..arrays import Array, Scalars, norms
-from ..method import ERROR, PRIMAL_ERROR, Method, Settings, fill
-from ..operators import Matrix, dense_matrix
+from ..engine.method import ERROR, PRIMAL_ERROR, Method, Settings, fill
 from ..parameters import Parameter
+from ..parts.operators import Matrix, dense_matrix
+from ..parts.split import Point, Split
 from ..problem import Problem
-from ..split import Point, Split
 from .gadmm import GADMM, RHO, LinearizedGADMM
 
 MOST_INNER_STEPS = 1000

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..certified.budget import Budget
-from ..method import Method, Settings
+from ..engine.method import Method, Settings
 from ..parameters import CONTROLS, Parameter
 from ..problem import Problem, Unsupported
 from ..result import Optimum, Result, Status

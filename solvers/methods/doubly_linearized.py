@@ -1,9 +1,9 @@
 """Generalized ADMM with both steps linearized (Fang, He, Liu and Yuan, appendix)."""
 
 from ..arrays import Array, dots
-from ..method import Settings
+from ..engine.method import Settings
 from ..parameters import Parameter
-from ..split import Split
+from ..parts.split import Split
 from .gadmm import LinearizedGADMM
 
 

@@ -8,10 +8,10 @@ it has no closed form. Below, r(y) = Ax⁺ + By − b.
 import numpy as np
 
 from ..arrays import Array, dots
-from ..method import Method, Settings, fill
+from ..engine.method import Method, Settings, fill
 from ..parameters import Parameter
+from ..parts.split import Point, Split, exact_step, is_exact
 from ..problem import Problem
-from ..split import Point, Split, exact_step, is_exact
 
 STEP = Parameter(None, "the step; by default the largest that the theory allows", above=0)
 

@@ -13,10 +13,10 @@ from contextlib import suppress
 import numpy as np
 
 from ..arrays import Array
-from ..method import Method, Settings
+from ..engine.method import Method, Settings
 from ..parameters import Parameter
+from ..parts.split import Form, Split, is_exact
 from ..problem import Problem, Unsupported
-from ..split import Form, Split, is_exact
 from .gadmm import GADMM, RHO, TAU_FACTOR, LinearizedGADMM
 
 

@@ -12,10 +12,10 @@ theoretical insights and applications". With penalty ρ and relaxation α:
 import numpy as np
 
 from ..arrays import Array, dots
-from ..method import Method, Settings
+from ..engine.method import Method, Settings
 from ..parameters import Parameter
+from ..parts.split import Form, Point, Split, exact_step, is_exact
 from ..problem import Problem
-from ..split import Form, Point, Split, exact_step, is_exact
 
 RHO = Parameter(None, "the penalty; by default from the data's scale", above=0)
 ALPHA = Parameter(1.5, "relaxation; the theory needs less than 2", above=0)

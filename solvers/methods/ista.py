@@ -1,9 +1,9 @@
 """The proximal gradient method."""
 
 from ..arrays import Array, Scalars, norms
-from ..method import DUAL, ERROR, PRIMAL, PRIMAL_ERROR, Method, Settings, fill
+from ..engine.method import DUAL, ERROR, PRIMAL, PRIMAL_ERROR, Method, Settings, fill
 from ..parameters import Parameter
-from ..split import Point, Split
+from ..parts.split import Point, Split
 
 
 class ISTA(Method):

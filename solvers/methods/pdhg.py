@@ -14,9 +14,9 @@ penalty Ï„. With `kappa`, that penalty decreases as in `fadmm` and the product Ï
 import numpy as np
 
 from ..arrays import Array
-from ..method import Method, Settings, fill
+from ..engine.method import Method, Settings, fill
 from ..parameters import Parameter
-from ..split import Split
+from ..parts.split import Split
 from .fadmm import decreased
 
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.linalg import solve_banded
 
 from ..arrays import Array
-from ..method import Settings
-from ..split import Split
-from ..structure import Copies
+from ..engine.method import Settings
+from ..parts.split import Split
+from ..parts.structure import Copies
 from .extragradient import EGADM
 from .gadmm import LinearizedGADMM
 

@@ -7,11 +7,11 @@ import numpy as np
 from ..arrays import Array, as_classes, as_vector, norms
 from ..certified.boxed import within_box
 from ..certified.budget import Budget
-from ..functions import L1, Box, shrink
-from ..operators import Gram, Identity, Operator, as_operator, centre, mean_curvature
+from ..parts.functions import L1, Box, shrink
+from ..parts.operators import Gram, Identity, Operator, as_operator, centre, mean_curvature
+from ..parts.split import Form, Rule, Split
 from ..problem import Problem, Weight, example_data
 from ..result import Optimum
-from ..split import Form, Rule, Split
 
 
 class BoxedL1(Problem):

@@ -6,11 +6,11 @@ import numpy as np
 
 from ..arrays import Array, as_weight
 from ..certified.atoms import Coordinates, fused_atoms
-from ..functions import Function
-from ..parts import FusedL1
+from ..parts.functions import Function
+from ..parts.special import FusedL1
+from ..parts.split import Form, Split
+from ..parts.structure import Copies, fused_weights, smooth_split
 from ..problem import Weight, example_data
-from ..split import Form, Split
-from ..structure import Copies, fused_weights, smooth_split
 from .lasso import PenalisedSquares
 
 

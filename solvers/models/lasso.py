@@ -9,11 +9,11 @@ from ..certified.atoms import Coordinates
 from ..certified.budget import Budget
 from ..certified.inequalities import farkas, under_inequalities
 from ..certified.newton import Newton
-from ..functions import L1, Box, Function, LeastSquares, Separable, Squares, shrink
-from ..operators import Identity, Stacked, as_operator, mean_curvature
+from ..parts.functions import L1, Box, Function, LeastSquares, Separable, Squares, shrink
+from ..parts.operators import Identity, Stacked, as_operator, mean_curvature
+from ..parts.split import Form, Rule, Split
 from ..problem import Problem, Weight, example_data
 from ..result import Optimum
-from ..split import Form, Rule, Split
 
 
 class PenalisedSquares(Problem):

@@ -10,13 +10,13 @@ from ..certified.atoms import Coordinates, fused_atoms
 from ..certified.ball import within_ball
 from ..certified.budget import Budget
 from ..certified.newton import Newton
-from ..functions import L1, Composed, Function, Separable, Zero
-from ..operators import Identity, as_operator, mean_curvature
-from ..parts import FusedL1, L1Ball, Logistic
+from ..parts.functions import L1, Composed, Function, Separable, Zero
+from ..parts.operators import Identity, as_operator, mean_curvature
+from ..parts.special import FusedL1, L1Ball, Logistic
+from ..parts.split import Form, Split
+from ..parts.structure import Bordered, Copies, fused_weights, smooth_split
 from ..problem import Problem, Weight, example_data
 from ..result import Optimum
-from ..split import Form, Split
-from ..structure import Bordered, Copies, fused_weights, smooth_split
 from .fused_lasso import fusion_weight, zeroing_penalty
 from .lasso import l1_distances
 

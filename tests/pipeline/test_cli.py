@@ -9,7 +9,7 @@ import xarray as xr
 from support import command, small_sweep
 
 from admmsweep.pipeline import open_store
-from admmsweep.pipeline.tables import Sheet
+from admmsweep.pipeline.tables.formats import Sheet
 
 
 def test_quickstart_is_the_same_on_one_worker_and_two(tmp_path):

@@ -25,7 +25,7 @@ from support import (
 )
 
 from admmsweep.pipeline import StoreError, open_store, run
-from admmsweep.pipeline.cluster_file import load_cluster
+from admmsweep.pipeline.cluster.cluster_file import load_cluster
 from admmsweep.pipeline.store.writer import open_writer
 
 DASK = (sys.executable, "-m", "dask")

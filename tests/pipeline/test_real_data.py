@@ -10,8 +10,8 @@ from sklearn.linear_model import Lasso
 from support import small_sweep
 
 from admmsweep.pipeline import load_sweep
-from admmsweep.pipeline.instance import build
-from admmsweep.pipeline.plan import make_plan
+from admmsweep.pipeline.plan.instance import build
+from admmsweep.pipeline.plan.planner import make_plan
 
 
 @pytest.fixture

@@ -2,8 +2,8 @@ import pytest
 from support import small_sweep
 
 from admmsweep.pipeline import SweepError, load_sweep
-from admmsweep.pipeline.plan import make_plan
-from admmsweep.pipeline.spec import axis
+from admmsweep.pipeline.plan.planner import make_plan
+from admmsweep.pipeline.plan.spec import axis
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,8 @@ from support import small_sweep
 
 from admmsweep.datasets import GENERATORS, stream
 from admmsweep.pipeline import StoreError, open_store
-from admmsweep.pipeline.aggregate import cells_of
-from admmsweep.pipeline.plots import mean_trace
+from admmsweep.pipeline.plots.figures import mean_trace
+from admmsweep.pipeline.tables.aggregate import cells_of
 from admmsweep.solvers import Lasso, solve
 
 

@@ -1,0 +1,1 @@
+"""From runs to results: connecting, cutting tasks, dispatching them, and the worker's side."""

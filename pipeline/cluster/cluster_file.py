@@ -1,0 +1,137 @@
+"""The cluster file: a job queue to start workers on, or a scheduler to reach over TLS."""
+
+import ipaddress
+import os
+import shutil
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from distributed import Security
+from distributed.core import Status
+from pydantic import Field
+
+from ..errors import ClusterError, SweepError
+from ..plan.spec import Strict, read_toml, validated
+
+LOOPBACK = "127.0.0.1"
+
+
+class Target(NamedTuple):
+    """What a client connects to."""
+
+    scheduler: Any
+    security: Any = None
+    cores: int = 0
+    """How many tasks it will be able to run at once, if that is known."""
+    refusals: Sequence[str] = ()
+    """What the queue has said to the jobs that it turned down."""
+
+
+class Running(Strict):
+    kind: Literal["scheduler"]
+    address: str
+    tls_ca_file: str
+    tls_cert: str
+    tls_key: str | None = None
+
+    def start(self, folder: Path, threads: int, stack: ExitStack) -> Target:
+        given = (self.tls_ca_file, self.tls_cert, self.tls_key or self.tls_cert)
+        authority, certificate, key = files = [str(folder / Path(f).expanduser()) for f in given]
+        for file in files:
+            if not os.path.isfile(file):
+                raise ClusterError(f"the TLS file {file} does not exist")
+        security = Security(
+            require_encryption=True, tls_ca_file=authority, tls_client_cert=certificate,
+            tls_client_key=key,
+        )  # fmt: skip
+        return Target(self.address, security)
+
+
+class JobQueue(Strict):
+    kind: Literal["slurm", "pbs", "sge", "scheduler"]
+    cores: int = Field(ge=1)
+    memory: str
+    min_jobs: int = Field(0, ge=0)
+    max_jobs: int = Field(1, ge=1)
+    walltime: str | None = None
+    queue: str | None = None
+    account: str | None = None
+    prologue: list[str] = []
+    directives: list[str] = []
+    interface: str | None = None
+    host: str | None = None
+    tls: bool | None = None
+    options: dict[str, Any] = {}
+
+    @property
+    def on_loopback(self) -> bool:
+        host = self.host or LOOPBACK
+        try:
+            return self.interface in (None, "lo") and ipaddress.ip_address(host).is_loopback
+        except ValueError:
+            return self.interface is None and host == "localhost"
+
+    def arguments(self, threads: int, logs: Path) -> dict[str, Any]:
+        """For dask-jobqueue. Left to itself it would listen on every interface."""
+        scheduler: dict[str, Any] = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
+        scheduler |= {"allowed_failures": 0}  # the dispatcher decides what is retried
+        if self.host or not self.interface:
+            scheduler["host"] = self.host or LOOPBACK
+        worker = ["--nthreads", "1", "--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
+        worker += ["--host", LOOPBACK] * (self.on_loopback and not self.interface)
+        options = dict(self.options)
+        given = {
+            "cores": self.cores, "processes": max(1, self.cores // threads), "memory": self.memory,
+            "walltime": self.walltime, "queue": self.queue, "interface": self.interface,
+            "project" if self.kind == "sge" else "account": self.account,
+            "job_script_prologue": self.prologue, "job_extra_directives": self.directives,
+            "scheduler_options": scheduler | options.pop("scheduler_options", {}),
+            "worker_extra_args": worker + options.pop("worker_extra_args", []),
+            "log_directory": str(logs), "job_name": "admmsweep", "silence_logs": "critical",
+        }  # fmt: skip
+        if not self.on_loopback if self.tls is None else self.tls:
+            given |= {"security": True, "shared_temp_directory": str(logs)}
+        return {name: value for name, value in given.items() if value is not None} | options
+
+    def start(self, folder: Path, threads: int, stack: ExitStack) -> Target:
+        try:
+            import dask_jobqueue
+        except ImportError:
+            raise ClusterError("a job queue needs the extra admmsweep[jobqueue]") from None
+        kind = getattr(dask_jobqueue, f"{self.kind.upper()}Cluster")
+        if not shutil.which(submit := kind.job_cls.submit_command):
+            raise ClusterError(f"{submit} is not on the PATH; launch from a {self.kind} login node")
+        (logs := folder / "admmsweep-logs").mkdir(exist_ok=True)
+        arguments = self.arguments(threads, logs)
+        refusals: list[str] = []
+        cluster = stack.enter_context(kind(job_cls=_watched(kind.job_cls, refusals), **arguments))
+        cluster.adapt(minimum_jobs=max(1, self.min_jobs), maximum_jobs=self.max_jobs, wait_count=30)
+        return Target(cluster, cluster.security, self.max_jobs * arguments["processes"], refusals)
+
+
+def _watched(job: Any, refusals: list[str]) -> Any:
+    """The job class, made to note the refusals that adaptive scaling would hide."""
+
+    async def start(self: Any) -> None:
+        try:
+            await job.start(self)
+        except (RuntimeError, ValueError) as error:
+            refusals.append(str(error).rpartition("stderr:")[2].strip())
+            self.status = Status.running  # so that it is not submitted again at once
+
+    return type(job.__name__, (job,), {"start": start})
+
+
+def load_cluster(path: str | os.PathLike[str]) -> Running | JobQueue:
+    content = read_toml(Path(path))
+    try:
+        if content.get("kind") == "scheduler":
+            return validated(Running, content)
+        queue = validated(JobQueue, content)
+        if queue.min_jobs > queue.max_jobs:
+            raise SweepError("min_jobs is above max_jobs")
+        return queue
+    except SweepError as error:
+        raise SweepError(f"{Path(path).name}: {error}") from None

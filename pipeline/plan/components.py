@@ -1,0 +1,118 @@
+"""The models, generators and methods that a sweep names, and the parameters each takes."""
+
+import inspect
+import types
+import typing
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal
+
+from ...datasets import GENERATORS
+from ...solvers import Method, Parameter
+from ...solvers.parameters import nearest
+from ...solvers.registry import methods, models
+from ..errors import SweepError
+from .plugins import Plugin, advertised, find_plugin
+
+DATA_ARGUMENTS = ("X", "y", "labels", "A", "b")
+
+
+def built_ins(kind: str) -> Mapping[str, Any]:
+    return GENERATORS if kind == "generator" else methods() if kind == "method" else models()
+
+
+@dataclass(frozen=True)
+class Component:
+    """A name that can be sent to a worker and turned into the object there."""
+
+    kind: str
+    name: str
+    plugin: Plugin | None = None
+
+    def load(self) -> Any:
+        return self.plugin.load() if self.plugin else built_ins(self.kind)[self.name]
+
+    @property
+    def version(self) -> str:
+        return self.plugin.version if self.plugin else str(getattr(self.load(), "version", 1))
+
+
+def known_names(kind: str) -> list[str]:
+    return [*built_ins(kind), *advertised(kind)]
+
+
+def lookup(kind: str, name: str, folder: Path) -> Component | None:
+    if name in built_ins(kind):
+        return Component(kind, name)
+    plugin = find_plugin(kind, name, folder)
+    if plugin is None:
+        return None
+    value = plugin.load()
+    if kind == "method" and not (isinstance(value, type) and issubclass(value, Method)):
+        raise SweepError(f"{name} must be a subclass of admmsweep.solvers.Method")
+    if not callable(value):
+        raise SweepError(f"{name} must be a function or a class")
+    return Component(kind, name, plugin)
+
+
+def find(kind: str, name: str, folder: Path) -> Component:
+    component = lookup(kind, name, folder)
+    if component is None:
+        raise SweepError(f"there is no {kind} {name!r}. {nearest(name, known_names(kind))}")
+    return component
+
+
+def _from_annotation(annotation: Any, default: Any) -> Parameter:
+    if typing.get_origin(annotation) in (typing.Union, types.UnionType):
+        options = [option for option in typing.get_args(annotation) if option is not type(None)]
+        annotation = options[0] if len(options) == 1 else Any
+    limits: dict[str, Any] = {}
+    if typing.get_origin(annotation) is typing.Annotated:
+        annotation, *notes = typing.get_args(annotation)
+        words = {"ge": "least", "gt": "above", "lt": "below"}
+        limits = {
+            v: getattr(note, k) for note in notes for k, v in words.items() if hasattr(note, k)
+        }
+    if typing.get_origin(annotation) is Literal:
+        choices = typing.get_args(annotation)
+        return Parameter(default, kind=type(choices[0]), choices=choices)
+    if annotation not in (float, int, bool, str):
+        annotation = type(default) if isinstance(default, float | str | bool) else None
+    return Parameter(default, kind=annotation, **limits)
+
+
+def arguments(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+    found = inspect.signature(function, eval_str=True).parameters
+    return {k: v for k, v in found.items() if v.kind not in (v.VAR_POSITIONAL, v.VAR_KEYWORD)}
+
+
+@cache
+def from_signature(
+    function: Callable[..., Any], skip: tuple[str, ...] = ()
+) -> dict[str, Parameter]:
+    """A function's arguments as parameters, with the ranges that their annotations state."""
+    return {
+        name: _from_annotation(arg.annotation, None if arg.default is arg.empty else arg.default)
+        for name, arg in arguments(function).items()
+        if name not in skip
+    }
+
+
+def generator_parameters(generator: Callable[..., Any]) -> dict[str, Parameter]:
+    """All arguments but the first, which is the random stream."""
+    return from_signature(generator, tuple(arguments(generator))[:1])
+
+
+def model_parameters(model: Any) -> dict[str, Parameter]:
+    """The arguments that are not data, and the two other ways to choose the penalty."""
+    declared = dict(from_signature(model, DATA_ARGUMENTS))
+    if penalty := getattr(model, "penalty_name", None):
+        declared[f"{penalty}_ratio"] = Parameter(None, "share of the value that makes β 0", least=0)
+        declared["cv"] = Parameter(None, "folds that choose the penalty", int, least=2)
+    return declared
+
+
+def method_parameters(method: type[Method]) -> dict[str, Parameter]:
+    return {**method.declared(), **method.controls}

@@ -1,0 +1,120 @@
+"""Building one repetition of a problem, and scoring a fit on it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...datasets import Dataset, preprocess, stream
+from ...datasets.dataset import Array
+from ...datasets.preprocess import Prepared, one_against_rest
+from ...datasets.splits import folds, train_test
+from ...solvers import Problem, Result
+from ..errors import SweepError
+from .blocks import ProblemSetting
+from .components import arguments
+
+
+@dataclass(frozen=True)
+class Instance:
+    """The recipe of a problem. It travels to a worker; the arrays are made there."""
+
+    setting: ProblemSetting
+    seed: int
+    repetition: int
+    key: str
+    data_version: str
+    shape: tuple[int, int]
+
+    @property
+    def coordinates(self) -> dict[str, Any]:
+        return self.setting.coordinates | {"seed": self.seed, "repetition": self.repetition}
+
+    @property
+    def folds(self) -> int:
+        return self.setting.model_options.get("cv", 0)
+
+
+@dataclass(frozen=True)
+class BuiltInstance:
+    problem: Problem
+    data: Prepared
+
+    def error(self, result: Result, part: Dataset) -> float:
+        """The share misclassified if there are two classes, and else the mean squared error."""
+        predicted = self.problem.predict(part.X, result.coef, result.intercept)
+        if self.problem.classes is not None:
+            return float(np.mean(predicted != part.y))
+        if (boundary := self.data.boundary) is not None:
+            return float(np.mean((predicted > boundary) != (np.asarray(part.y) > boundary)))
+        return float(np.mean((predicted - part.y) ** 2))
+
+    def scores(self, result: Result) -> dict[str, float]:
+        found = {}
+        if self.data.test is not None:
+            found["train_error"] = self.error(result, self.data.train)
+            found["test_error"] = self.error(result, self.data.test)
+        truth = self.data.train.truth
+        if truth is not None and truth.shape == result.coef.shape:
+            found["truth_distance"] = float(np.linalg.norm(result.coef - truth))
+        return found
+
+
+def _parts(instance: Instance, data: Dataset, fold: int | None) -> tuple[Dataset, Dataset | None]:
+    """The training and test samples; within a fold, both come from the training part."""
+    sampling = instance.setting.sampling
+    size = sampling.get("train_size")
+    if counts := sampling.get("train_per_class"):
+        if not counts.replace(",", "").isdecimal():
+            raise SweepError(f"train_per_class must be a list of whole numbers, not [{counts}]")
+        size = [int(count) for count in counts.split(",")]
+    train, test = one_against_rest(data, sampling.get("positive")), None
+    rng = stream(instance.seed, "split", {}, instance.repetition)
+    if size is not None:
+        train, test = map(train.rows, train_test(_response(train), size, rng))
+    if fold is not None:
+        train, test = map(train.rows, folds(_response(train), instance.folds, rng)[fold])
+    return train, test
+
+
+def _response(data: Dataset) -> Array:
+    if data.y is None:
+        raise SweepError("the data has no response to split by")
+    return data.y
+
+
+def make_problem(model: Any, data: Dataset, options: dict[str, Any]) -> Problem:
+    """Call a model with the arrays that it names. A penalty the data states is its default."""
+    options, wanted = dict(options), arguments(model)
+    options.pop("cv", None)
+    ratio = options.pop(f"{getattr(model, 'penalty_name', '')}_ratio", None)
+    rivalled = any(name in options for name in getattr(model, "penalty_rivals", ()))
+    stated = {} if rivalled else data.penalties
+    offered = {
+        "X": data.X,
+        "y": data.y,
+        "labels": data.y,
+        **data.extras,
+        **stated,
+        **options,
+    }
+    given = {name: offered[name] for name in wanted if offered.get(name) is not None}
+    for name, argument in wanted.items():
+        if name not in given and argument.default is argument.empty:
+            cure = "target or target_file" if name in ("y", "labels") else name
+            raise SweepError(f"the model needs {name}, which the data lacks; give {cure}")
+    problem = model(**given)
+    if not isinstance(problem, Problem):
+        raise SweepError(f"a model must return a Problem, not {type(problem).__name__}")
+    return problem if ratio is None else problem.with_penalty(ratio * problem.penalty_max)
+
+
+def build(instance: Instance, data: Dataset | None, fold: int | None = None) -> BuiltInstance:
+    """`data` is what the launcher read, or None for a generator."""
+    setting = instance.setting
+    if data is None:
+        data = setting.source.draw(setting.source_options, instance.seed, instance.repetition)
+    model = setting.model.load()
+    labelled = "labels" in arguments(model)
+    prepared = preprocess(*_parts(instance, data, fold), labelled=labelled, **setting.preprocessing)
+    return BuiltInstance(make_problem(model, prepared.train, setting.model_options), prepared)

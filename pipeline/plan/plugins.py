@@ -1,0 +1,140 @@
+"""Users' methods, models and generators: finding their source, and loading it anywhere."""
+
+import ast
+import atexit
+import hashlib
+import importlib
+import importlib.util
+import shutil
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cache, cached_property, reduce
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from typing import Any
+
+from ..errors import SweepError, describe
+
+_loading = threading.Lock()
+_loaded: dict[tuple[str, str], Any] = {}
+
+
+@dataclass(frozen=True)
+class Plugin:
+    """A named object, with the source of its module and of the local modules that it imports."""
+
+    module: str
+    attribute: str
+    sources: dict[str, bytes] = field(repr=False)
+    installed: bool = False
+    origin: str = ""
+
+    @cached_property
+    def version(self) -> str:
+        text = repr(sorted((k, v.replace(b"\r\n", b"\n")) for k, v in self.sources.items()))
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+    def load(self) -> Any:
+        with _loading:
+            if (self.module, self.version) not in _loaded:
+                _loaded[self.module, self.version] = self._import()
+        module = _loaded[self.module, self.version]
+        try:
+            return reduce(getattr, self.attribute.split("."), module)
+        except AttributeError:
+            names = ", ".join(name for name in vars(module) if not name.startswith("_"))
+            raise SweepError(f"{self.origin} has no {self.attribute!r}. It has: {names}") from None
+
+    def _import(self) -> Any:
+        # An installed package may need its compiled parts and data files, so it is used in place
+        # where its source is the same. Elsewhere the carried source is used.
+        root = _package_root(self.module) if self.installed else None
+        if root is None or _collect(root, self.module, True) != self.sources:
+            root = Path(tempfile.mkdtemp(dir=_scratch()))
+            for name, source in self.sources.items():
+                (root / name).parent.mkdir(parents=True, exist_ok=True)
+                (root / name).write_bytes(source)
+            sys.path.insert(0, str(root))
+        tops = {name.split("/")[0].removesuffix(".py") for name in self.sources}
+        for name in [name for name in sys.modules if name.split(".")[0] in tops]:
+            if name.split(".")[0] in sys.stdlib_module_names:
+                raise SweepError(
+                    f"{self.origin} would hide Python's own module {name!r}; rename it"
+                )
+            del sys.modules[name]
+        importlib.invalidate_caches()
+        try:
+            return importlib.import_module(self.module)
+        except (Exception, SystemExit) as error:
+            raise SweepError(f"{self.origin} could not be imported: {describe(error)}") from error
+
+
+@cache
+def _scratch() -> str:
+    folder = tempfile.mkdtemp(prefix="admmsweep-plugins-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
+
+
+def _package_root(module: str) -> Path | None:
+    spec = importlib.util.find_spec(module.split(".")[0])
+    if spec is None:
+        return None
+    places = spec.submodule_search_locations
+    return Path(next(iter(places)) if places else str(spec.origin)).parent
+
+
+def _imports(source: bytes, name: str) -> Iterator[str]:
+    """Every module that an import statement of this file might name."""
+    try:
+        tree = ast.parse(source, name)
+    except (SyntaxError, ValueError) as error:
+        raise SweepError(f"{name} is not valid Python: {error}") from None
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            package = name.split("/")[: -node.level] if node.level else []
+            parts = package + ([node.module] if node.module else [])
+            yield from (".".join([*parts, alias.name]) for alias in node.names)
+
+
+def _collect(root: Path, module: str, own_package: bool) -> dict[str, bytes]:
+    sources: dict[str, bytes] = {}
+    waiting = [module]
+    while waiting:
+        parts = waiting.pop().split(".")
+        if own_package and parts[0] != module.split(".")[0]:
+            continue
+        for stem in ("/".join(parts[: depth + 1]) for depth in range(len(parts))):
+            for name in (f"{stem}.py", f"{stem}/__init__.py"):
+                if name not in sources and (root / name).is_file():
+                    sources[name] = (root / name).read_bytes()
+                    waiting.extend(_imports(sources[name], name))
+    return sources
+
+
+def advertised(kind: str) -> dict[str, EntryPoint]:
+    """The entry points of the group admmsweep.methods, .models or .generators."""
+    return {point.name: point for point in entry_points(group=f"admmsweep.{kind}s")}
+
+
+def find_plugin(kind: str, name: str, folder: Path) -> Plugin | None:
+    """The plug-in called "file.py:name", or advertised under that name."""
+    file, _, attribute = name.rpartition(":")
+    if file.endswith(".py"):
+        path = folder / file
+        if not path.is_file():
+            raise SweepError(f"the plug-in file {path} does not exist")
+        if "." in path.stem:
+            raise SweepError(f"{file} cannot be imported with a dot in its name; rename it")
+        return Plugin(path.stem, attribute, _collect(path.parent, path.stem, False), False, file)
+    point = advertised(kind).get(name)
+    if point is None:
+        return None
+    root = _package_root(point.module)
+    sources = _collect(root, point.module, True) if root else {}
+    return Plugin(point.module, point.attr, sources, True, point.value)

@@ -1,0 +1,136 @@
+"""The sweep file: reading it, and the shape of its top level and of its axes."""
+
+import math
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from ...solvers.parameters import nearest
+from ...sweeps import built_in
+from ..errors import SweepError
+
+MOST_RUNS = 2_000_000
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class Sweep(Strict):
+    """Every problem block meets every solver block, `repetitions` times."""
+
+    name: str = "sweep"
+    description: str = ""
+    repetitions: int = Field(1, ge=1)
+    seed: int = Field(0, ge=0, lt=2**53)
+    timing: Literal["shared", "solo"] = "shared"
+    reference: bool = False
+    figure: bool = False
+    trace: Literal["default", "all", "none"] = "default"
+    traces: list[str] = []
+    milestones: list[float] = []
+    problem: list[dict[str, Any]] = Field(min_length=1)
+    solver: list[dict[str, Any]] = Field(min_length=1)
+    folder: Path = Field(default_factory=Path, exclude=True, strict=False)
+    """Where relative paths start: the sweep file's folder."""
+
+
+class Range(Strict):
+    start: float
+    stop: float
+    step: float | None = None
+    num: int | None = Field(None, ge=1)
+    log: bool = False
+
+    def values(self) -> list[float]:
+        if (self.step is None) == (self.num is None) or (self.log and self.num is None):
+            raise SweepError("a range takes step, or num with or without log = true")
+        if self.log and min(self.start, self.stop) <= 0:
+            raise SweepError("a log range needs a start and a stop above 0")
+        if (self.step is not None and (self.stop - self.start) * self.step < 0) or self.step == 0:
+            raise SweepError(f"step = {self.step:g} never leads from start to stop")
+        count = self.num or (self.stop - self.start) / (self.step or 1) + 1 + 1e-9
+        if count > MOST_RUNS:
+            raise SweepError(
+                f"the range has {count:.3g} values; a sweep is limited to {MOST_RUNS:,}"
+            )
+        if self.log:
+            return [float(f"{v:.12g}") for v in np.geomspace(self.start, self.stop, int(count))]
+        stop = self.stop if self.step is None else self.start + self.step * (int(count) - 1)
+        digits = 12 - math.floor(math.log10(max(abs(self.start), abs(stop)) or 1))
+        return [round(v, digits) + 0.0 for v in np.linspace(self.start, stop, int(count)).tolist()]
+
+
+def validated(model: type[Model], content: Mapping[str, Any]) -> Model:
+    """A pydantic model, or the first complaint in plain words."""
+    try:
+        return model.model_validate(dict(content))
+    except ValidationError as error:
+        first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+    key = ".".join(map(str, first["loc"]))
+    if first["type"] == "extra_forbidden":
+        names = [name for name, field in model.model_fields.items() if not field.exclude]
+        raise SweepError(f"unknown key {key!r}. {nearest(key, names)}")
+    if key in ("problem", "solver"):
+        raise SweepError(f"a sweep needs at least one [[{key}]] block, with double brackets")
+    if first["type"] == "missing":
+        raise SweepError(f"{key} is missing")
+    raise SweepError(f"{key} = {first['input']!r}: {first['msg'].replace('Input', 'it', 1)}")
+
+
+def axis(value: Any) -> list[Any]:
+    """The values of one key: a single value, a list, or a range; lists may hold ranges."""
+    if isinstance(value, Mapping):
+        return validated(Range, value).values()
+    if isinstance(value, list | tuple | range | np.ndarray):
+        if len(value) == 0:
+            raise SweepError("the list is empty")
+        return [item for part in value for item in axis(part)]
+    # 15 digits make 0.1 + 0.2 and 0.3 the same run, and change nothing that was typed.
+    return [float(f"{value:.15g}") + 0.0 if isinstance(value, float) else value]
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """A TOML file as editors save it: with or without a byte-order mark, in UTF-8 or UTF-16."""
+    try:
+        content = path.read_bytes()
+        text = content.decode(
+            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        )
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except OSError as error:
+        raise SweepError(f"cannot read {path}: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        line = content[: error.start].count(b"\n") + 1
+        raise SweepError(f"{path}, line {line}: not UTF-8; save the file as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise SweepError(f"{path} is not valid TOML: {error}") from None
+
+
+SweepSource = Sweep | Mapping[str, Any] | str | os.PathLike[str]
+
+
+def load_sweep(source: SweepSource, **overrides: Any) -> Sweep:
+    """A sweep from a path, a built-in name, a dict or a `Sweep`, with top-level keys replaced."""
+    place = ""
+    if isinstance(source, Sweep | Mapping):
+        content = dict(source)
+    else:
+        path = Path(source)
+        if not path.is_file():
+            if str(source) not in built_in():
+                hint = nearest(path.name, built_in())
+                raise SweepError(f"{source} is neither a file nor a built-in sweep. {hint}")
+            path = built_in()[str(source)]
+        place = f"{path.name}: "
+        content = {"name": path.stem, **read_toml(path), "folder": path.absolute().parent}
+    try:
+        return validated(Sweep, content | {k: v for k, v in overrides.items() if v is not None})
+    except SweepError as error:
+        raise SweepError(f"{place}{error}") from None

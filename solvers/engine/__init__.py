@@ -1,0 +1,1 @@
+"""What runs a batch: the base of every method, the loop, recording and stopping."""

@@ -1,0 +1,93 @@
+"""Optional traces: the quantities of the convergence theorems, beside their bounds."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, norms
+from ..parts.split import Point
+from ..problem import Unsupported
+from .loop import Observer
+from .method import Method
+
+OPTIONAL_TRACES = {
+    "penalty": "the penalty ρ that the next iteration uses",
+    "h_step": "‖wᵏ − wᵏ⁻¹‖² in the method's own norm",
+    "distance": "‖β − β*‖",
+    "h_distance": "‖w − w*‖ in the method's own norm",
+    "ergodic_error": "the Lagrangian gap of the ergodic averages",
+    "h_step_bound": "the theorem's bound on h_step",
+    "ergodic_bound": "the theorem's bound on ergodic_error",
+}
+_HOOKS = {
+    "h_step": "energy",
+    "h_distance": "energy",
+    "ergodic_error": "ergodic_term",
+    "h_step_bound": "step_bound",
+    "ergodic_bound": "ergodic_bound",
+}
+
+
+def check_traces(method: type[Method], names: Sequence[str]) -> None:
+    """Raise `Unsupported` if the method's theory does not define one of the traces."""
+    for name in names:
+        if not method.iterative or not getattr(method, _HOOKS.get(name, "step"), None):
+            raise Unsupported(f"{method.name} does not define the trace {name!r}")
+
+
+def observe(method: Method, names: Sequence[str], optimum: Callable[[], Point]) -> Observer | None:
+    check_traces(type(method), names)
+    if not names:
+        return None
+    needs_optimum = set(names) - {"penalty", "h_step"}
+    return _Watch(method, names, optimum() if needs_optimum else None)
+
+
+def _minus(left: Point, right: Point) -> Point:
+    return Point(*(a - b for a, b in zip(left, right)))
+
+
+class _Watch:
+    """Follows one run. A method takes part by defining the hooks named in `_HOOKS`."""
+
+    def __init__(self, method: Any, names: Sequence[str], optimum: Point | None) -> None:
+        self.names, self.count = names, 0
+        self.first = self.previous = Point(*map(np.copy, method.point()))
+        self.best = Point(*(block[None] for block in optimum)) if optimum else self.first
+        self.step_bound = self.ergodic_bound = np.full(1, np.nan)
+        if "ergodic_bound" in names:
+            self.ergodic_bound = method.ergodic_bound(_minus(self.first, self.best))
+        self.weight, self.x_sum, self.y_sum = 0.0, 0.0 * method.x, 0.0 * method.y
+
+    def __call__(self, method: Any) -> dict[str, Array]:
+        self.count += 1
+        now = Point(*map(np.copy, method.point()))
+        if self.count == 1 and "h_step_bound" in self.names:
+            self.step_bound = method.step_bound(_minus(now, self.best), _minus(now, self.first))
+        if any(name.startswith("ergodic") for name in self.names):
+            weight, x, y = method.ergodic_term()
+            y = self.best.y if y is None else y
+            self.weight += weight
+            self.x_sum, self.y_sum = self.x_sum + weight * x, self.y_sum + weight * y
+        values = {name: self.value(name, method, now) for name in self.names}
+        self.previous = now
+        return values
+
+    def value(self, name: str, method: Any, now: Point) -> Array:
+        split, best = method.split, self.best
+        match name:
+            case "penalty":
+                return method.rho[:, 0].copy()
+            case "h_step":
+                return method.energy(_minus(now, self.previous))
+            case "distance":
+                return norms(split.read(now.x, now.y) - split.read(best.x, best.y))
+            case "h_distance":
+                return np.sqrt(np.abs(method.energy(_minus(now, best))))
+            case "h_step_bound":
+                return self.step_bound / (self.count - 1 or np.nan)
+            case "ergodic_bound":
+                return self.ergodic_bound / self.weight
+        average = split.lagrangian(self.x_sum / self.weight, self.y_sum / self.weight, best.gamma)
+        return average - split.lagrangian(*best)

@@ -1,0 +1,81 @@
+"""The general problem, assembled by a user from parts."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, InputError, as_vector, norms
+from ..parts.functions import Function
+from ..parts.operators import Identity, Matrix, Operator, as_operator
+from ..parts.split import Form, Split
+from ..problem import Problem
+
+
+def _operator(name: str, value: Any, rows: int) -> Operator:
+    """A multiple of the identity is recognised, since it gives exact steps."""
+    if isinstance(value, Real) and float(value) != 0:
+        return Identity(rows, float(value))
+    operator = as_operator(name, value)
+    if operator.shape[0] != rows:
+        raise InputError(f"{name} has {operator.shape[0]} rows, but the constraint has {rows}")
+    if isinstance(operator, Matrix) and operator.shape[1] == rows:
+        data, diagonal = operator.data, operator.data.diagonal()
+        entries = data.count_nonzero() if sparse.issparse(data) else np.count_nonzero(data)
+        if entries == rows and diagonal[0] != 0 and (diagonal == diagonal[0]).all():
+            return Identity(rows, float(diagonal[0]))
+    return operator
+
+
+class TwoBlock(Problem):
+    """min f₁(x) + f₂(y) subject to Ax + By = b.
+
+    A and B are dense, sparse, a SciPy `LinearOperator`, or a number for that multiple of the
+    identity. `b` is zero unless given. A result's `coef` is x, and y is `result.state.y`.
+    """
+
+    name = "two-block"
+    constrained = True
+
+    def __init__(
+        self, f1: Function, f2: Function, A: Any = 1.0, B: Any = -1.0, b: Any = None
+    ) -> None:
+        for name, part in (("f1", f1), ("f2", f2)):
+            if not isinstance(part, Function):
+                raise InputError(
+                    f"{name} must be a Function, such as L1() or Proximal(value, prox)"
+                )
+        shapes = [np.shape(value) for value in (b, A, B) if np.shape(value)]
+        if not shapes:
+            raise InputError("A and B are both numbers, so b must be given to fix the size")
+        rows = shapes[0][0]
+        self.f1, self.f2, self.A, self.B = f1, f2, _operator("A", A, rows), _operator("B", B, rows)
+        self.b = np.zeros(rows) if b is None else as_vector("b", b, rows, "constraints")
+        self.n_features = self.A.shape[1]
+
+    def _blocks(self, solutions: Array) -> tuple[Array, Array]:
+        return solutions[..., : self.n_features], solutions[..., self.n_features :]
+
+    def objectives(self, solutions: Array) -> Array:
+        x, y = self._blocks(solutions)
+        return self.f1.value(x) + self.f2.value(y)
+
+    def violations(self, solutions: Array) -> Array:
+        x, y = self._blocks(solutions)
+        return norms(self.A(x) + self.B(y) - self.b)
+
+    def pack(self, coef: Any, intercept: float = 0.0) -> Array:
+        """x, and the y that comes closest to meeting the constraint."""
+        x = super().pack(coef)
+        pull = self.B.adjoint(self.b - self.A(x))[None]
+        ridge = 0.0 if isinstance(self.B, Identity) else 1e-8 * self.B.gram_norm
+        return np.append(x, self.B.solve_shifted(pull, 1.0, ridge))
+
+    def make_split(self, form: Form) -> Split | None:
+        if form == "loss-first":
+            return None
+        return Split(
+            self.f1, self.f2, self.A, self.B, self.b, read=lambda x, y: np.hstack([x, y]),
+            lift=self._blocks,
+        )  # fmt: skip

@@ -1,0 +1,1 @@
+"""The building blocks of problems: linear operators, convex functions, and their splits."""

@@ -1,0 +1,300 @@
+"""Linear operators that act on the rows of a batch, and keep their own factorisations."""
+
+import threading
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import LinearOperator, cg, eigsh
+
+from ..arrays import Array, InputError, Scalars, as_floats, dots, require_finite
+
+LARGEST_FACTORISED = 5000
+"""Past this many rows and columns a Gram matrix is never formed from a sparse operator."""
+
+
+class _Products(threading.local):
+    count = 0
+
+
+products = _Products()
+"""Products with a data matrix made by this thread; one for a batch is one for each run."""
+
+
+class Operator:
+    """A linear map. `A(x)` and `A.adjoint(v)` take a vector, or one vector in each row."""
+
+    shape: tuple[int, int]
+
+    def __call__(self, x: Array) -> Array:
+        raise NotImplementedError
+
+    def adjoint(self, v: Array) -> Array:
+        raise NotImplementedError
+
+    def times(self, atoms: Any) -> Any:
+        """The product with a sparse matrix of a few columns; sparse if the operator is."""
+        return self(atoms.T.toarray()).T
+
+    def columns(self, index: Array) -> Any:
+        """The chosen columns; sparse if the operator is."""
+        ones, place = np.ones(len(index)), (index, np.arange(len(index)))
+        return self.times(sparse.csc_array((ones, place), shape=(self.shape[1], len(index))))
+
+    @cached_property
+    def column_norms(self) -> Array:
+        blocks = np.array_split(np.arange(self.shape[1]), 1 + self.shape[1] // 256)
+        return np.concatenate([np.linalg.norm(to_dense(self.columns(b)), axis=0) for b in blocks])
+
+    @property
+    def wide(self) -> bool:
+        return self.shape[0] < self.shape[1]
+
+    def _small_product(self, v: Array) -> Array:
+        return self(self.adjoint(v)) if self.wide else self.adjoint(self(v))
+
+    @cached_property
+    def small_gram(self) -> Array:
+        """The smaller of AAᵀ and AᵀA."""
+        unit = np.eye(min(self.shape))
+        blocks = np.array_split(unit, 1 + len(unit) // 256)
+        return np.vstack([self._small_product(block) for block in blocks])
+
+    @cached_property
+    def spectrum(self) -> tuple[Array, Array]:
+        """Eigenvalues and eigenvectors of `small_gram`."""
+        values, vectors = linalg.eigh(self.small_gram, driver="evd", check_finite=False)
+        return np.maximum(values, 0.0), vectors
+
+    @cached_property
+    def gram_norm(self) -> float:
+        """‖AᵀA‖₂; 1 for the zero operator, on which any step is safe."""
+        size = min(self.shape)
+        if size <= 128:
+            return float(np.linalg.eigvalsh(self.small_gram)[-1]) or 1.0
+        start = np.random.default_rng(0).standard_normal(size)
+        if not self._small_product(start).any():
+            return 1.0
+        gram = LinearOperator((size, size), self._small_product, dtype=float)
+        # The error of an eigenvalue is the square of its vector's.
+        return float(eigsh(gram, 1, which="LA", v0=start, tol=1e-9)[0][0])
+
+    def solve_shifted(self, q: Array, weight: Scalars, shift: Scalars) -> Array:
+        """(weight·AᵀA + shift·I)⁻¹q. One eigendecomposition serves every weight and shift."""
+        if min(self.shape) > LARGEST_FACTORISED and not is_dense(self):
+            each = np.broadcast_to(np.column_stack(np.broadcast_arrays(weight, shift)), (len(q), 2))
+            return np.array([self._iterate_shifted(row, *pair) for row, pair in zip(q, each)])
+        values, vectors = self.spectrum
+        if not self.wide:
+            products.count += 2
+            return (q @ vectors / (weight * values + shift)) @ vectors.T
+        inner = (self(q) @ vectors * (weight / (weight * values + shift))) @ vectors.T
+        return (q - self.adjoint(inner)) / shift
+
+    def _iterate_shifted(self, q: Array, weight: float, shift: float) -> Array:
+        system = LinearOperator(
+            (len(q), len(q)), lambda x: weight * self.adjoint(self(x)) + shift * x, dtype=float
+        )
+        return cg(system, q, rtol=1e-13)[0]
+
+
+class Matrix(Operator):
+    """A dense or sparse matrix. Products with it are counted unless it is mere structure."""
+
+    def __init__(self, data: Any, counted: bool = True) -> None:
+        self.data, self.transposed, self.shape, self.counted = data, data.T, data.shape, counted
+
+    def __call__(self, x: Array) -> Array:
+        products.count += self.counted
+        return (self.data @ x.T).T if sparse.issparse(self.data) else x @ self.transposed
+
+    def adjoint(self, v: Array) -> Array:
+        products.count += self.counted
+        return (self.transposed @ v.T).T if sparse.issparse(self.data) else v @ self.data
+
+    def times(self, atoms: Any) -> Any:
+        return self.data @ atoms if sparse.issparse(self.data) else (atoms.T @ self._by_column).T
+
+    def columns(self, index: Array) -> Any:
+        if is_dense(self) and self.data.flags.c_contiguous:
+            return self.data.take(index, axis=1)
+        return self.data[:, index]
+
+    @cached_property
+    def _by_column(self) -> Array:
+        return np.ascontiguousarray(self.transposed)
+
+    @cached_property
+    def column_norms(self) -> Array:
+        if sparse.issparse(self.data):
+            return np.sqrt(self.data.power(2).sum(axis=0))
+        return np.sqrt(np.einsum("ij,ij->j", self.data, self.data))
+
+    @cached_property
+    def small_gram(self) -> Array:
+        return to_dense(self.data @ self.transposed if self.wide else self.transposed @ self.data)
+
+    def _small_product(self, v: Array) -> Array:
+        if is_dense(self) and min(self.shape) <= LARGEST_FACTORISED:
+            return v @ self.small_gram
+        return super()._small_product(v)
+
+
+class Identity(Operator):
+    """`scale` times the identity."""
+
+    def __init__(self, size: int, scale: float = 1.0) -> None:
+        self.shape, self.scale, self.gram_norm = (size, size), scale, scale**2
+
+    def __call__(self, x: Array) -> Array:
+        return self.scale * x
+
+    def adjoint(self, v: Array) -> Array:
+        return self.scale * v
+
+    def solve_shifted(self, q: Array, weight: Scalars, shift: Scalars) -> Array:
+        return q / (weight * self.gram_norm + shift)
+
+
+class MatrixFree(Operator):
+    """A SciPy `LinearOperator`."""
+
+    def __init__(self, operator: Any) -> None:
+        self.operator, self.shape = operator, operator.shape
+
+    def __call__(self, x: Array) -> Array:
+        products.count += 1
+        return np.apply_along_axis(self.operator.matvec, -1, x)
+
+    def adjoint(self, v: Array) -> Array:
+        products.count += 1
+        return np.apply_along_axis(self.operator.rmatvec, -1, v)
+
+
+class Gram(Operator):
+    """M = FᵀF, applied through F and never formed."""
+
+    def __init__(self, factor: Operator) -> None:
+        self.factor, self.shape = factor, (factor.shape[1], factor.shape[1])
+
+    def __call__(self, x: Array) -> Array:
+        return self.factor.adjoint(self.factor(x))
+
+    def adjoint(self, v: Array) -> Array:
+        return self(v)
+
+    @cached_property
+    def gram_norm(self) -> float:
+        return self.factor.gram_norm**2
+
+    def solve_shifted(self, q: Array, weight: Scalars, shift: Scalars) -> Array:
+        if min(self.factor.shape) > LARGEST_FACTORISED and not is_dense(self.factor):
+            return super().solve_shifted(q, weight, shift)
+        values, vectors = self.factor.spectrum
+        damped = weight * values**2 + shift
+        if not self.factor.wide:
+            products.count += 2
+            return (q @ vectors / damped) @ vectors.T
+        inner = (self.factor(q) @ vectors * (weight * values / damped)) @ vectors.T
+        return (q - self.factor.adjoint(inner)) / shift
+
+
+class Centred(Operator):
+    """A sparse matrix less the mean row of each sample's group, kept sparse."""
+
+    def __init__(self, matrix: Matrix, members: Array, means: Array) -> None:
+        self.matrix, self.members, self.means, self.shape = matrix, members, means, matrix.shape
+
+    def __call__(self, x: Array) -> Array:
+        return self.matrix(x) - x @ self.means.T @ self.members
+
+    def adjoint(self, v: Array) -> Array:
+        return self.matrix.adjoint(v) - v @ self.members.T @ self.means
+
+    def times(self, atoms: Any) -> Any:
+        return to_dense(self.matrix.times(atoms)) - self.members.T @ (self.means @ atoms)
+
+    @cached_property
+    def column_norms(self) -> Array:
+        explained = self.members.sum(axis=1) @ self.means**2
+        return np.sqrt(np.maximum(self.matrix.column_norms**2 - explained, 0.0))
+
+
+class Stacked(Operator):
+    """One operator above another."""
+
+    def __init__(self, top: Operator, bottom: Operator) -> None:
+        self.top, self.bottom = top, bottom
+        self.shape = (top.shape[0] + bottom.shape[0], top.shape[1])
+
+    def __call__(self, x: Array) -> Array:
+        return np.concatenate([self.top(x), self.bottom(x)], axis=-1)
+
+    def adjoint(self, v: Array) -> Array:
+        cut = self.top.shape[0]
+        return self.top.adjoint(v[..., :cut]) + self.bottom.adjoint(v[..., cut:])
+
+    def columns(self, index: Array) -> Any:
+        blocks = [self.top.columns(index), self.bottom.columns(index)]
+        if all(map(sparse.issparse, blocks)):
+            return sparse.vstack(blocks, format="csc")
+        return np.vstack([to_dense(block) for block in blocks])
+
+    @cached_property
+    def column_norms(self) -> Array:
+        return np.hypot(self.top.column_norms, self.bottom.column_norms)
+
+
+def is_dense(operator: Operator) -> bool:
+    return isinstance(operator, Matrix) and isinstance(operator.data, np.ndarray)
+
+
+def to_dense(matrix: Any) -> Array:
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+
+def dense_matrix(operator: Operator) -> Array:
+    """Every entry of an operator."""
+    return to_dense(operator.columns(np.arange(operator.shape[1])))
+
+
+def mean_curvature(operator: Operator) -> float:
+    """The mean diagonal entry of AᵀA, or 1 if it is zero."""
+    return float(dots(operator.column_norms, operator.column_norms)) / operator.shape[1] or 1.0
+
+
+def centre(matrix: Operator, groups: Array, scale: float = 1.0) -> tuple[Operator, Array]:
+    """`scale` times the matrix less each group's mean row, and those means."""
+    if not isinstance(matrix, Matrix):
+        raise InputError("centring needs a dense or sparse matrix, not a matrix-free operator")
+    members = (groups == np.arange(groups.max() + 1)[:, None]).astype(float)
+    means = matrix.adjoint(members) / members.sum(axis=1, keepdims=True)
+    if not is_dense(matrix):
+        return Centred(Matrix(matrix.data * scale), members, means * scale), means
+    centred = matrix.data - means[groups]
+    # What is left of a constant column is rounding error, not a very small feature.
+    centred[:, np.abs(centred).max(axis=0) <= 1e-14 * np.abs(means).max(axis=0)] = 0.0
+    return Matrix(centred * scale), means
+
+
+def as_operator(name: str, value: Any) -> Operator:
+    """Wrap a dense, sparse or matrix-free operator, checking its entries."""
+    if isinstance(value, Operator):
+        return value
+    if hasattr(value, "rmatvec"):
+        return MatrixFree(value)
+    data = (
+        sparse.csc_array(value, dtype=float) if sparse.issparse(value) else as_floats(name, value)
+    )
+    if data.ndim != 2 or 0 in data.shape:
+        raise InputError(f"{name} must be a matrix with rows and columns, not shape {data.shape}")
+    if isinstance(data, np.ndarray):
+        require_finite(name, data)
+        return Matrix(data if data.flags.forc else np.ascontiguousarray(data))
+    if not np.isfinite(data.data).all():
+        entries = data.tocoo()
+        at = np.flatnonzero(~np.isfinite(entries.data))[0]
+        place = f"{name}[{entries.row[at]}, {entries.col[at]}]"
+        raise InputError(f"{place} is {entries.data[at]}; values must be finite")
+    return Matrix(data)

@@ -1,0 +1,69 @@
+"""Operators that express a model's structure: an intercept, and copies of the coefficients."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from .functions import L1, Function
+from .operators import Identity, Operator
+from .split import Split
+
+
+class Bordered(Operator):
+    """[X 1]: a design matrix with a column for the intercept."""
+
+    def __init__(self, inner: Operator) -> None:
+        self.inner, self.shape = inner, (inner.shape[0], inner.shape[1] + 1)
+
+    def __call__(self, x: Array) -> Array:
+        return self.inner(x[..., :-1]) + x[..., -1:]
+
+    def adjoint(self, v: Array) -> Array:
+        return np.concatenate([self.inner.adjoint(v), v.sum(axis=-1, keepdims=True)], axis=-1)
+
+    @cached_property
+    def column_norms(self) -> Array:
+        return np.append(self.inner.column_norms, np.sqrt(self.shape[0]))
+
+
+class Copies(Operator):
+    """(β, any intercept) ↦ −(β, and if `fused` its successive differences)."""
+
+    def __init__(self, features: int, fused: bool, intercept: bool) -> None:
+        self.features, self.fused, self.intercept = features, fused, intercept
+        self.shape = (features + fused * (features - 1), features + intercept)
+        self.gram_norm = 3 + 2 * np.cos(np.pi / features) if fused else 1.0
+
+    def __call__(self, x: Array) -> Array:
+        beta = x[..., : self.features]
+        if not self.fused:
+            return -beta
+        return np.concatenate([-beta, beta[..., :-1] - beta[..., 1:]], axis=-1)
+
+    def adjoint(self, v: Array) -> Array:
+        d = self.features
+        out = np.zeros((*v.shape[:-1], self.shape[1]))
+        out[..., :d] = -v[..., :d]
+        if self.fused:
+            out[..., : d - 1] += v[..., d:]
+            out[..., 1:d] -= v[..., d:]
+        return out
+
+
+def fused_weights(features: int, lam: float, fusion: float) -> Function:
+    return L1(np.repeat([lam, fusion], [features, features - 1]))
+
+
+def smooth_split(penalty: Function, loss: Function, copies: Copies) -> Split:
+    """The split of Lin, Ma and Zhang: y holds the variables, and x the copies that are shrunk."""
+    rows, d = copies.shape[0], copies.features
+    return Split(
+        penalty,
+        loss,
+        Identity(rows),
+        copies,
+        np.zeros(rows),
+        read=lambda x, y: np.concatenate([x[:, :d], y[:, d:]], axis=1),
+        lift=lambda solution: (-copies(solution), solution),
+    )

@@ -15,6 +15,7 @@ from ...datasets import Dataset
 from ...solvers import Result, Status
 from ...solvers.batch import run_batch
 from ..errors import describe
+from ..plan.instance import BuiltInstance
 from .preparation import Survey, built
 from .threads import pinned
 

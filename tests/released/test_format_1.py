@@ -1,0 +1,81 @@
+"""A store written by release 0.1.0 opens, and its sweeps resume without losing a run."""
+
+import numpy as np
+import pytest
+from released import records
+from released.stored import READERS, RESUMED, SWEEPS, command, load, unpack
+
+from admmsweep.pipeline import open_store, run
+
+# The stored runs that a corrected result makes stale. Add an entry for each correction, with its
+# reason. An entry selects the runs that have all of its values; "" is text that is unset:
+#
+#     {"model": "dantzig", "method": "l-gadmm", "stop": ""},
+#
+# A launch must replace exactly these runs, and must still keep their old values.
+MADE_STALE: list[dict] = []
+
+EXPECTED = records.read("format-1.json")
+
+
+@pytest.fixture
+def store(tmp_path):
+    return unpack(tmp_path)
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def made_stale(dataset):
+    chosen = np.zeros(dataset.sizes["run"], dtype=bool)
+    for entry in MADE_STALE:
+        matches = np.all([dataset[name].values == value for name, value in entry.items()], axis=0)
+        assert matches.any(), f"no stored run matches {entry}"
+        chosen |= matches
+    return chosen & ~dataset.stale.values
+
+
+@pytest.mark.parametrize("reader", READERS)
+def test_every_value_is_read_intact(store, reader):
+    before = contents(store)
+    rounding = 1e-12 if reader == "table" else 0.0
+    records.assert_kept(EXPECTED[reader], READERS[reader](store), rtol=rounding, atol=rounding)
+    assert contents(store) == before
+
+
+def test_verification_finds_no_damage(store):
+    status, output, errors = command("status", store, "--verify")
+    assert status == 0, errors
+    assert "every chunk and run is intact" in output
+
+
+def test_a_launch_computes_only_the_pending_runs(store, client):
+    before = load(store)
+    for sweep in SWEEPS:
+        run(store.parent / sweep, store, client, progress=False)
+    after = load(store)
+
+    replaced = made_stale(before)
+    pending = before.status.values == "pending"
+    old = after.isel({name: slice(size) for name, size in before.sizes.items()})
+    assert old.stale.values.tolist() == (before.stale.values | replaced).tolist()
+    added = after.identity.values[before.sizes["run"] :]
+    assert sorted(added.tolist()) == sorted(before.identity.values[replaced].tolist())
+
+    # A run that was computed again would differ at least in its seconds.
+    finished = {"run": np.flatnonzero(~pending)}
+    for name in before.variables:
+        if name in before.coords:
+            np.testing.assert_array_equal(old[name].values, before[name].values, err_msg=name)
+        elif name != "stale":
+            kept, stored = old[name][finished].values, before[name][finished].values
+            np.testing.assert_array_equal(kept, stored, err_msg=name)
+
+    for position, row in enumerate(np.flatnonzero(pending)):
+        if not replaced[row]:
+            expected = {name: EXPECTED["resumed"][name][position] for name in RESUMED}
+            found = {name: old[name].values[row] for name in RESUMED}
+            records.assert_kept(expected, found, rtol=1e-5, atol=1e-6)
+    assert "pending" not in set(open_store(store).runs()["status"])
+    assert command("status", store, "--verify")[0] == 0

@@ -11,8 +11,10 @@ from .models.logistic import FusedLogistic, SparseLogistic
 from .models.two_block import TwoBlock
 from .parameters import CONTROLS, Parameter, TheoryWarning
 from .parts.functions import L1, Box, Composed, Function, LeastSquares, Separable, Squares, Zero
-from .parts.special import FusedL1, L1Ball, Logistic, Nuclear, Proximal, Smooth
+from .parts.losses import Logistic
+from .parts.penalties import FusedL1, L1Ball, Nuclear
 from .parts.split import Point, Split
+from .parts.wrappers import Proximal, Smooth
 from .paths import solve_path
 from .problem import Problem, Unsupported
 from .result import Result, Status

@@ -11,7 +11,17 @@ Scalars = Array | float
 
 
 class InputError(ValueError):
-    """A problem or a parameter that cannot be used as given."""
+    """A problem or a parameter that cannot be used as given.
+
+    It is a `ValueError`, and its message names the argument.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import Lasso
+        >>> Lasso(np.eye(3), [1.0, 2.0])
+        Traceback (most recent call last):
+        admmsweep.solvers.arrays.InputError: y has shape (2,), but there are 3 rows of X
+    """
 
 
 def as_floats(name: str, value: Any) -> Array:
@@ -37,13 +47,13 @@ def require_finite(name: str, values: Array) -> None:
     raise InputError(f"{name} holds values too large to square in float64; rescale it")
 
 
-def as_vector(name: str, value: Any, length: int, partner: str) -> Array:
-    """A finite vector with one entry for each of the `partner`."""
+def as_vector(name: str, value: Any, length: int, counted: str) -> Array:
+    """A finite vector with one entry for each of the `counted` things, such as "rows of X"."""
     vector = as_floats(name, value)
     if vector.ndim == 2 and vector.shape[1] == 1:
         vector = vector[:, 0]
     if vector.shape != (length,):
-        raise InputError(f"{name} has shape {vector.shape}, but there are {length} {partner}")
+        raise InputError(f"{name} has shape {vector.shape}, but there are {length} {counted}")
     require_finite(name, vector)
     return np.ascontiguousarray(vector)
 
@@ -57,7 +67,9 @@ def as_classes(labels: Any, length: int) -> tuple[Array, Array]:
         require_finite("labels", labels)
     classes = np.unique(labels)
     if len(classes) != 2:
-        shown = ", ".join(map(str, classes[:6])) + (", …" if len(classes) > 6 else "")
+        shown = ", ".join(map(str, classes[:6]))
+        if len(classes) > 6:
+            shown += ", …"
         raise InputError(f"labels must have two classes, but have {len(classes)}: {shown}")
     return classes, labels == classes[1]
 

@@ -13,24 +13,53 @@ from .arrays import InputError
 
 
 class TheoryWarning(UserWarning):
-    """A parameter lies outside the range in which the method is known to converge."""
+    """A parameter lies outside the range in which the method is known to converge.
+
+    The run still goes ahead, and the same text is in `Result.cautions`.
+
+    Example:
+        >>> import warnings
+        >>> from admmsweep.solvers import TheoryWarning
+        >>> with warnings.catch_warnings():
+        ...     warnings.simplefilter("ignore", TheoryWarning)  # then call `solve` here
+    """
 
 
 def nearest(word: Any, choices: Iterable[Any]) -> str:
     """The closest valid choice, if one is close, and the list of them all."""
     names = [str(choice) for choice in choices]
     close = difflib.get_close_matches(str(word).lower(), names, n=1, cutoff=0.5)
-    return (f"Did you mean {close[0]!r}? " if close else "") + f"Choices: {', '.join(names)}"
+    listing = f"Choices: {', '.join(names)}"
+    if close:
+        return f"Did you mean {close[0]!r}? {listing}"
+    return listing
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """A named setting. A default of None means unset, or chosen from the data."""
+    """A named setting. A default of None means unset, or chosen from the data.
+
+    A method lists its own in `Method.parameters`.
+
+    Args:
+        default: the value when none is given.
+        help: a few words on what it means.
+        kind: float, int, bool or str; None accepts any of them.
+        above: a number must be greater than this.
+        least: a number must be at least this.
+        below: a number must be less than this.
+        choices: the only values allowed, unless empty.
+
+    Example:
+        >>> from admmsweep.solvers import Parameter
+        >>> alpha = Parameter(1.0, "relaxation factor", above=0, below=2)
+        >>> alpha.check("alpha", 1.5), alpha.check("alpha", None)
+        (1.5, 1.0)
+    """
 
     default: Any = None
     help: str = ""
     kind: type | None = float
-    """float, int, bool, str, or None for any of them."""
     above: float | None = None
     least: float | None = None
     below: float | None = None
@@ -38,11 +67,24 @@ class Parameter:
 
     @property
     def numeric(self) -> bool:
+        """Whether it is a number, and so may differ between the runs of a batch."""
         return self.kind in (float, int)
 
     def check(self, name: str, value: Any) -> Any:
-        """The value in its canonical type."""
-        value = value.item() if isinstance(value, np.generic) else value
+        """Check a value against the kind, the range and the choices.
+
+        Args:
+            name: what the error message calls the parameter.
+            value: the value given, or None.
+
+        Returns:
+            The value in its canonical type, or the default for None.
+
+        Raises:
+            InputError: if the value is not allowed.
+        """
+        if isinstance(value, np.generic):
+            value = value.item()
         if value is None:
             return self.default
         if self.numeric:

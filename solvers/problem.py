@@ -17,16 +17,56 @@ T = TypeVar("T")
 
 
 class Unsupported(InputError):
-    """A method needs a structure that the problem lacks."""
+    """A method needs a structure that the problem lacks.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import Dantzig, Unsupported, solve
+        >>> try:
+        ...     solve(Dantzig(np.eye(2), [3.0, 0.5]), "ista")
+        ... except Unsupported as error:
+        ...     print(str(error).split(":")[0])
+        ista cannot solve dantzig
+    """
 
 
 class Problem:
-    """A convex problem. Its variables are `n_features` coefficients, then any intercept."""
+    """A convex problem. Its variables are `n_features` coefficients, then any intercept.
+
+    To write a model, set `name` and `n_features`, and define `objectives` and `make_split`.
+    Methods with a plural name take a batch: an array of shape (runs, variables), with one
+    solution in each row. Those with a singular name take one vector of coefficients.
+
+    Attributes:
+        name: what sweep files and messages call the model.
+        n_features: the number of coefficients.
+        classes: the two labels in sorted order, if the model is a classifier; else None.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import L1, Problem, Split, Squares, solve
+        >>> from admmsweep.solvers.parts.operators import Identity
+        >>> class Denoise(Problem):
+        ...     name = "denoise"
+        ...
+        ...     def __init__(self, y):
+        ...         self.loss, self.n_features = Squares(y), len(y)
+        ...
+        ...     def objectives(self, solutions):
+        ...         return L1().value(solutions) + self.loss.value(solutions)
+        ...
+        ...     def make_split(self, form):
+        ...         d = self.n_features
+        ...         return Split(L1(), self.loss, Identity(d), Identity(d, -1), np.zeros(d))
+        >>> solve(Denoise([3.0, -2.0])).coef.round(4)
+        array([ 2., -1.])
+    """
 
     name: ClassVar[str]
     constrained: ClassVar[bool] = False
     """Whether iterates can violate a constraint, and so fall below the optimum."""
     may_be_infeasible: ClassVar[bool] = False
+    """Whether some data leave no feasible point; `infeasibility` then decides."""
     has_intercept: ClassVar[bool] = False
     penalty_name: ClassVar[str | None] = None
     """The argument that `penalty_max` and `with_penalty` speak of."""
@@ -35,38 +75,112 @@ class Problem:
     default_ratio: ClassVar[float] = 0.1
     """The penalty, as a share of `penalty_max`, when none is given."""
     default_stop: ClassVar[str] = "residual"
+    """The stopping rule when `stop` is not given."""
 
     n_features: int
     classes: Array | None = None
-    """The two labels, if the model is a classifier."""
 
     def make_split(self, form: Form) -> Split | None:
-        """The problem in the given form, if it has it."""
+        """Write the problem in two blocks. Subclasses define this; callers use `split`.
+
+        Args:
+            form: "consensus", "loss-first", "linear", "stacked" or "smooth"; see `Split`.
+
+        Returns:
+            The split, or None if the problem has no such form.
+        """
         raise NotImplementedError
 
     def objectives(self, solutions: Array) -> Array:
-        """The objective at each row."""
+        """The objective at each row.
+
+        Args:
+            solutions: shape (runs, variables).
+
+        Returns:
+            Shape (runs,). Constraints add nothing to it: see `violations`.
+        """
         raise NotImplementedError
 
     def violations(self, solutions: Array) -> Array:
-        """The distance of each row's image to the constraint set."""
+        """The distance of each row's image to the constraint set.
+
+        Args:
+            solutions: shape (runs, variables).
+
+        Returns:
+            Shape (runs,); zero where a row is feasible.
+        """
         return np.zeros(len(solutions))
 
     def subgradient_distances(self, solutions: Array) -> Array:
-        """The ∞-distance from 0 to the objective's subdifferential at each row."""
+        """The ∞-distance from 0 to the objective's subdifferential at each row.
+
+        Args:
+            solutions: shape (runs, variables).
+
+        Returns:
+            Shape (runs,): what `stop="subgradient"` compares with `tol`.
+
+        Raises:
+            Unsupported: if the model has no such rule.
+        """
         raise Unsupported(f'{self.name} has no subgradient rule; use stop = "residual"')
 
     def certify(self, budget: Budget, start: Optimum) -> Optimum | None:
-        """The optimum by the model's own certified route, if it has one."""
+        """The optimum by the model's own certified route, if it has one.
+
+        Args:
+            budget: the tolerance and the limits. The route counts its iterations in it.
+            start: where to start, with a multiplier if one is known.
+
+        Returns:
+            The best point found and how close to optimal it was proved to be, or a proof of
+            infeasibility. None if the model has no route; `auto` then uses a general method.
+        """
         return None
 
+    def certified(self) -> Optimum | None:
+        """`certify` from zero with the default tolerance and limits, computed once.
+
+        Returns:
+            What `certify` returns. Later calls share its arrays, so do not change them.
+
+        Example:
+            >>> import numpy as np
+            >>> from admmsweep.solvers import Lasso
+            >>> Lasso(np.eye(2), [3.0, 0.5], lam=1.0).certified().solution.round(6)
+            array([2., 0.])
+        """
+
+        def from_zero() -> Optimum | None:
+            with np.errstate(all="ignore"):
+                return self.certify(Budget(), zero_start(self))
+
+        return self.remember("certified", from_zero)
+
     def infeasibility(self) -> Array | None:
-        """A vector that proves that no point is feasible, if that is so."""
+        """A vector that proves that no point is feasible, if that is so.
+
+        Returns:
+            The proof, as the model describes it, or None if none was found.
+
+        Example:
+            >>> import numpy as np
+            >>> from admmsweep.solvers import ConstrainedLasso
+            >>> A, b = [[1.0], [-1.0]], [-1.0, -1.0]  # β ≤ −1 and β ≥ 1
+            >>> ConstrainedLasso([[1.0]], [1.0], A, b).infeasibility().round(6)
+            array([0.5, 0.5])
+        """
         return None
 
     @classmethod
     def example(cls) -> "Problem | None":
-        """A tiny instance, on which methods are asked whether they can solve the model."""
+        """A tiny instance, on which methods are asked whether they can solve the model.
+
+        Returns:
+            The instance, or None if the model is not made from data.
+        """
         return None
 
     @property
@@ -76,22 +190,53 @@ class Problem:
 
     @property
     def penalty(self) -> float | None:
+        """The value of the argument that `penalty_name` names, or None if there is none."""
         return getattr(self, self.penalty_name) if self.penalty_name else None
 
     def set_penalty(self, value: float | None) -> None:
+        """Set the penalty, for a constructor. To change it later, use `with_penalty`.
+
+        Args:
+            value: a number, at least 0; None for `default_ratio` times `penalty_max`.
+        """
         assert self.penalty_name
-        value = self.default_ratio * self.penalty_max if value is None else value
+        if value is None:
+            value = self.default_ratio * self.penalty_max
         setattr(self, self.penalty_name, as_weight(self.penalty_name, value))
 
     def with_penalty(self, value: float) -> Self:
-        """The same data and factorisations under another penalty."""
+        """The same data and factorisations under another penalty.
+
+        Args:
+            value: the new penalty, at least 0.
+
+        Returns:
+            A shallow copy; this problem is unchanged.
+
+        Example:
+            >>> import numpy as np
+            >>> from admmsweep.solvers import Lasso
+            >>> problem = Lasso(np.eye(2), [3.0, 0.5])
+            >>> problem.with_penalty(0.5 * problem.penalty_max).penalty
+            1.5
+        """
         other = copy.copy(self)
         other.__dict__.pop("_memory", None)
         other.set_penalty(value)
         return other
 
     def remember(self, key: Hashable, make: Callable[[], T]) -> T:
-        """Compute something once for this problem."""
+        """Compute something once for this problem.
+
+        The cache is not pickled, and `with_penalty` does not copy it.
+
+        Args:
+            key: the name under which the value is cached.
+            make: computes the value; called without arguments, the first time only.
+
+        Returns:
+            The cached value.
+        """
         memory = self.__dict__.setdefault("_memory", {})
         if key not in memory:
             memory[key] = make()
@@ -101,29 +246,106 @@ class Problem:
         return {name: value for name, value in self.__dict__.items() if name != "_memory"}
 
     def split(self, form: Form) -> Split | None:
-        """`make_split`, computed once."""
+        """`make_split`, computed once.
+
+        Args:
+            form: as for `make_split`.
+
+        Returns:
+            The split, or None if the problem has no such form.
+        """
         split = self.remember(form, lambda: self.make_split(form))
         if split is not None:
             split.form = form
         return split
 
     def pack(self, coef: Any, intercept: float = 0.0) -> Array:
+        """Join coefficients and an intercept into one vector of the model's variables.
+
+        Args:
+            coef: shape (n_features,).
+            intercept: ignored unless the model `has_intercept`.
+
+        Returns:
+            Shape (variables,).
+        """
         vector = as_vector("coef", coef, self.n_features, "features")
         return np.append(vector, intercept) if self.has_intercept else vector
 
     def unpack(self, solution: Array) -> tuple[Array, float]:
-        return solution[: self.n_features].copy(), float(solution[-1] if self.has_intercept else 0)
+        """The inverse of `pack`.
+
+        Args:
+            solution: shape (variables,).
+
+        Returns:
+            A copy of the coefficients, of shape (n_features,), and the intercept or 0.
+        """
+        intercept = float(solution[-1]) if self.has_intercept else 0.0
+        return solution[: self.n_features].copy(), intercept
 
     def objective(self, coef: Any, intercept: float = 0.0) -> float:
+        """The objective at one point.
+
+        Args:
+            coef: shape (n_features,).
+            intercept: ignored unless the model `has_intercept`.
+
+        Returns:
+            The value, whether or not the point is feasible.
+
+        Example:
+            >>> import numpy as np
+            >>> from admmsweep.solvers import Lasso
+            >>> Lasso(np.eye(2), [3.0, 0.5], lam=1.0).objective([2.0, 0.0])
+            2.625
+        """
         return float(self.objectives(self.pack(coef, intercept)[None])[0])
 
     def violation(self, coef: Any) -> float:
+        """How far one point is from meeting the constraints.
+
+        Args:
+            coef: shape (n_features,).
+
+        Returns:
+            The distance of the constrained quantity to its set; 0 if the point is feasible.
+
+        Example:
+            >>> import numpy as np
+            >>> from admmsweep.solvers import Dantzig
+            >>> Dantzig(np.eye(2), [3.0, 0.5], delta=1.0).violation([0.0, 0.0])
+            2.0
+        """
         return float(self.violations(self.pack(coef)[None])[0])
 
     def predict(self, X: Any, coef: Array, intercept: float = 0.0) -> Array:
-        """Fitted values, or labels if the model is a classifier."""
+        """Fitted values, or labels if the model is a classifier.
+
+        Args:
+            X: a dense or sparse matrix of shape (samples, n_features).
+            coef: shape (n_features,).
+            intercept: added to every score.
+
+        Returns:
+            Shape (samples,). A classifier gives the later label where the score is positive.
+
+        Example:
+            >>> import numpy as np
+            >>> from admmsweep.solvers import Lasso
+            >>> Lasso(np.eye(2), [3.0, 0.5]).predict(np.ones((1, 2)), np.array([2.0, 1.0]))
+            array([3.])
+        """
         scores = X @ coef + intercept
-        return scores if self.classes is None else self.classes[(scores > 0).astype(int)]
+        if self.classes is None:
+            return scores
+        return self.classes[(scores > 0).astype(int)]
+
+
+def zero_start(problem: Problem) -> Optimum:
+    """The start of a certified route when nothing is known: all variables zero, nothing proved."""
+    size = problem.n_features + 1 if problem.has_intercept else problem.n_features
+    return Optimum(np.zeros(size), optimality=np.inf)
 
 
 def example_data() -> tuple[Array, Array]:

@@ -9,6 +9,23 @@ from .parts.split import Point
 
 
 class Status(StrEnum):
+    """Why a run ended. Each member equals its name in lower case.
+
+    Attributes:
+        CONVERGED: the stopping rule or the target objective was met.
+        MAX_ITER: `max_iter` was reached first; or `auto` could get no closer to `tol`.
+        TIME_LIMIT: `time_limit` was reached first.
+        DIVERGED: the primal residual blew up, or became NaN.
+        INFEASIBLE: no point meets the constraints.
+        PENDING: in a store only: the run has no result yet.
+        FAILED: in a store only: the run ended in an error.
+
+    Example:
+        >>> from admmsweep.solvers import Status
+        >>> Status.CONVERGED == "converged"
+        True
+    """
+
     CONVERGED = "converged"
     MAX_ITER = "max_iter"
     TIME_LIMIT = "time_limit"
@@ -29,7 +46,35 @@ class Trace(dict[str, Array]):
 
 @dataclass(eq=False)
 class Result:
-    """One run's answer. `objective` and `violation` are computed afresh from `coef`."""
+    """One run's answer. `objective` and `violation` are computed afresh from `coef`.
+
+    Attributes:
+        coef: the coefficients, of shape (n_features,); NaN if the problem is infeasible.
+        intercept: the intercept, or 0 for a model that has none.
+        status: why the run ended, a `Status`.
+        iterations: how many were made.
+        objective: the objective at `coef` and `intercept`.
+        violation: the distance to the constraint set; 0 for an unconstrained model.
+        seconds: time in the iterations; the run's share of it, if `batch_size` is above 1.
+        batch_size: the number of runs in its batch.
+        matvecs: products with a data matrix that the method's steps call for.
+        method: the method's name.
+        parameters: every setting of the run, defaults included.
+        milestones: for each tolerance asked for, the first iteration that met it, or None.
+        cautions: how the parameters leave the method's theory.
+        trace: arrays of one length, such as `trace.iteration` and `trace.objective`.
+        state: both blocks and the multiplier, a `Point`, for a warm start.
+        form: the split that `state` belongs to.
+        optimality: from `auto`, the relative duality gap or KKT residual on the full problem.
+        certificate: from `auto`, the proof of infeasibility or the constraints' multipliers.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import Lasso, solve
+        >>> result = solve(Lasso(np.eye(2), [3.0, 0.5], lam=1.0))
+        >>> print(result.status, round(result.objective, 6), result.coef.round(6))
+        converged 2.625 [2. 0.]
+    """
 
     coef: Array = field(repr=False)
     intercept: float
@@ -38,32 +83,30 @@ class Result:
     objective: float
     violation: float
     seconds: float = 0.0
-    """Time in the iterations; the run's share of it, if `batch_size` is above 1."""
     batch_size: int = 1
     matvecs: int | None = None
-    """Products with a data matrix that the method's steps call for."""
     method: str = ""
     parameters: dict[str, Any] = field(default_factory=dict, repr=False)
     milestones: dict[float, int | None] = field(default_factory=dict, repr=False)
-    """The first iteration that met each tolerance asked for."""
     cautions: list[str] = field(default_factory=list, repr=False)
-    """How the parameters leave the method's theory."""
     trace: Trace = field(default_factory=Trace, repr=False)
     state: Point | None = field(default=None, repr=False)
-    """Both blocks and the multiplier, for a warm start."""
     form: str = field(default="", repr=False)
-    """The split that `state` belongs to."""
     optimality: float | None = None
-    """From `auto`: the relative duality gap or KKT residual on the full problem."""
     certificate: Array | None = field(default=None, repr=False)
-    """From `auto`: the proof of infeasibility, or the constraints' multipliers."""
 
 
 class Optimum(NamedTuple):
-    """What a certified route found, and how far from optimal it proved that to be."""
+    """What a certified route found, and how far from optimal it proved that to be.
+
+    Attributes:
+        solution: the model's variables, as `Problem.pack` lays them out.
+        optimality: the relative duality gap or violation, whichever is larger.
+        multiplier: the constraints' multipliers, or the proof if the problem is `infeasible`.
+        infeasible: whether no point meets the constraints.
+    """
 
     solution: Array
     optimality: float
     multiplier: Array | None = None
-    """The constraints' multipliers, or the proof if the problem is `infeasible`."""
     infeasible: bool = False

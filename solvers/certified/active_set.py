@@ -25,14 +25,16 @@ def minimise_quadratic(gram: Array, gradient: Array, weights: Array, start: Arra
     gram /= scale
     gram /= scale[:, None]
     for ridge in RIDGES:
-        amounts = start * scale
-        if _descend(np.ascontiguousarray(gram), gradient / scale, weights / scale, amounts, ridge):
-            return amounts / scale
+        coefficients = start * scale
+        if _iterate(
+            np.ascontiguousarray(gram), gradient / scale, weights / scale, coefficients, ridge
+        ):
+            return coefficients / scale
     return start
 
 
 @inner
-def _forward(L: Array, k: int, v: Array) -> None:
+def _forward_substitute(L: Array, k: int, v: Array) -> None:
     for i in range(k):
         row, total = L[i], 0.0
         for j in range(i):
@@ -41,7 +43,7 @@ def _forward(L: Array, k: int, v: Array) -> None:
 
 
 @inner
-def _backward(L: Array, k: int, v: Array) -> None:
+def _back_substitute(L: Array, k: int, v: Array) -> None:
     for i in range(k - 1, -1, -1):
         row = L[i]
         value = v[i] = v[i] / row[i]
@@ -50,23 +52,25 @@ def _backward(L: Array, k: int, v: Array) -> None:
 
 
 @inner
-def _enter(L: Array, active: Array, k: int, gram: Array, j: int, ridge: float) -> bool:
+def _cholesky_append(L: Array, active: Array, k: int, gram: Array, j: int, ridge: float) -> bool:
     row, pivot = L[k], gram[j, j] + ridge
     for i in range(k):
         row[i] = gram[j, active[i]]
-    _forward(L, k, row)
+    _forward_substitute(L, k, row)
     for i in range(k):
         pivot -= row[i] ** 2
-    row[k], active[k] = math.sqrt(max(pivot, 0.0)), j
+    row[k] = math.sqrt(max(pivot, 0.0))
+    active[k] = j
     return pivot > ridge / 2
 
 
 @inner
-def _leave(L: Array, active: Array, k: int, place: int) -> None:
+def _cholesky_delete(L: Array, active: Array, k: int, place: int) -> None:
     """Delete a row, and rotate the rows below it back to triangular form."""
     cosines, sines = np.empty(k), np.empty(k)
     for i in range(place, k - 1):
-        row, below, active[i] = L[i], L[i + 1], active[i + 1]
+        row, below = L[i], L[i + 1]
+        active[i] = active[i + 1]
         for j in range(place):
             row[j] = below[j]
         carried = below[place]
@@ -78,45 +82,49 @@ def _leave(L: Array, active: Array, k: int, place: int) -> None:
 
 
 @jit
-def _descend(gram: Array, gradient: Array, weights: Array, a: Array, ridge: float) -> bool:
-    size, k, travelled = len(a), 0, 0.0
+def _iterate(gram: Array, gradient: Array, weights: Array, a: Array, ridge: float) -> bool:
+    size = len(a)
+    k = 0  # the size of the active set
+    path_length = 0.0
     L, active = np.empty((size, size)), np.empty(size, np.int64)
     signs, direction = np.zeros(size), np.empty(size)
     for j in range(size):
         if a[j] != 0:
-            if not _enter(L, active, k, gram, j, ridge):
+            if not _cholesky_append(L, active, k, gram, j, ridge):
                 return False
-            signs[j], k = math.copysign(1.0, a[j]), k + 1
+            signs[j] = math.copysign(1.0, a[j])
+            k += 1
     for _ in range(100 + 20 * size):
         for i in range(k):
             direction[i] = -gradient[active[i]] - weights[active[i]] * signs[active[i]]
-        _forward(L, k, direction)
-        _backward(L, k, direction)
-        step, blocker = 1.0, -1
+        _forward_substitute(L, k, direction)
+        _back_substitute(L, k, direction)
+        step, blocking = 1.0, -1
         for i in range(k):
             j = active[i]
             if weights[j] > 0 and signs[j] * (a[j] + step * direction[i]) < 0:
-                step, blocker = max(-a[j] / direction[i], 0.0), i
+                step, blocking = max(-a[j] / direction[i], 0.0), i
         for i in range(k):
             move, column = step * direction[i], gram[active[i]]
             a[active[i]] += move
-            travelled += abs(move)
+            path_length += abs(move)
             for j in range(size):
                 gradient[j] += move * column[j]
-        if blocker >= 0:
-            if step == 0 and blocker == k - 1 and a[active[blocker]] == 0:
+        if blocking >= 0:
+            if step == 0 and blocking == k - 1 and a[active[blocking]] == 0:
                 break  # what has just entered cannot move: its violation was rounding error
-            a[active[blocker]] = signs[active[blocker]] = 0.0
-            _leave(L, active, k, blocker)
+            a[active[blocking]] = signs[active[blocking]] = 0.0
+            _cholesky_delete(L, active, k, blocking)
             k -= 1
             continue
-        worst, entering = 1e-16 * travelled, -1
+        worst, entering = 1e-16 * path_length, -1
         for j in range(size):
             if signs[j] == 0 and abs(gradient[j]) - weights[j] * (1 + 1e-15) > worst:
                 worst, entering = abs(gradient[j]) - weights[j], j
         if entering < 0:
             break
-        if not _enter(L, active, k, gram, entering, ridge):
+        if not _cholesky_append(L, active, k, gram, entering, ridge):
             return False
-        signs[entering], k = -math.copysign(1.0, gradient[entering]), k + 1
-    return math.isfinite(travelled)
+        signs[entering] = -math.copysign(1.0, gradient[entering])
+        k += 1
+    return math.isfinite(path_length)

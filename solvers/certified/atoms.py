@@ -5,7 +5,7 @@ The lasso's atoms are the coordinates. The fused penalty's are the indicators of
 """
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,10 +14,21 @@ from ..arrays import Array, Scalars
 from ..parts.operators import Operator, dense_matrix, is_dense
 
 
+class Violations(NamedTuple):
+    """The outcome of checking every atom's optimality condition."""
+
+    keys: Array
+    """The atoms that violate it most."""
+    dual_scale: float
+    """A factor, at most 1, on the gradient that would leave no atom violating it."""
+
+
 def largest(values: Array, count: int) -> Array:
     """Where the largest positive values are, at most `count` of them."""
     found = np.flatnonzero(values > 0)
-    return found if len(found) <= count else found[np.argpartition(values[found], -count)[-count:]]
+    if len(found) <= count:
+        return found
+    return found[np.argpartition(values[found], -count)[-count:]]
 
 
 class Coordinates:
@@ -27,28 +38,41 @@ class Coordinates:
         self.X, self.lam, self.size = X, lam, X.shape[1]
 
     def weights(self, keys: Array) -> Array:
+        """Each atom's penalty per unit of its coefficient."""
         return np.full(len(keys), self.lam)
 
     def columns(self, keys: Array) -> Any:
+        """X times each atom, of shape (samples, len(keys))."""
         return self.X.columns(keys)
 
     def decompose(self, beta: Array) -> tuple[Array, Array]:
+        """The keys and coefficients of atoms that add up to β."""
         keys = np.flatnonzero(beta)
         return keys, beta[keys]
 
-    def combine(self, keys: Array, amounts: Array) -> Array:
+    def combine(self, keys: Array, coefficients: Array) -> Array:
+        """The inverse of `decompose`."""
         beta = np.zeros(self.size)
-        beta[keys] = amounts
+        beta[keys] = coefficients
         return beta
 
     def penalty(self, beta: Array) -> float:
         return self.lam * float(np.abs(beta).sum())
 
-    def price(self, gradient: Array, noise: Scalars, count: int) -> tuple[Array, float]:
-        """The atoms that most violate optimality, and a factor that would leave none violating."""
-        excess = np.abs(gradient) - (self.lam + noise)
+    def most_violated(self, gradient: Array, rounding: Scalars, count: int) -> Violations:
+        """At most `count` atoms that violate optimality by more than the gradient's `rounding`."""
+        excess = np.abs(gradient) - (self.lam + rounding)
         keys = largest(excess, count)
-        return keys, self.lam / (self.lam + excess[keys].max()) if len(keys) else 1.0
+        if not len(keys):
+            return Violations(keys, dual_scale=1.0)
+        return Violations(keys, dual_scale=self.lam / (self.lam + excess[keys].max()))
+
+
+class _Layer(NamedTuple):
+    """A horizontal slice of β whose right end has not been reached yet."""
+
+    start: int
+    top: float
 
 
 class Intervals(Coordinates):
@@ -89,46 +113,50 @@ class Intervals(Coordinates):
         return self.X.times(sparse.csc_array(entries, shape=(self.size, len(keys))))
 
     def decompose(self, beta: Array) -> tuple[Array, Array]:
-        keys, amounts = [], []
+        keys, coefficients = [], []
         for sign in (1, -1):
             heights = np.append(np.maximum(sign * beta, 0), 0)
-            rising = [(0, 0.0)]  # the layers that are still open: where each began, and its top
+            open_layers = [_Layer(start=0, top=0.0)]
             for at in np.flatnonzero(np.diff(heights, prepend=0)).tolist():
                 start = at
-                while rising[-1][1] > heights[at]:
-                    start, top = rising.pop()
+                while open_layers[-1].top > heights[at]:
+                    start, top = open_layers.pop()
                     keys.append(start * (self.size + 1) + at)
-                    amounts.append(sign * (top - max(rising[-1][1], heights[at])))
-                if rising[-1][1] < heights[at]:
-                    rising.append((start, heights[at]))
-        return np.array(keys, dtype=int), np.array(amounts)
+                    coefficients.append(sign * (top - max(open_layers[-1].top, heights[at])))
+                if open_layers[-1].top < heights[at]:
+                    open_layers.append(_Layer(start, heights[at]))
+        return np.array(keys, dtype=int), np.array(coefficients)
 
-    def combine(self, keys: Array, amounts: Array) -> Array:
+    def combine(self, keys: Array, coefficients: Array) -> Array:
         members, lengths = self._members(keys)
-        return np.bincount(members, np.repeat(amounts, lengths), self.size).astype(float)
+        return np.bincount(members, np.repeat(coefficients, lengths), self.size).astype(float)
 
     def penalty(self, beta: Array) -> float:
         return super().penalty(beta) + self.fusion * float(np.abs(np.diff(beta)).sum())
 
-    def price(self, gradient: Array, noise: Scalars, count: int) -> tuple[Array, float]:
+    def most_violated(self, gradient: Array, rounding: Scalars, count: int) -> Violations:
         """For each end, the best other end follows from a running minimum of the partial sums."""
+        # The rows are the gradient and its negative scanned forward, then both scanned backward.
         sums = np.zeros((4, self.size + 1))
-        np.cumsum(np.array([gradient, -gradient]) - (self.lam + noise), axis=1, out=sums[:2, 1:])
+        np.cumsum(np.array([gradient, -gradient]) - (self.lam + rounding), axis=1, out=sums[:2, 1:])
         sums[2:] = -sums[:2, ::-1]
         cost = sums + self.edges
         least = np.minimum.accumulate(cost, axis=1)
-        other = np.maximum.accumulate(np.arange(self.size + 1) * (cost == least), axis=1)
+        at_minimum = np.where(cost == least, np.arange(self.size + 1), 0)
+        other_end = np.maximum.accumulate(at_minimum, axis=1)
         excess = sums[:, 1:] - self.edges[1:] - least[:, :-1]
         peaks = excess.copy()
         peaks[:, 1:][excess[:, 1:] < excess[:, :-1]] = 0
         peaks[:, :-1][excess[:, :-1] < excess[:, 1:]] = 0
         rows, at = np.divmod(largest(peaks.ravel(), count), self.size)
-        start = np.where(rows < 2, other[rows, at], self.size - at - 1)
-        stop = np.where(rows < 2, at + 1, self.size - other[rows, at])
-        lightest = min(self.lam + self.fusion, self.lam * self.size)
-        factor = lightest / (lightest + excess.max()) if len(rows) else 1.0
-        return np.unique(start * (self.size + 1) + stop), factor
+        forward = rows < 2
+        start = np.where(forward, other_end[rows, at], self.size - at - 1)
+        stop = np.where(forward, at + 1, self.size - other_end[rows, at])
+        min_weight = min(self.lam + self.fusion, self.lam * self.size)
+        factor = min_weight / (min_weight + excess.max()) if len(rows) else 1.0
+        return Violations(np.unique(start * (self.size + 1) + stop), dual_scale=factor)
 
 
 def fused_atoms(X: Operator, lam: float, fusion: float) -> Coordinates:
+    """The atoms of the fused penalty; without fusion, the lasso's."""
     return Intervals(X, lam, fusion) if fusion > 0 else Coordinates(X, lam)

@@ -1,4 +1,4 @@
-"""What a certified route is asked for, and what it may spend."""
+"""What a certified route is asked for, and its limits on iterations and time."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,21 +13,34 @@ checked beyond that, or a penalty of zero could never be certified."""
 
 @dataclass
 class Budget:
+    """The tolerance and limits of a certified route, and its count of iterations.
+
+    Attributes:
+        tol: the relative duality gap and violation to prove.
+        max_iter: the most iterations.
+        deadline: the value of `time.perf_counter` after which no iteration starts.
+        heartbeat: called before every iteration; it may raise to cancel the solve.
+        iterations: how many have been counted.
+    """
+
     tol: float = 1e-8
     max_iter: int = 100_000
     deadline: float = float("inf")
     heartbeat: Callable[[], None] = lambda: None
     iterations: int = 0
 
-    def spend(self) -> bool:
-        """Count one more iteration, if one is left."""
+    def next_iteration(self) -> bool:
+        """Count one more iteration and return True, or return False if a limit is reached."""
         self.heartbeat()
         if self.iterations >= self.max_iter or perf_counter() > self.deadline:
             return False
         self.iterations += 1
         return True
 
-    def verdict(self, optimality: float) -> Status:
+    def status(self, optimality: float) -> Status:
+        """The status of a route that has ended with this `Optimum.optimality`."""
         if optimality <= self.tol:
             return Status.CONVERGED
-        return Status.TIME_LIMIT if perf_counter() > self.deadline else Status.MAX_ITER
+        if perf_counter() > self.deadline:
+            return Status.TIME_LIMIT
+        return Status.MAX_ITER

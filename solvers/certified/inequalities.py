@@ -1,6 +1,7 @@
 """The lasso under Aβ ≤ b: an augmented Lagrangian, then an exact solve on the pattern it finds."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -12,25 +13,33 @@ from ..parts.operators import Operator, Stacked, to_dense
 from ..result import Optimum
 from .atoms import Coordinates
 from .budget import ROUNDING, Budget
-from .newton import Newton, relative
+from .newton import Newton, relative_gap
 
-if TYPE_CHECKING:
-    from ..models.lasso import ConstrainedLasso
-
-MOST_ROUNDS = 80
-DOUBTFUL_ROUND = 6
+MAX_ROUNDS = 80
+INFEASIBILITY_TEST_ROUND = 6
 """A problem that is not solved by this round is tested for infeasibility."""
 
 
-class Augmented:
-    """½Σ stiffness·(z − target)², where entries from `first` on count only above the target."""
+class LassoData(NamedTuple):
+    """The terms of min ½‖Xβ − y‖² + lam·‖β‖₁ subject to Aβ ≤ b."""
 
-    def __init__(self, target: Array, stiffness: Array, first: int) -> None:
-        self.target, self.stiffness = target, stiffness
-        self.two_sided = np.arange(len(target)) < first
+    X: Operator
+    y: Array
+    lam: float
+    A: Operator
+    b: Array
+
+
+class AugmentedLoss:
+    """½Σ weights·(z − target)², where one-sided entries count only above the target."""
+
+    def __init__(self, target: Array, weights: Array, first_one_sided: int) -> None:
+        self.target, self.weights = target, weights
+        self.two_sided = np.arange(len(target)) < first_one_sided
 
     def curvature(self, x: Array) -> Array:
-        return self.stiffness * (self.two_sided | (x > self.target))
+        active = self.two_sided | (x > self.target)
+        return self.weights * active
 
     def gradient(self, x: Array) -> Array:
         return self.curvature(x) * (x - self.target)
@@ -48,75 +57,115 @@ def _positive(values: Array) -> Array:
     return np.where(values > 0, values, values.max(initial=0) or 1.0)
 
 
-def under_inequalities(problem: "ConstrainedLasso", budget: Budget, start: Optimum) -> Optimum:
-    """The multiplier is returned with ADMM's sign: it is not positive."""
-    X, y, b, n = problem.X, problem.y, problem.b, len(problem.y)
-    A, scales = _entries(problem.A), _positive(X.column_norms)
-    rho, missed = 10 / _positive((A * A) @ scales**-2.0), np.inf
-    known = start.multiplier is not None and start.multiplier.shape == b.shape
-    mu = np.maximum(-np.asarray(start.multiplier), 0) if known else np.zeros(len(b))
-    atoms = Coordinates(Stacked(X, problem.A), problem.lam)
-    newton = Newton(Squares(y), atoms, start.solution, False)
-    best, pattern = Optimum(start.solution, np.inf), None
-    for count in range(MOST_ROUNDS):
-        newton.loss = Augmented(np.append(y, b - mu / rho), np.append(np.ones(n), rho), n)
+def solve_under_inequalities(
+    data: LassoData,
+    budget: Budget,
+    start: Optimum,
+    objective: Callable[[Array], float],
+    prove_infeasible: Callable[[], Array | None],
+) -> Optimum:
+    """Minimise the lasso's objective subject to Aβ ≤ b.
+
+    Args:
+        data: the operators, vectors and penalty.
+        budget: the tolerance and the limits.
+        start: the first coefficients and, if it has one of the right shape, the first multiplier.
+        objective: the objective at β, to which the duality gap is made relative.
+        prove_infeasible: `farkas` on these constraints, which the caller may have cached.
+
+    Returns:
+        The best point found, or a proof of infeasibility. The multiplier has ADMM's sign: it is
+        not positive.
+    """
+    X, y, b = data.X, data.y, data.b
+    n = len(y)
+    A = _entries(data.A)
+    scales = _positive(X.column_norms)
+    rho = 10 / _positive((A * A) @ scales**-2.0)
+    if start.multiplier is not None and start.multiplier.shape == b.shape:
+        mu = np.maximum(-np.asarray(start.multiplier), 0)
+    else:
+        mu = np.zeros(len(b))
+    atoms = Coordinates(Stacked(X, data.A), data.lam)
+    newton = Newton(Squares(y), atoms, start.solution, has_intercept=False)
+    best = Optimum(start.solution, np.inf)
+    last_residual = np.inf
+    last_signs = None
+    for count in range(MAX_ROUNDS):
+        newton.loss = AugmentedLoss(
+            target=np.append(y, b - mu / rho), weights=np.append(np.ones(n), rho), first_one_sided=n
+        )
         beta = newton.run(budget, max(1e-3 * budget.tol, 100.0 ** -(count + 2))).solution
         change = np.maximum(rho * (A @ beta - b), -mu)
-        mu, miss = mu + change, float(np.linalg.norm(change / rho))
+        mu = mu + change
+
         # A larger penalty converges faster, but rounds the multiplier more coarsely.
+        residual = float(np.linalg.norm(change / rho))
         rounding = 1e-13 * np.linalg.norm(abs(A) @ np.abs(beta))
-        rho, missed = rho * (10 if miss > max(missed / 30, rounding) else 1), miss
-        candidates, before, pattern = [(beta, mu)], pattern, np.sign(np.append(beta, mu))
-        if before is not None and np.count_nonzero(pattern != before) <= 2:
-            candidates.append(_polish(problem, beta, mu, scales))
+        if residual > max(last_residual / 30, rounding):
+            rho = rho * 10
+        last_residual = residual
+
+        candidates = [(beta, mu)]
+        signs = np.sign(np.append(beta, mu))
+        if last_signs is not None and np.count_nonzero(signs != last_signs) <= 2:
+            candidates.append(_polish(data, beta, mu, scales))
+        last_signs = signs
         for point, multiplier in candidates:
-            optimality = _optimality(problem, abs(A), point, multiplier)
-            best = (
-                Optimum(point, optimality, -multiplier) if optimality <= best.optimality else best
-            )
-        if best.optimality <= budget.tol or not budget.spend():
+            optimality = _optimality(data, abs(A), point, multiplier, objective(point))
+            if optimality <= best.optimality:
+                best = Optimum(point, optimality, multiplier=-multiplier)
+
+        if best.optimality <= budget.tol or not budget.next_iteration():
             break
-        if count == DOUBTFUL_ROUND and (proof := problem.infeasibility()) is not None:
-            return Optimum(beta, np.nan, proof, infeasible=True)
+        if count == INFEASIBILITY_TEST_ROUND:
+            proof = prove_infeasible()
+            if proof is not None:
+                return Optimum(beta, np.nan, multiplier=proof, infeasible=True)
     return best
 
 
-def _polish(
-    problem: "ConstrainedLasso", beta: Array, mu: Array, scales: Array
-) -> tuple[Array, Array]:
+def _polish(data: LassoData, beta: Array, mu: Array, scales: Array) -> tuple[Array, Array]:
     """The smallest change that meets the optimality equations of this support and these bounds."""
     support, tight = np.flatnonzero(beta), np.flatnonzero(mu)
     if not len(support):
         return beta, mu
-    X, A = problem.X.columns(support), to_dense(problem.A.columns(support)[tight])
+    X = data.X.columns(support)
+    A = to_dense(data.A.columns(support)[tight])
     system = np.block([[to_dense(X.T @ X), A.T], [A, np.zeros((len(tight), len(tight)))]])
+    right = np.append(data.y @ X - data.lam * np.sign(beta[support]), data.b[tight])
     scale = np.append(scales[support], _positive(np.linalg.norm(A / scales[support], axis=1)))
-    point, signs = np.append(beta[support], mu[tight]), np.sign(beta[support])
-    right = np.append(problem.y @ X - problem.lam * signs, problem.b[tight])
+    point = np.append(beta[support], mu[tight])
     scaled = system / scale / scale[:, None]
-    point += (
-        linalg.lstsq(scaled, (right - system @ point) / scale, lapack_driver="gelsy")[0] / scale
-    )
+    correction = linalg.lstsq(scaled, (right - system @ point) / scale, lapack_driver="gelsy")[0]
+    point += correction / scale
     beta, mu = np.zeros_like(beta), np.zeros_like(mu)
-    beta[support], mu[tight] = point[: len(support)], np.maximum(point[len(support) :], 0)
+    beta[support] = point[: len(support)]
+    mu[tight] = np.maximum(point[len(support) :], 0)
     return beta, mu
 
 
-def _optimality(problem: "ConstrainedLasso", magnitudes: Any, beta: Array, mu: Array) -> float:
+def _optimality(data: LassoData, abs_A: Any, beta: Array, mu: Array, objective: float) -> float:
     """The larger of the relative duality gap and the worst relative violation."""
-    X, y, b, size = problem.X, problem.y, problem.b, np.abs(beta)
-    residual, slack, terms = X(beta) - y, b - problem.A(beta), magnitudes @ size + np.abs(b)
-    gradient, extent = X.adjoint(residual) + problem.A.adjoint(mu), X.column_norms @ size
-    noise = ROUNDING * (X.column_norms * (extent + np.linalg.norm(y)) + mu @ magnitudes)
-    s = Coordinates(X, problem.lam).price(gradient, noise, 1)[1]
-    gap = (
-        problem.lam * size.sum() + s * (gradient @ beta) + (1 - s) ** 2 * (residual @ residual) / 2
-    )
-    gap += s * mu @ np.abs(slack) - noise @ size - ROUNDING * mu @ terms
-    typical = max(size.max(), np.linalg.norm(y) / _positive(X.column_norms).max())
-    beyond = -slack - ROUNDING * typical * magnitudes.sum(axis=1)
-    violation = np.max(beyond / np.maximum(terms, 1e-300), initial=0)
-    return max(relative(gap, problem.objective(beta), y @ y / 2), float(violation))
+    X, y, lam, A, b = data.X, data.y, data.lam, data.A, data.b
+    abs_beta = np.abs(beta)
+    residual = X(beta) - y
+    slack = b - A(beta)
+    gradient = X.adjoint(residual) + A.adjoint(mu)
+
+    # Rounding errors are in proportion to the total size of the terms that were summed.
+    constraint_sizes = abs_A @ abs_beta + np.abs(b)
+    fit_size = X.column_norms @ abs_beta
+    rounding = ROUNDING * (X.column_norms * (fit_size + np.linalg.norm(y)) + mu @ abs_A)
+
+    s = Coordinates(X, lam).most_violated(gradient, rounding, count=1).dual_scale
+    gap = lam * abs_beta.sum() + s * (gradient @ beta) + (1 - s) ** 2 * (residual @ residual) / 2
+    gap += s * mu @ np.abs(slack) - rounding @ abs_beta - ROUNDING * mu @ constraint_sizes
+
+    typical_entry = max(abs_beta.max(), np.linalg.norm(y) / _positive(X.column_norms).max())
+    excess = -slack - ROUNDING * typical_entry * abs_A.sum(axis=1)
+    violation = np.max(excess / np.maximum(constraint_sizes, 1e-300), initial=0)
+    return max(relative_gap(gap, objective, y @ y / 2), float(violation))
 
 
 def farkas(operator: Operator, b: Array) -> Array | None:
@@ -128,11 +177,16 @@ def farkas(operator: Operator, b: Array) -> Array | None:
     rows = _positive(np.sqrt((scaled * scaled).sum(axis=1)))
     cost = b / rows
     found = linprog(
-        cost / -cost.min(), A_eq=(scaled / rows[:, None]).T, b_eq=np.zeros(A.shape[1]),
-        bounds=(0, 1), options={f"{s}_feasibility_tolerance": 1e-10 for s in ("primal", "dual")},
-    )  # fmt: skip
+        cost / -cost.min(),
+        A_eq=(scaled / rows[:, None]).T,
+        b_eq=np.zeros(A.shape[1]),
+        bounds=(0, 1),
+        options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
+    )
     if found.x is None:
         return None
     v = np.maximum(found.x, 0) / rows
-    balanced = (np.abs(v @ A) <= 1e-11 * operator.column_norms * (rows @ v)).all()
-    return v / v.sum() if balanced and b @ v < -1e-10 * (np.abs(b) @ v) else None
+    in_null_space = (np.abs(v @ A) <= 1e-11 * operator.column_norms * (rows @ v)).all()
+    if in_null_space and b @ v < -1e-10 * (np.abs(b) @ v):
+        return v / v.sum()
+    return None

@@ -6,42 +6,50 @@ feasible as the δ of the vertex falls from ‖c‖∞, where β = 0, to the one
 Everything is scaled to give M a unit diagonal.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Array
 from ..parts.operators import Operator, is_dense, to_dense
 from .budget import ROUNDING, Budget
 
-REFRESH_PIVOTS = 100
+REFACTOR_PERIOD = 100
+"""Pivots between fresh inversions."""
 PREFETCH = 24
-LEAST_PIVOTS = (1e-10, 1e-13)
+"""Rows of M that are computed in one product."""
+PIVOT_TOLERANCE = 1e-10
+REFINED_PIVOT_TOLERANCE = 1e-13
+"""Relative to the direction's largest entry, a smaller pivot counts as zero."""
 
 
-class Rows:
-    """Rows of the scaled M. With a dense F a batch costs far less, so some are guessed."""
+class RowCache:
+    """Rows of the scaled M. With a dense F a batch costs far less, so some are prefetched."""
 
     def __init__(self, F: Operator) -> None:
         self.F, self.scale = F, np.where(F.column_norms > 0, F.column_norms, 1.0)
-        self.spare: dict[int, Array] = {}
+        self.cached: dict[int, Array] = {}
 
     def compute(self, index: Array) -> Array:
-        return (
-            self.F.adjoint(to_dense(self.F.columns(index)).T / self.scale[index, None]) / self.scale
-        )
+        """The chosen rows, of shape (len(index), d)."""
+        columns = to_dense(self.F.columns(index)).T / self.scale[index, None]
+        return self.F.adjoint(columns) / self.scale
 
-    def get(self, j: int, promise: Array) -> Array:
-        if j not in self.spare:
-            if len(self.spare) > (2 * self.F.shape[0] if is_dense(self.F) else 0):
-                self.spare.clear()
-            promise = promise.copy()
-            promise[list(self.spare)] = -np.inf
-            count = min(PREFETCH if is_dense(self.F) else 1, len(promise))
-            index = np.union1d(np.argpartition(promise, -count)[-count:][1:], [j])
-            self.spare.update(zip(index.tolist(), self.compute(index)))
-        return self.spare[j]
+    def get(self, j: int, priority: Array) -> Array:
+        """Row j. If it is not cached, the rows of highest `priority` are computed with it."""
+        if j not in self.cached:
+            capacity = 2 * self.F.shape[0] if is_dense(self.F) else 0
+            if len(self.cached) > capacity:
+                self.cached.clear()
+            priority = priority.copy()
+            priority[list(self.cached)] = -np.inf
+            count = min(PREFETCH if is_dense(self.F) else 1, len(priority))
+            index = np.union1d(np.argpartition(priority, -count)[-count:][1:], [j])
+            self.cached.update(zip(index.tolist(), self.compute(index)))
+        return self.cached[j]
 
 
-class Side:
+class Support:
     """S or T: its members, their signs, and their rows of M."""
 
     def __init__(self, index: Array, signs: Array, rows: Array) -> None:
@@ -52,6 +60,7 @@ class Side:
         return self._rows[: len(self.index)]
 
     def put(self, place: int, j: int, sign: float, row: Array) -> None:
+        """Set the member at `place`, which may be one past the last."""
         if place == len(self.index):
             self.index, self.signs = np.append(self.index, j), np.append(self.signs, sign)
             if place == len(self._rows):
@@ -64,161 +73,206 @@ class Side:
         self.index, self.signs = self.index[:-1], self.signs[:-1]
 
 
+class Violation(NamedTuple):
+    """A primal condition that fails: the sign of an entry of β, or a constraint."""
+
+    place: int
+    """The entry's place in S, or for a constraint the place after T's last."""
+    constraint: int | None
+    """The constraint's index, or None if it is the sign that is wrong."""
+    side: float
+    """The sign of the constraint's residual."""
+    breakpoints: Array
+    """For every constraint, how far δ must rise for it to hold."""
+
+
 class Simplex:
+    """The state of the method: a vertex, and the inverse of its basis matrix M[T, S].
+
+    Attributes:
+        gamma: γ on T.
+        subgradient: Mγ, a subgradient of the ℓ1 norm at β.
+        ray: a direction in which the dual is unbounded, if `run` found one.
+    """
+
     def __init__(
-        self, rows: Rows, c: Array, bound: float, beta: Array, gamma: Array, careful: bool
+        self, rows: RowCache, c: Array, bound: float, beta: Array, gamma: Array, refine: bool
     ) -> None:
         """Starts at the vertex of β and γ, which must be optimal for some δ; both may be zero.
 
-        A `careful` run inverts afresh at every pivot, and refines every solve.
+        With `refine` it inverts afresh at every pivot, and refines every solve.
         """
-        self.careful = careful
-        self.rows, self.c, self.weights, self.bound = rows, c / rows.scale, 1 / rows.scale, bound
-        self.S, self.T = (
-            Side(index := np.flatnonzero(v), np.sign(v[index]), rows.compute(index))
-            for v in (beta, gamma)
-        )
+        self.refine = refine
+        self.rows, self.bound = rows, bound
+        self.c = c / rows.scale
+        self.weights = 1 / rows.scale
+        self.S = self._support(beta)
+        self.T = self._support(gamma)
         self.ray: Array | None = None
-        self.refresh()
+        self.refactor()
 
-    def refresh(self) -> None:
+    def _support(self, vector: Array) -> Support:
+        index = np.flatnonzero(vector)
+        return Support(index, np.sign(vector[index]), self.rows.compute(index))
+
+    def refactor(self) -> None:
         """Invert afresh, to shed the rounding error of the updates."""
         S, T = self.S, self.T
-        self.square = T.rows[:, S.index]
-        self.inverse = np.linalg.inv(self.square)
-        self.gamma = _solve(self.weights[S.index] * S.signs, self.square, self.inverse, True)
-        self.pull = self.gamma @ T.rows
+        self.basis = T.rows[:, S.index]
+        self.inverse = np.linalg.inv(self.basis)
+        self.gamma = _solve(self.weights[S.index] * S.signs, self.basis, self.inverse, refine=True)
+        self.subgradient = self.gamma @ T.rows
 
     def vertex(self) -> tuple[Array, Array]:
         """β and γ in the caller's units."""
-        self.refresh()
+        self.refactor()
         S, T, scale = self.S, self.T, self.rows.scale
         beta, gamma = np.zeros(len(scale)), np.zeros(len(scale))
         right = self.c[T.index] - self.bound * self.weights[T.index] * T.signs
-        beta[S.index], gamma[T.index] = (
-            _solve(right, self.square.T, self.inverse.T, True),
-            self.gamma,
-        )
+        beta[S.index] = _solve(right, self.basis.T, self.inverse.T, refine=True)
+        gamma[T.index] = self.gamma
         return beta / scale, gamma / scale
 
     def run(self, budget: Budget) -> None:
         """Pivot until the vertex is optimal, `ray` shows the dual unbounded, or the budget ends."""
-        since, period = 0, 1 if self.careful else REFRESH_PIVOTS
+        period = 1 if self.refine else REFACTOR_PERIOD
+        updates = 0  # of the inverse, since it was last computed afresh
         # Far more pivots than a vertex has entries mean that rounding has led into a cycle.
         for _ in range(1000 + 100 * min(self.rows.F.shape)):
-            if since == period:
-                self.refresh()
-                since = 0
-            place, j, sign, levels = self._first_to_break()
-            if place >= 0 and budget.spend() and self._pivot(place, j, sign, levels):
-                since += 1
-            elif since:
-                since = period  # an ending is believed only from a fresh inverse
+            if updates == period:
+                self.refactor()
+                updates = 0
+            violation = self._first_violation()
+            if violation is not None and budget.next_iteration() and self._pivot(violation):
+                updates += 1
+            elif updates:
+                updates = period  # confirm the ending with a fresh inverse
             else:
                 return
 
-    def _first_to_break(self) -> tuple[int, int, float, Array]:
-        """Of the conditions that fail at the wanted δ, the one that fails first as δ falls.
-
-        That is the sign of β at a place in S, with j = −1; or constraint j on the side `sign`,
-        at the place after T's last; or nothing, at place −1.
-        """
+    def _first_violation(self) -> Violation | None:
+        """Of the conditions that fail at the wanted δ, the one that fails first as δ falls."""
         S, T, w = self.S, self.T, self.weights
-        lean = w[T.index] * T.signs
-        right = np.array([self.c[T.index] - self.bound * lean, lean])
-        beta, dbeta = both = _solve(right, self.square.T, self.inverse.T, self.careful)
-        fitted, dfitted = both @ S.rows
-        residual, noise = self.c - fitted, 0.1 * ROUNDING * np.abs(beta).sum()
+        signed_weights = w[T.index] * T.signs
+        right = np.array([self.c[T.index] - self.bound * signed_weights, signed_weights])
+        # β, and its rate of change as δ falls.
+        solved = _solve(right, self.basis.T, self.inverse.T, self.refine)
+        beta, beta_rate = solved
+        fitted, fitted_rate = solved @ S.rows
+        residual = self.c - fitted
+        rounding = 0.1 * ROUNDING * np.abs(beta).sum()
         sides = np.sign(residual)
-        excess = np.abs(residual) * (1 - 0.1 * ROUNDING) - self.bound * w - noise
+        excess = np.abs(residual) * (1 - 0.1 * ROUNDING) - self.bound * w - rounding
         excess[T.index] = 0
-        levels = _over(excess, w - sides * dfitted)
-        flips = _over(-S.signs * beta - noise, -S.signs * dbeta)
-        j = int(levels.argmax())
-        if flips.max(initial=0) > max(levels[j], 0):
-            return int(flips.argmax()), -1, 0.0, levels
-        return len(T.index) if levels[j] > 0 else -1, j, sides[j], levels
+        breakpoints = _breakpoints(excess, w - sides * fitted_rate)
+        sign_breakpoints = _breakpoints(-S.signs * beta - rounding, -S.signs * beta_rate)
+        i = int(breakpoints.argmax())
+        if sign_breakpoints.max(initial=0) > max(breakpoints[i], 0):
+            return Violation(int(sign_breakpoints.argmax()), None, 0.0, breakpoints)
+        if breakpoints[i] > 0:
+            return Violation(len(T.index), i, sides[i], breakpoints)
+        return None
 
-    def _pivot(self, place: int, i: int, sign: float, levels: Array) -> bool:
-        """Move γ along the edge that mends the broken condition. False if the edge never ends."""
+    def _pivot(self, violation: Violation) -> bool:
+        """Move γ along the edge that removes the violation. False if the edge is unbounded."""
         S, T, w = self.S, self.T, self.weights
-        if i < 0:
-            line = _solve(
-                1.0 * (S.index == S.index[place]), self.square, self.inverse, self.careful
-            )
-            direction = -S.signs[place] * line
+        place, i, side = violation.place, violation.constraint, violation.side
+
+        # The edge: `direction` is the change of γ on T, and `change` that of Mγ.
+        if i is None:
+            dropped = place
+            unit = (S.index == S.index[place]).astype(float)
+            pivot_row = _solve(unit, self.basis, self.inverse, self.refine)
+            direction = -S.signs[place] * pivot_row
+            largest = np.abs(direction).max(initial=0)
             change = direction @ T.rows
-        else:
-            row, line = (
-                self.rows.get(i, levels),
-                _solve(S.rows[:, i], self.square, self.inverse, self.careful),
-            )
-            direction = -sign * line
-            change = direction @ T.rows + sign * row
-        least = LEAST_PIVOTS[self.careful] * np.abs(direction).max(initial=i >= 0)
-        change[S.index] = 0
-        if i < 0:
+            change[S.index] = 0
             change[S.index[place]] = -S.signs[place]
-        # Rates are inverse step lengths. A little slack makes a tie go to the larger pivot.
-        room = np.maximum(w - np.sign(change) * self.pull, 0)
-        entering = np.abs(change) * (np.abs(change) > least) / (room + 1e-14 * w)
-        falling = -T.signs * direction
-        left = np.maximum(T.signs * self.gamma, 0)
-        leaving = falling * (falling > least) / (left + 1e-14 * w[T.index])
-        j, fastest = int(entering.argmax()), leaving.max(initial=0)
-        if max(entering[j], fastest) == 0:
+        else:
+            dropped = None
+            row = self.rows.get(i, priority=violation.breakpoints)
+            pivot_row = _solve(S.rows[:, i], self.basis, self.inverse, self.refine)
+            direction = -side * pivot_row
+            largest = np.abs(direction).max(initial=1)  # γ's new entry changes by 1
+            change = direction @ T.rows + side * row
+            change[S.index] = 0
+        tolerance = (REFINED_PIVOT_TOLERANCE if self.refine else PIVOT_TOLERANCE) * largest
+
+        # The ratio test, on inverse step lengths. The 1e-14 makes a tie go to the larger pivot.
+        slack = np.maximum(w - np.sign(change) * self.subgradient, 0)
+        can_enter = np.abs(change) > tolerance
+        entering_rates = np.abs(change) * can_enter / (slack + 1e-14 * w)
+        decrease = -T.signs * direction
+        abs_gamma = np.maximum(T.signs * self.gamma, 0)
+        can_leave = decrease > tolerance
+        leaving_rates = decrease * can_leave / (abs_gamma + 1e-14 * w[T.index])
+        j = int(entering_rates.argmax())
+        leaving_rate = leaving_rates.max(initial=0)
+        if max(entering_rates[j], leaving_rate) == 0:
             self.ray = np.zeros(len(w))
             self.ray[T.index] = direction
-            self.ray[i] += sign
+            if i is not None:
+                self.ray[i] += side
             self.ray *= w
             return False
-        self.ray, q = None, int(leaving.argmax()) if fastest > entering[j] else -1
-        step = left[q] / falling[q] if q >= 0 else room[j] / abs(change[j])
-        self.pull += step * change
-        self.gamma += step * direction
-        if q >= 0:
-            self._lose_constraint(q, line, place if i < 0 else -1)
+
+        self.ray = None
+        if leaving_rate > entering_rates[j]:
+            place = int(leaving_rates.argmax())
+            step = abs_gamma[place] / decrease[place]
+            self._move(step, direction, change)
+            self._remove_constraint(place, pivot_row, dropped)
         else:
-            self._gain_column(j, line, place if i < 0 else -1, sign * change[j])
-            S.put(place, j, np.sign(change[j]), self.rows.get(j, entering))
-        if i >= 0:
-            T.put(at := q if q >= 0 else place, i, sign, row)
-            self.gamma[at] = step * sign
+            step = slack[j] / abs(change[j])
+            self._move(step, direction, change)
+            self._add_column(j, pivot_row, dropped, schur=side * change[j])
+            S.put(place, j, np.sign(change[j]), self.rows.get(j, priority=entering_rates))
+        if i is not None:
+            T.put(place, i, side, row)
+            self.gamma[place] = step * side
         return True
 
-    def _lose_constraint(self, q: int, line: Array, dropped: int) -> None:
-        """Constraint q gives its place to the new one, or goes with the `dropped` column."""
-        column = self.inverse[:, q] / line[q]
-        self.inverse -= column[:, None] * line
-        self.inverse[:, q] = column
-        if dropped >= 0:
-            self.inverse[:, q], self.gamma[q] = self.inverse[:, -1], self.gamma[-1]
-            self.inverse[dropped] = self.inverse[-1]
-            self.inverse, self.gamma = self.inverse[:-1, :-1].copy(), self.gamma[:-1]
-            self.S.remove(dropped)
-            self.T.remove(q)
+    def _move(self, step: float, direction: Array, change: Array) -> None:
+        self.subgradient += step * change
+        self.gamma += step * direction
 
-    def _gain_column(self, j: int, line: Array, dropped: int, schur: float) -> None:
+    def _remove_constraint(self, place: int, pivot_row: Array, dropped: int | None) -> None:
+        """The constraint at `place` in T gives way to the new one, or goes with a column of S."""
+        column = self.inverse[:, place] / pivot_row[place]
+        self.inverse -= column[:, None] * pivot_row
+        self.inverse[:, place] = column
+        if dropped is not None:
+            self.inverse[:, place] = self.inverse[:, -1]
+            self.inverse[dropped] = self.inverse[-1]
+            self.inverse = self.inverse[:-1, :-1].copy()
+            self.gamma[place] = self.gamma[-1]
+            self.gamma = self.gamma[:-1]
+            self.S.remove(dropped)
+            self.T.remove(place)
+
+    def _add_column(self, j: int, pivot_row: Array, dropped: int | None, schur: float) -> None:
         """Column j takes the `dropped` one's place, or comes with the new constraint."""
         column = self.inverse @ self.T.rows[:, j]
-        if dropped >= 0:
-            line = line / column[dropped]
-            self.inverse -= column[:, None] * line
-            self.inverse[dropped] = line
+        if dropped is not None:
+            pivot_row = pivot_row / column[dropped]
+            self.inverse -= column[:, None] * pivot_row
+            self.inverse[dropped] = pivot_row
         else:
-            grown = np.append(column / schur, -1 / schur)[:, None] * np.append(line, -1)
-            grown[:-1, :-1] += self.inverse
-            self.inverse, self.gamma = grown, np.append(self.gamma, 0.0)
+            bordered = np.append(column / schur, -1 / schur)[:, None] * np.append(pivot_row, -1)
+            bordered[:-1, :-1] += self.inverse
+            self.inverse = bordered
+            self.gamma = np.append(self.gamma, 0.0)
 
 
-def _over(excess: Array, rate: Array) -> Array:
+def _breakpoints(excess: Array, rate: Array) -> Array:
     """How far δ must rise to remove each positive excess."""
     return excess / np.maximum(rate, 1e-100)
 
 
-def _solve(right: Array, matrix: Array, inverse: Array, refined: bool) -> Array:
-    """The x with x @ matrix = right."""
+def _solve(right: Array, matrix: Array, inverse: Array, refine: bool) -> Array:
+    """The x with x @ matrix = right; with `refine`, after two steps of iterative refinement."""
     x = right @ inverse
-    for _ in range(2 * refined):
-        x += (right - x @ matrix) @ inverse
+    if refine:
+        for _ in range(2):
+            x += (right - x @ matrix) @ inverse
     return x

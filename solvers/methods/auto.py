@@ -9,10 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from ..batch import check_settings, run_batch
 from ..certified.budget import Budget
-from ..engine.method import Method, Settings
+from ..engine.method import Method
+from ..engine.stopping import Settings
 from ..parameters import CONTROLS, Parameter
-from ..problem import Problem, Unsupported
+from ..problem import Problem, Unsupported, zero_start
+from ..registry import find_method
 from ..result import Optimum, Result, Status
 
 GENERAL = ("gadmm", "l-gadmm", "dl-gadmm", "egadm", "inexact-admm")
@@ -20,6 +23,21 @@ GENERAL = ("gadmm", "l-gadmm", "dl-gadmm", "egadm", "inexact-admm")
 
 
 class Auto(Method):
+    """The default method: an optimum whose duality gap and violation are proved within `tol`.
+
+    It runs the model's `Problem.certify`: proximal Newton steps on a working set for the
+    penalised models, a dual simplex method for `Dantzig` and `LPD`, and an augmented Lagrangian
+    for `ConstrainedLasso`. A model without a route gets the first method of `GENERAL` that
+    accepts it, and no certificate.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import Lasso, solve
+        >>> result = solve(Lasso(np.eye(2), [3.0, 0.5], lam=1.0), "auto")
+        >>> print(result.status, result.optimality <= 1e-8)
+        converged True
+    """
+
     name = "auto"
     needs = "nothing"
     iterative = False
@@ -31,23 +49,34 @@ class Auto(Method):
 
     @classmethod
     def solve(
-        cls, problem: Problem, settings: Settings, recording: Any, start: Any,
+        cls,
+        problem: Problem,
+        settings: Settings,
+        recording: Any,
+        start: Any,
         heartbeat: Callable[[], None],
-    ) -> Result:  # fmt: skip
-        _compile()
+    ) -> Result:
+        _compile_active_set()
         began = perf_counter()
-        deadline = began + (settings["time_limit"] or np.inf)
-        budget = Budget(settings["tol"], settings["max_iter"], deadline, heartbeat)
+        budget = Budget(
+            tol=settings["tol"],
+            max_iter=settings["max_iter"],
+            deadline=began + (settings["time_limit"] or np.inf),
+            heartbeat=heartbeat,
+        )
         with np.errstate(all="ignore"):
             found = problem.certify(budget, _as_start(problem, start))
         if found is None:
-            return replace(
-                _general(problem, settings, recording, start, heartbeat), method=cls.name
-            )
-        solution = found.solution[None] * (np.nan if found.infeasible else 1.0)
+            result = _solve_by_general_method(problem, settings, recording, start, heartbeat)
+            return replace(result, method=cls.name)
+        solution = found.solution[None]
+        if found.infeasible:
+            solution = np.full(solution.shape, np.nan)
+        coef, intercept = problem.unpack(solution[0])
         return Result(
-            *problem.unpack(solution[0]),
-            status=Status.INFEASIBLE if found.infeasible else budget.verdict(found.optimality),
+            coef=coef,
+            intercept=intercept,
+            status=Status.INFEASIBLE if found.infeasible else budget.status(found.optimality),
             iterations=budget.iterations,
             objective=float(problem.objectives(solution)[0]),
             violation=float(problem.violations(solution)[0]),
@@ -60,29 +89,34 @@ class Auto(Method):
 
 
 @cache
-def _compile() -> None:
-    """Ahead of the clock."""
-    from ..certified.active_set import minimise_quadratic
+def _compile_active_set() -> None:
+    """Compile before the clock starts, so that `seconds` leaves compilation out."""
+    from ..certified.active_set import minimise_quadratic  # for start-up time: this loads numba
 
-    minimise_quadratic(np.eye(1), *np.ones((3, 1)))
+    minimise_quadratic(np.eye(1), gradient=np.ones(1), weights=np.ones(1), start=np.ones(1))
 
 
 def _as_start(problem: Problem, start: Any) -> Optimum:
-    if isinstance(start, Result) and np.isfinite(start.objective):
-        return Optimum(problem.pack(start.coef, start.intercept), np.inf, start.certificate)
-    if start is None or isinstance(start, Result):
-        return Optimum(np.zeros(problem.n_features + problem.has_intercept), np.inf)
-    return Optimum(problem.pack(getattr(start, "x", start)), np.inf)
+    """A route's start from None, a result, a `Point` or coefficients."""
+    if start is None:
+        return zero_start(problem)
+    if isinstance(start, Result):
+        if not np.isfinite(start.objective):
+            return zero_start(problem)
+        solution = problem.pack(start.coef, start.intercept)
+        return Optimum(solution, optimality=np.inf, multiplier=start.certificate)
+    coef = getattr(start, "x", start)
+    return Optimum(problem.pack(coef), optimality=np.inf)
 
 
-def _general(
+def _solve_by_general_method(
     problem: Problem, given: Settings, recording: Any, start: Any, heartbeat: Callable[[], None]
 ) -> Result:
-    from ..batch import check_settings, run_batch
-    from ..registry import find_method
-
     for method in map(find_method, GENERAL):
         with suppress(Unsupported):
             runs = [check_settings(method, given, recording)]
-            return next(run_batch(problem, method, runs, recording, start, heartbeat=heartbeat))[1]
+            _, result = next(
+                run_batch(problem, method, runs, recording, start, heartbeat=heartbeat)
+            )
+            return result
     raise Unsupported(f"auto cannot solve {problem.name}: none of {', '.join(GENERAL)} accepts it")

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from ..arrays import Array, as_classes, as_vector, norms
-from ..certified.boxed import within_box
+from ..certified.boxed import solve_boxed
 from ..certified.budget import Budget
 from ..parts.functions import L1, Box, shrink
 from ..parts.operators import Gram, Identity, Operator, as_operator, centre, mean_curvature
@@ -15,17 +15,32 @@ from ..result import Optimum
 
 
 class BoxedL1(Problem):
-    """min ‖β‖₁ subject to ‖Mβ − c‖∞ ≤ bound, with M = FᵀF."""
+    """min ‖β‖₁ subject to ‖Mβ − c‖∞ ≤ bound, with M = FᵀF.
+
+    The base of `Dantzig` and `LPD`. A subclass sets `penalty_name`, and `dual_kind` to the dual
+    residual of its stopping rule.
+
+    Args:
+        F: an operator of shape (n, d).
+        c: shape (d,).
+        bound: at least 0; None for `default_ratio` times `penalty_max`, which is ‖c‖∞.
+        dual_size: its square root is the floor of the dual residual's scale.
+    """
 
     constrained = True
     dual_kind: ClassVar[Literal["block", "image"]]
 
     def __init__(self, F: Operator, c: Array, bound: float | None, dual_size: int) -> None:
-        self.F, self.M, self.c, self.n_features, self.dual_size = F, Gram(F), c, len(c), dual_size
+        self.F = F
+        self.M = Gram(F)
+        self.c = c
+        self.n_features = len(c)
+        self.dual_size = dual_size
         self.set_penalty(bound)
 
     @property
     def bound(self) -> float:
+        """The bound on ‖Mβ − c‖∞, which is the model's penalty."""
         return self.penalty or 0.0
 
     @property
@@ -39,7 +54,7 @@ class BoxedL1(Problem):
         return norms(shrink(self.M(solutions) - self.c, self.bound))
 
     def certify(self, budget: Budget, start: Optimum) -> Optimum:
-        return within_box(self, budget, start)
+        return solve_boxed(self.M, self.c, self.bound, budget, start)
 
     def make_split(self, form: Form) -> Split | None:
         if form not in ("linear", "stacked"):
@@ -47,12 +62,31 @@ class BoxedL1(Problem):
         d, box = self.n_features, Box(-self.bound, self.bound)
         rho = 1 / (mean_curvature(self.F) * (self.penalty_max or 1.0))
         split = Split(L1(), box, self.M, Identity(d, -1), self.c, rho=rho)
-        split.rule = Rule(np.sqrt(d), np.sqrt(self.dual_size), split.rule.offset, self.dual_kind)
+        split.rule = Rule(
+            primal_floor=np.sqrt(d),
+            dual_floor=np.sqrt(self.dual_size),
+            offset=split.rule.offset,
+            dual=self.dual_kind,
+        )
         return split
 
 
 class Dantzig(BoxedL1):
-    """min ‖β‖₁ subject to ‖Xᵀ(Xβ − y)‖∞ ≤ δ."""
+    """min ‖β‖₁ subject to ‖Xᵀ(Xβ − y)‖∞ ≤ δ.
+
+    The Dantzig selector. XᵀX is never formed.
+
+    Args:
+        X: the design, of shape (n, d): an array, a sparse matrix or a SciPy `LinearOperator`.
+        y: the response, of shape (n,).
+        delta: δ, at least 0. By default a tenth of `penalty_max`, which is ‖Xᵀy‖∞.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import Dantzig, solve
+        >>> solve(Dantzig(np.eye(3), [3.0, 0.5, -2.0], delta=1.0)).coef.round(6)
+        array([ 2.,  0., -1.])
+    """
 
     name = "dantzig"
     penalty_name = "delta"
@@ -62,7 +96,7 @@ class Dantzig(BoxedL1):
     def __init__(self, X: Any, y: Any, delta: Weight | None = None) -> None:
         self.X = as_operator("X", X)
         self.y = as_vector("y", y, self.X.shape[0], "rows of X")
-        super().__init__(self.X, self.X.adjoint(self.y), delta, len(self.y))
+        super().__init__(self.X, self.X.adjoint(self.y), delta, dual_size=len(self.y))
 
     @classmethod
     def example(cls) -> Problem:
@@ -74,6 +108,20 @@ class LPD(BoxedL1):
 
     Class 1 is the later label in sorted order. The intercept puts the boundary midway between
     the class means. With more features than samples a small λ is infeasible.
+
+    Args:
+        X: the samples, of shape (n, d): an array or a sparse matrix.
+        labels: each sample's class, of shape (n,), with exactly two distinct values.
+        lam: λ, at least 0. By default half of `penalty_max`, which is ‖μ̂₁ − μ̂₀‖∞.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import LPD, solve
+        >>> X = np.array([[0.0], [2.0], [4.0], [6.0]])
+        >>> problem = LPD(X, ["a", "a", "b", "b"], lam=1.0)
+        >>> result = solve(problem)
+        >>> problem.predict(X, result.coef, result.intercept).tolist()
+        ['a', 'a', 'b', 'b']
     """
 
     name = "lpd"
@@ -89,17 +137,22 @@ class LPD(BoxedL1):
         self.classes, second = as_classes(labels, n)
         factor, means = centre(self.X, second.astype(int), n**-0.5)
         self.midpoint = means.mean(axis=0)
-        super().__init__(factor, means[1] - means[0], lam, d)
+        super().__init__(factor, means[1] - means[0], lam, dual_size=d)
 
     @classmethod
     def example(cls) -> Problem:
         return cls(*example_data())
 
     def infeasibility(self) -> Array | None:
-        from ..batch import other_run
+        """A v of shape (d,) with Σ̂v = 0 and (μ̂₁ − μ̂₀)ᵀv > λ‖v‖₁, or None if none was found.
 
-        result = other_run(self, "auto")
-        return result.certificate if result.status == "infeasible" else None
+        It costs one certified solve, which `certified` then returns too.
+        """
+        optimum = self.certified()
+        if optimum is not None and optimum.infeasible:
+            return optimum.multiplier
+        return None
 
     def unpack(self, solution: Array) -> tuple[Array, float]:
+        """A copy of β, and the intercept that puts the boundary midway between the class means."""
         return solution.copy(), float(-self.midpoint @ solution)

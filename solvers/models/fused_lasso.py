@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array, as_weight
 from ..certified.atoms import Coordinates, fused_atoms
 from ..parts.functions import Function
-from ..parts.special import FusedL1
+from ..parts.penalties import FusedL1
 from ..parts.split import Form, Split
 from ..parts.structure import Copies, fused_weights, smooth_split
 from ..problem import Weight, example_data
@@ -16,7 +16,9 @@ from .lasso import PenalisedSquares
 
 def fusion_weight(fusion: float | None, gradient: Array) -> float:
     """By default a tenth of the largest entry of the loss's gradient at zero."""
-    return as_weight("fusion", 0.1 * np.abs(gradient).max() if fusion is None else fusion)
+    if fusion is None:
+        fusion = 0.1 * np.abs(gradient).max()
+    return as_weight("fusion", fusion)
 
 
 def zeroing_penalty(gradient: Array, fusion: float) -> float:
@@ -25,14 +27,27 @@ def zeroing_penalty(gradient: Array, fusion: float) -> float:
 
 
 class FusedLasso(PenalisedSquares):
-    """min ½‖Xβ − y‖² + λ‖β‖₁ + fusion·Σ|βⱼ − βⱼ₋₁|."""
+    """min ½‖Xβ − y‖² + λ‖β‖₁ + fusion·Σ|βⱼ − βⱼ₋₁|.
+
+    Args:
+        X: the design, of shape (n, d): an array, a sparse matrix or a SciPy `LinearOperator`.
+        y: the response, of shape (n,).
+        lam: λ, at least 0. By default a tenth of `penalty_max`, the least that makes β zero.
+        fusion: the weight of the differences, at least 0. By default a tenth of ‖Xᵀy‖∞.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import FusedLasso, solve
+        >>> solve(FusedLasso(np.eye(2), [3.0, 4.0], lam=1.0, fusion=1.0)).coef.round(6)
+        array([2.5, 2.5])
+    """
 
     name = "fused-lasso"
 
     def __init__(
         self, X: Any, y: Any, lam: Weight | None = None, fusion: Weight | None = None
     ) -> None:
-        super().__init__(X, y, 0.0)
+        super().__init__(X, y, lam=0.0)
         self.fusion = fusion_weight(fusion, self.loss.correlation)
         self.set_penalty(lam)
 
@@ -55,4 +70,6 @@ class FusedLasso(PenalisedSquares):
         if form != "smooth":
             return super().make_split(form)
         penalty = fused_weights(self.n_features, self.lam, self.fusion)
-        return smooth_split(penalty, self.loss, Copies(self.n_features, True, False))
+        return smooth_split(
+            penalty, self.loss, Copies(self.n_features, fused=True, intercept=False)
+        )

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array, InputError, as_vector, norms
 from ..certified.atoms import Coordinates
 from ..certified.budget import Budget
-from ..certified.inequalities import farkas, under_inequalities
+from ..certified.inequalities import LassoData, farkas, solve_under_inequalities
 from ..certified.newton import Newton
 from ..parts.functions import L1, Box, Function, LeastSquares, Separable, Squares, shrink
 from ..parts.operators import Identity, Stacked, as_operator, mean_curvature
@@ -17,14 +17,24 @@ from ..result import Optimum
 
 
 class PenalisedSquares(Problem):
-    """½‖Xβ − y‖² plus a penalty that has a proximal map."""
+    """½‖Xβ − y‖² plus a penalty that has a proximal map.
+
+    The base of the least-squares models. A subclass with another penalty overrides
+    `regulariser`, `penalty_max` and, for `auto`, `atoms` or `certify`.
+
+    Args:
+        X: the design, of shape (n, d): an array, a sparse matrix or a SciPy `LinearOperator`.
+        y: the response, of shape (n,).
+        lam: λ, at least 0. By default a tenth of `penalty_max`, the least that makes β zero.
+    """
 
     penalty_name = "lam"
     lam: float
 
     def __init__(self, X: Any, y: Any, lam: Weight | None = None) -> None:
         self.loss = LeastSquares(X, y)
-        self.X, self.y, self.n_features = self.loss.X, self.loss.y, self.loss.X.shape[1]
+        self.X, self.y = self.loss.X, self.loss.y
+        self.n_features = self.X.shape[1]
         self.set_penalty(lam)
 
     @classmethod
@@ -33,6 +43,7 @@ class PenalisedSquares(Problem):
 
     @property
     def regulariser(self) -> Function:
+        """The penalty term as a `Function`, with its weights."""
         return L1(self.lam)
 
     @property
@@ -43,25 +54,41 @@ class PenalisedSquares(Problem):
         return self.loss.value(solutions) + self.regulariser.value(solutions)
 
     def atoms(self) -> Coordinates:
+        """The penalty as a weighted ℓ1 norm over atoms, which the certified route works on."""
         return Coordinates(self.X, self.lam)
 
     def certify(self, budget: Budget, start: Optimum) -> Optimum:
-        return Newton(Squares(self.y), self.atoms(), start.solution, False).run(budget, budget.tol)
+        newton = Newton(Squares(self.y), self.atoms(), start.solution, has_intercept=False)
+        return newton.run(budget, budget.tol)
 
     def make_split(self, form: Form) -> Split | None:
-        (n, d), penalty = self.X.shape, self.regulariser
+        n, d = self.X.shape
+        penalty = self.regulariser
         if form in ("linear", "stacked"):
             return Split(penalty, self.loss.outer, self.X, Identity(n, -1), np.zeros(n))
-        equal = (Identity(d), Identity(d, -1), np.zeros(d))
+        A, B, b = Identity(d), Identity(d, -1), np.zeros(d)
+        rho = mean_curvature(self.X)
         if form == "loss-first":
-            return Split(
-                self.loss, penalty, *equal, rho=mean_curvature(self.X), read=lambda x, y: y
-            )
-        return Split(penalty, self.loss, *equal, rho=mean_curvature(self.X))
+            return Split(self.loss, penalty, A, B, b, rho=rho, read=lambda x, y: y)
+        return Split(penalty, self.loss, A, B, b, rho=rho)
 
 
 class Lasso(PenalisedSquares):
-    """min ½‖Xβ − y‖² + λ‖β‖₁. Without `lam`, λ is a tenth of the value that makes β zero."""
+    """min ½‖Xβ − y‖² + λ‖β‖₁. Without `lam`, λ is a tenth of the value that makes β zero.
+
+    There is no intercept, and the loss is not divided by the number of samples.
+
+    Args:
+        X: the design, of shape (n, d): an array, a sparse matrix or a SciPy `LinearOperator`.
+        y: the response, of shape (n,).
+        lam: λ, at least 0. By default a tenth of `penalty_max`, which is ‖Xᵀy‖∞.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import Lasso, solve
+        >>> solve(Lasso(np.eye(3), [3.0, 0.5, -2.0], lam=1.0)).coef.round(6)
+        array([ 2.,  0., -1.])
+    """
 
     name = "lasso"
     default_stop = "subgradient"
@@ -71,7 +98,24 @@ class Lasso(PenalisedSquares):
 
 
 class ConstrainedLasso(PenalisedSquares):
-    """min ½‖Xβ − y‖² + λ‖β‖₁ subject to Aβ ≤ b."""
+    """min ½‖Xβ − y‖² + λ‖β‖₁ subject to Aβ ≤ b.
+
+    If no β meets the constraints, `infeasibility` gives a v ≥ 0 with Aᵀv = 0 and bᵀv < 0.
+
+    Args:
+        X: the design, of shape (n, d): an array, a sparse matrix or a SciPy `LinearOperator`.
+        y: the response, of shape (n,).
+        A: the constraints' matrix, of shape (m, d), in any of the forms that X may take.
+        b: their bounds, of shape (m,).
+        lam: λ, at least 0. By default a tenth of `penalty_max`, which is ‖Xᵀy‖∞.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import ConstrainedLasso, solve
+        >>> problem = ConstrainedLasso(np.eye(2), [3.0, 4.0], A=[[1.0, 0.0]], b=[1.0], lam=1.0)
+        >>> solve(problem).coef.round(4)
+        array([1., 3.])
+    """
 
     name = "constrained-lasso"
     constrained = may_be_infeasible = True
@@ -91,21 +135,32 @@ class ConstrainedLasso(PenalisedSquares):
         return norms(np.maximum(self.A(solutions) - self.b, 0))
 
     def certify(self, budget: Budget, start: Optimum) -> Optimum:
-        return under_inequalities(self, budget, start)
+        data = LassoData(self.X, self.y, self.lam, self.A, self.b)
+        return solve_under_inequalities(data, budget, start, self.objective, self.infeasibility)
 
     def infeasibility(self) -> Array | None:
         return self.remember("infeasibility", lambda: farkas(self.A, self.b))
 
     def make_split(self, form: Form) -> Split | None:
-        (m, d), n, bound = self.A.shape, len(self.y), Box(upper=self.b)
+        m, d = self.A.shape
+        n = len(self.y)
+        bound = Box(upper=self.b)
         if form == "stacked":
-            both, stack = Separable([self.loss.outer, bound], [n, m]), Stacked(self.X, self.A)
+            both = Separable([self.loss.outer, bound], [n, m])
+            stack = Stacked(self.X, self.A)
             return Split(self.regulariser, both, stack, Identity(n + m, -1), np.zeros(n + m))
         if form != "linear":
             return None
         rho = self.X.gram_norm / self.A.gram_norm
-        split = Split(self.regulariser, bound, self.A, Identity(m, -1), np.zeros(m), self.loss, rho)
-        split.rule = Rule(np.sqrt(d), np.sqrt(m), float(np.linalg.norm(self.b)), "multiplier")
+        split = Split(
+            self.regulariser, bound, self.A, Identity(m, -1), np.zeros(m), loss=self.loss, rho=rho
+        )
+        split.rule = Rule(
+            primal_floor=np.sqrt(d),
+            dual_floor=np.sqrt(m),
+            offset=float(np.linalg.norm(self.b)),
+            dual="multiplier",
+        )
         return split
 
 

@@ -7,12 +7,13 @@ import numpy as np
 
 from ..arrays import Array, InputError, as_classes, as_weight
 from ..certified.atoms import Coordinates, fused_atoms
-from ..certified.ball import within_ball
+from ..certified.ball import solve_in_ball
 from ..certified.budget import Budget
 from ..certified.newton import Newton
 from ..parts.functions import L1, Composed, Function, Separable, Zero
+from ..parts.losses import Logistic
 from ..parts.operators import Identity, as_operator, mean_curvature
-from ..parts.special import FusedL1, L1Ball, Logistic
+from ..parts.penalties import FusedL1, L1Ball
 from ..parts.split import Form, Split
 from ..parts.structure import Bordered, Copies, fused_weights, smooth_split
 from ..problem import Problem, Weight, example_data
@@ -22,7 +23,15 @@ from .lasso import l1_distances
 
 
 class PenalisedLogistic(Problem):
-    """The mean logistic loss plus a penalty. The later label in sorted order is class +1."""
+    """The mean logistic loss plus a penalty. The later label in sorted order is class +1.
+
+    The base of the logistic models. The intercept is not penalised. A subclass defines
+    `regulariser` and `penalty_max`, and calls `set_penalty`.
+
+    Args:
+        X: the design, of shape (n, d): an array, a sparse matrix or a SciPy `LinearOperator`.
+        labels: each sample's class, of shape (n,), with exactly two distinct values.
+    """
 
     has_intercept = True
     penalty_name = "lam"
@@ -42,6 +51,7 @@ class PenalisedLogistic(Problem):
 
     @property
     def regulariser(self) -> Function:
+        """The penalty on β as a `Function`, with its weights."""
         raise NotImplementedError
 
     @cached_property
@@ -54,9 +64,10 @@ class PenalisedLogistic(Problem):
         return self.loss.value(solutions) + self.regulariser.value(solutions[:, :-1])
 
     def make_split(self, form: Form) -> Split | None:
-        (n, d), design = self.X.shape, self.loss.X
+        n, d = self.X.shape
+        design = self.loss.X
         if form == "smooth":
-            return smooth_split(self.regulariser, self.loss, Copies(d, False, True))
+            return smooth_split(self.regulariser, self.loss, Copies(d, fused=False, intercept=True))
         penalty = Separable([self.regulariser, Zero()], [d, 1])
         if form == "consensus":
             rho = mean_curvature(design) * self.logistic.lipschitz
@@ -70,7 +81,25 @@ class PenalisedLogistic(Problem):
 
 
 class SparseLogistic(PenalisedLogistic):
-    """min mean logistic loss + λ‖β‖₁, or the loss subject to ‖β‖₁ ≤ radius."""
+    """min mean logistic loss + λ‖β‖₁, or the loss subject to ‖β‖₁ ≤ radius.
+
+    The intercept is not penalised. The later label in sorted order is class +1.
+
+    Args:
+        X: the design, of shape (n, d): an array, a sparse matrix or a SciPy `LinearOperator`.
+        labels: each sample's class, of shape (n,), with exactly two distinct values.
+        lam: λ, at least 0. By default a tenth of `penalty_max`, the least that makes β zero.
+        radius: the bound on ‖β‖₁, in place of `lam`.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import SparseLogistic, solve
+        >>> X = np.array([[0.0], [1.0], [2.0], [3.0]])
+        >>> problem = SparseLogistic(X, ["no", "no", "yes", "yes"], lam=0.1)
+        >>> result = solve(problem)
+        >>> problem.predict(X, result.coef, result.intercept).tolist()
+        ['no', 'no', 'yes', 'yes']
+    """
 
     name = "sparse-logistic"
     penalty_rivals = ("radius",)
@@ -85,6 +114,7 @@ class SparseLogistic(PenalisedLogistic):
         self.radius = None if radius is None else as_weight("radius", radius)
 
     def set_penalty(self, value: float | None) -> None:
+        """Set λ, as `Problem.set_penalty` does, and drop any `radius`."""
         super().set_penalty(value)
         self.radius = None
 
@@ -97,10 +127,11 @@ class SparseLogistic(PenalisedLogistic):
         return float(np.abs(self.null_gradient).max())
 
     def certify(self, budget: Budget, start: Optimum) -> Optimum:
-        newton = Newton(self.logistic, Coordinates(self.X, self.lam), start.solution, True)
+        atoms = Coordinates(self.X, self.lam)
+        newton = Newton(self.logistic, atoms, start.solution, has_intercept=True)
         if self.radius is None:
             return newton.run(budget, budget.tol)
-        return within_ball(newton, self.radius, self.penalty_max, budget)
+        return solve_in_ball(newton, self.radius, self.penalty_max, budget)
 
     def violations(self, solutions: Array) -> Array:
         limit = np.inf if self.radius is None else self.radius
@@ -114,7 +145,25 @@ class SparseLogistic(PenalisedLogistic):
 
 
 class FusedLogistic(PenalisedLogistic):
-    """min mean logistic loss + λ‖β‖₁ + fusion·Σ|βⱼ − βⱼ₋₁|."""
+    """min mean logistic loss + λ‖β‖₁ + fusion·Σ|βⱼ − βⱼ₋₁|.
+
+    The intercept is not penalised. The later label in sorted order is class +1.
+
+    Args:
+        X: the design, of shape (n, d): an array, a sparse matrix or a SciPy `LinearOperator`.
+        labels: each sample's class, of shape (n,), with exactly two distinct values.
+        lam: λ, at least 0. By default a tenth of `penalty_max`, the least that makes β zero.
+        fusion: the weight of the differences, at least 0. By default a tenth of the largest
+            magnitude in `null_gradient`.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import FusedLogistic, solve
+        >>> X = np.array([[0.0, 1.0], [1.0, 0.0], [2.0, 3.0], [3.0, 2.0]])
+        >>> coef = solve(FusedLogistic(X, [0, 0, 1, 1], lam=0.1, fusion=0.1)).coef
+        >>> bool(coef[0] > 0 and np.isclose(coef[0], coef[1]))
+        True
+    """
 
     name = "fused-logistic"
 
@@ -135,10 +184,11 @@ class FusedLogistic(PenalisedLogistic):
 
     def certify(self, budget: Budget, start: Optimum) -> Optimum:
         atoms = fused_atoms(self.X, self.lam, self.fusion)
-        return Newton(self.logistic, atoms, start.solution, True).run(budget, budget.tol)
+        newton = Newton(self.logistic, atoms, start.solution, has_intercept=True)
+        return newton.run(budget, budget.tol)
 
     def make_split(self, form: Form) -> Split | None:
         if form != "smooth":
             return super().make_split(form)
         penalty = fused_weights(self.n_features, self.lam, self.fusion)
-        return smooth_split(penalty, self.loss, Copies(self.n_features, True, True))
+        return smooth_split(penalty, self.loss, Copies(self.n_features, fused=True, intercept=True))

@@ -33,6 +33,20 @@ class TwoBlock(Problem):
 
     A and B are dense, sparse, a SciPy `LinearOperator`, or a number for that multiple of the
     identity. `b` is zero unless given. A result's `coef` is x, and y is `result.state.y`.
+
+    Args:
+        f1: a `Function` of x.
+        f2: a `Function` of y.
+        A: of shape (m, size of x), or a number.
+        B: of shape (m, size of y), or a number.
+        b: of shape (m,). It must be given if A and B are both numbers, to fix the size.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import L1, Squares, TwoBlock, solve
+        >>> problem = TwoBlock(L1(), Squares([3.0, -2.0]), b=np.zeros(2))  # x = y
+        >>> solve(problem).coef.round(4)
+        array([ 2., -1.])
     """
 
     name = "two-block"
@@ -50,7 +64,9 @@ class TwoBlock(Problem):
         if not shapes:
             raise InputError("A and B are both numbers, so b must be given to fix the size")
         rows = shapes[0][0]
-        self.f1, self.f2, self.A, self.B = f1, f2, _operator("A", A, rows), _operator("B", B, rows)
+        self.f1, self.f2 = f1, f2
+        self.A = _operator("A", A, rows)
+        self.B = _operator("B", B, rows)
         self.b = np.zeros(rows) if b is None else as_vector("b", b, rows, "constraints")
         self.n_features = self.A.shape[1]
 
@@ -66,16 +82,29 @@ class TwoBlock(Problem):
         return norms(self.A(x) + self.B(y) - self.b)
 
     def pack(self, coef: Any, intercept: float = 0.0) -> Array:
-        """x, and the y that comes closest to meeting the constraint."""
+        """x, and the y that comes closest to meeting the constraint.
+
+        Args:
+            coef: x, of shape (n_features,).
+            intercept: ignored.
+
+        Returns:
+            One vector: x followed by y.
+        """
         x = super().pack(coef)
-        pull = self.B.adjoint(self.b - self.A(x))[None]
+        right = self.B.adjoint(self.b - self.A(x))[None]
         ridge = 0.0 if isinstance(self.B, Identity) else 1e-8 * self.B.gram_norm
-        return np.append(x, self.B.solve_shifted(pull, 1.0, ridge))
+        return np.append(x, self.B.solve_shifted(right, 1.0, ridge))
 
     def make_split(self, form: Form) -> Split | None:
         if form == "loss-first":
             return None
         return Split(
-            self.f1, self.f2, self.A, self.B, self.b, read=lambda x, y: np.hstack([x, y]),
+            self.f1,
+            self.f2,
+            self.A,
+            self.B,
+            self.b,
+            read=lambda x, y: np.hstack([x, y]),
             lift=self._blocks,
-        )  # fmt: skip
+        )

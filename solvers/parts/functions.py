@@ -13,25 +13,69 @@ class Function:
     """A convex function with a proximal map, a Lipschitz gradient, or both.
 
     `value` leaves out indicator functions: constraints are measured by `violation`.
+
+    Every method takes a batch: an array of shape (runs, size), with one vector in each row.
+    A subclass sets `proximal` and defines `prox`, or sets `smooth` and defines `gradient` and
+    `lipschitz`. `Proximal` and `Smooth` do that for functions of a single vector.
+
+    Attributes:
+        proximal: whether `prox` is defined.
+        smooth: whether `gradient` and `lipschitz` are defined.
+        convexity: the modulus of strong convexity.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import Function
+        >>> class NonNegative(Function):
+        ...     proximal = True
+        ...
+        ...     def prox(self, v, step):
+        ...         return np.maximum(v, 0)
+        >>> NonNegative().prox(np.array([[-1.0, 2.0]]), 1.0)
+        array([[0., 2.]])
     """
 
     proximal = False
     smooth = False
     convexity = 0.0
-    """The modulus of strong convexity."""
 
     def value(self, x: Array) -> Array:
+        """The function at each row, without any indicator function.
+
+        Args:
+            x: shape (runs, size).
+
+        Returns:
+            Shape (runs,).
+        """
         return np.zeros(len(x))
 
     def prox(self, v: Array, step: Scalars) -> Array:
-        """argmin f(x) + ‖x − v‖²/(2·step)."""
+        """The proximal map, argmin f(x) + ‖x − v‖²/(2·step), of each row.
+
+        Args:
+            v: shape (runs, size).
+            step: a positive number, or a column of them of shape (runs, 1).
+
+        Returns:
+            Shape (runs, size).
+        """
         raise NotImplementedError
 
     def gradient(self, x: Array) -> Array:
+        """The gradient at each row.
+
+        Args:
+            x: shape (runs, size).
+
+        Returns:
+            Shape (runs, size).
+        """
         raise NotImplementedError
 
     @property
     def lipschitz(self) -> float:
+        """A Lipschitz constant of the gradient."""
         raise NotImplementedError
 
 
@@ -40,8 +84,20 @@ def shrink(v: Array, threshold: Scalars) -> Array:
     return v - np.minimum(np.maximum(v, -threshold), threshold)
 
 
+def step_per_row(step: Scalars, rows: Array) -> Array:
+    """A number or a column of steps, as a vector with one step for each row."""
+    return np.broadcast_to(step, (len(rows), 1))[:, 0]
+
+
 class Zero(Function):
-    """The zero function."""
+    """The zero function.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import Zero
+        >>> Zero().prox(np.array([[3.0, -0.5]]), 1.0)
+        array([[ 3. , -0.5]])
+    """
 
     proximal = smooth = True
 
@@ -57,7 +113,17 @@ class Zero(Function):
 
 
 class L1(Function):
-    """Σ weightⱼ|xⱼ|, with one weight or one for each entry."""
+    """Σ weightⱼ|xⱼ|, with one weight or one for each entry.
+
+    Args:
+        weight: a number, or an array of shape (size,); not negative.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import L1
+        >>> L1(2.0).prox(np.array([[3.0, -0.5]]), 0.5)
+        array([[2., 0.]])
+    """
 
     proximal = True
 
@@ -72,7 +138,18 @@ class L1(Function):
 
 
 class Box(Function):
-    """The indicator of lower ≤ x ≤ upper."""
+    """The indicator of lower ≤ x ≤ upper.
+
+    Args:
+        lower: a number, or an array of shape (size,); by default unbounded.
+        upper: likewise.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import Box
+        >>> Box(0.0, 1.0).prox(np.array([[3.0, -0.5]]), 1.0)
+        array([[1., 0.]])
+    """
 
     proximal = True
 
@@ -84,7 +161,17 @@ class Box(Function):
 
 
 class Squares(Function):
-    """½‖x − target‖²."""
+    """½‖x − target‖².
+
+    Args:
+        target: a number, or an array of shape (size,).
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import Squares
+        >>> Squares([1.0, 1.0]).value(np.array([[3.0, 1.0]]))
+        array([2.])
+    """
 
     proximal = smooth = True
     convexity = 1.0
@@ -102,6 +189,7 @@ class Squares(Function):
         return x - self.target
 
     def curvature(self, x: Array) -> Array:
+        """The diagonal of the Hessian at each row, in the shape of `x`."""
         return np.ones_like(x)
 
     @property
@@ -110,7 +198,20 @@ class Squares(Function):
 
 
 class Composed(Function):
-    """outer(Xx) for a smooth `outer`."""
+    """outer(Xx) for a smooth `outer`.
+
+    It has a gradient, but no proximal map.
+
+    Args:
+        outer: a smooth function of vectors of length n.
+        X: an array, a sparse matrix or a SciPy `LinearOperator`, of shape (n, size).
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import Composed, Squares
+        >>> Composed(Squares(), [[1.0, 2.0]]).gradient(np.array([[1.0, 1.0]]))
+        array([[3., 6.]])
+    """
 
     smooth = True
 
@@ -129,7 +230,20 @@ class Composed(Function):
 
 
 class LeastSquares(Composed):
-    """½‖Xx − y‖²."""
+    """½‖Xx − y‖².
+
+    It has both a gradient and a proximal map.
+
+    Args:
+        X: an array, a sparse matrix or a SciPy `LinearOperator`, of shape (n, size).
+        y: shape (n,).
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import LeastSquares
+        >>> LeastSquares(np.eye(2), [2.0, 4.0]).prox(np.zeros((1, 2)), 1.0).round(6)
+        array([[1., 2.]])
+    """
 
     proximal = True
 
@@ -144,13 +258,25 @@ class LeastSquares(Composed):
 
 
 class Separable(Function):
-    """A sum of proximal parts, each on the next so many entries."""
+    """A sum of proximal parts, each on the next so many entries.
+
+    Args:
+        parts: functions that have a proximal map.
+        sizes: the number of consecutive entries that each acts on.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import L1, Separable, Zero
+        >>> Separable([L1(), Zero()], [2, 1]).prox(np.array([[3.0, 3.0, 3.0]]), 1.0)
+        array([[2., 2., 3.]])
+    """
 
     proximal = True
 
     def __init__(self, parts: Sequence[Function], sizes: Sequence[int]) -> None:
         ends = np.cumsum(sizes)
-        self.pieces = [(f, slice(end - size, end)) for f, size, end in zip(parts, sizes, ends)]
+        places = [slice(end - size, end) for size, end in zip(sizes, ends)]
+        self.pieces = list(zip(parts, places))
 
     def value(self, x: Array) -> Array:
         return np.sum([f.value(x[:, place]) for f, place in self.pieces], axis=0)

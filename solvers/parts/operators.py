@@ -31,6 +31,7 @@ class Operator:
         raise NotImplementedError
 
     def adjoint(self, v: Array) -> Array:
+        """Aᵀv, for a vector or for each row."""
         raise NotImplementedError
 
     def times(self, atoms: Any) -> Any:
@@ -39,16 +40,19 @@ class Operator:
 
     def columns(self, index: Array) -> Any:
         """The chosen columns; sparse if the operator is."""
-        ones, place = np.ones(len(index)), (index, np.arange(len(index)))
-        return self.times(sparse.csc_array((ones, place), shape=(self.shape[1], len(index))))
+        entries = (np.ones(len(index)), (index, np.arange(len(index))))
+        selection = sparse.csc_array(entries, shape=(self.shape[1], len(index)))
+        return self.times(selection)
 
     @cached_property
     def column_norms(self) -> Array:
+        """The Euclidean norm of each column."""
         blocks = np.array_split(np.arange(self.shape[1]), 1 + self.shape[1] // 256)
         return np.concatenate([np.linalg.norm(to_dense(self.columns(b)), axis=0) for b in blocks])
 
     @property
     def wide(self) -> bool:
+        """Whether there are fewer rows than columns."""
         return self.shape[0] < self.shape[1]
 
     def _small_product(self, v: Array) -> Array:
@@ -83,8 +87,9 @@ class Operator:
     def solve_shifted(self, q: Array, weight: Scalars, shift: Scalars) -> Array:
         """(weight·AᵀA + shift·I)⁻¹q. One eigendecomposition serves every weight and shift."""
         if min(self.shape) > LARGEST_FACTORISED and not is_dense(self):
-            each = np.broadcast_to(np.column_stack(np.broadcast_arrays(weight, shift)), (len(q), 2))
-            return np.array([self._iterate_shifted(row, *pair) for row, pair in zip(q, each)])
+            pairs = np.column_stack(np.broadcast_arrays(weight, shift))
+            pairs = np.broadcast_to(pairs, (len(q), 2))
+            return np.array([self._iterate_shifted(row, *pair) for row, pair in zip(q, pairs)])
         values, vectors = self.spectrum
         if not self.wide:
             products.count += 2
@@ -106,15 +111,19 @@ class Matrix(Operator):
         self.data, self.transposed, self.shape, self.counted = data, data.T, data.shape, counted
 
     def __call__(self, x: Array) -> Array:
-        products.count += self.counted
+        if self.counted:
+            products.count += 1
         return (self.data @ x.T).T if sparse.issparse(self.data) else x @ self.transposed
 
     def adjoint(self, v: Array) -> Array:
-        products.count += self.counted
+        if self.counted:
+            products.count += 1
         return (self.transposed @ v.T).T if sparse.issparse(self.data) else v @ self.data
 
     def times(self, atoms: Any) -> Any:
-        return self.data @ atoms if sparse.issparse(self.data) else (atoms.T @ self._by_column).T
+        if sparse.issparse(self.data):
+            return self.data @ atoms
+        return (atoms.T @ self._by_column).T
 
     def columns(self, index: Array) -> Any:
         if is_dense(self) and self.data.flags.c_contiguous:
@@ -247,10 +256,12 @@ class Stacked(Operator):
 
 
 def is_dense(operator: Operator) -> bool:
+    """Whether the operator is held as a NumPy array."""
     return isinstance(operator, Matrix) and isinstance(operator.data, np.ndarray)
 
 
 def to_dense(matrix: Any) -> Array:
+    """A dense or sparse matrix as a NumPy array."""
     return matrix.toarray() if sparse.issparse(matrix) else matrix
 
 
@@ -284,9 +295,10 @@ def as_operator(name: str, value: Any) -> Operator:
         return value
     if hasattr(value, "rmatvec"):
         return MatrixFree(value)
-    data = (
-        sparse.csc_array(value, dtype=float) if sparse.issparse(value) else as_floats(name, value)
-    )
+    if sparse.issparse(value):
+        data = sparse.csc_array(value, dtype=float)
+    else:
+        data = as_floats(name, value)
     if data.ndim != 2 or 0 in data.shape:
         raise InputError(f"{name} must be a matrix with rows and columns, not shape {data.shape}")
     if isinstance(data, np.ndarray):

@@ -12,17 +12,26 @@ from .functions import Function, LeastSquares, Squares, Zero
 from .operators import Identity, Operator, dense_matrix
 
 Form = Literal["consensus", "loss-first", "linear", "stacked", "smooth"]
-"""How a model is cut into two blocks.
-
-consensus: penalty(x) + loss(y) with x = y. loss-first: the same with the blocks swapped.
-linear: the data matrix is A and B = −I, so that no step needs a factorisation.
-stacked: linear, with no smooth term left in the first block.
-smooth: every matrix is in B or in a smooth f₂, and f₁ only shrinks.
-"""
+"""How a model is cut into two blocks; `Split` describes each form."""
 
 
 class Point(NamedTuple):
-    """Both blocks and the multiplier."""
+    """Both blocks and the multiplier.
+
+    Each is a vector in `Result.state` and in a `start`; inside a method it has a row for each run.
+
+    Attributes:
+        x: the first block, with an entry for each column of the split's A.
+        y: the second block, with an entry for each column of B.
+        gamma: the multiplier, with an entry for each row of the constraint.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import Lasso, Point, solve
+        >>> start = Point(x=np.ones(2), y=np.ones(2), gamma=np.zeros(2))
+        >>> solve(Lasso(np.eye(2), [3.0, 0.5]), "gadmm", start=start).state.gamma.shape
+        (2,)
+    """
 
     x: Array
     y: Array
@@ -48,7 +57,39 @@ class Rule:
 
 @dataclass(eq=False)
 class Split:
-    """A problem in two blocks. `loss` is a smooth term of the first block, beside `f1`."""
+    """A problem in two blocks: min f₁(x) + loss(x) + f₂(y) subject to Ax + By = b.
+
+    A method finds the one that it works on in `self.split`. A model can offer five forms:
+
+    - "consensus": penalty(x) + loss(y) with x = y.
+    - "loss-first": the same with the blocks swapped.
+    - "linear": the data matrix is A and B = −I, so that no step needs a factorisation.
+    - "stacked": linear, with no smooth term left in the first block.
+    - "smooth": every matrix is in B or in a smooth f₂, and f₁ only shrinks.
+
+    Args:
+        f1: the function of the first block.
+        f2: the function of the second block.
+        A: an operator of shape (m, size of x). `A(x)` and `A.adjoint(v)` act on each row.
+        B: an operator of shape (m, size of y).
+        b: shape (m,).
+        loss: a least-squares term of the first block, beside `f1`.
+        rho: a penalty that suits the data's scale.
+        read: gives the model's variables from batches of x and y; by default they are x.
+        lift: gives x and y from one vector of the model's variables; by default x is that
+            vector and y is Ax − b.
+
+    Attributes:
+        rule: the scales of the residual stopping rule.
+        form: the form under which `Problem.split` made it.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import Lasso
+        >>> split = Lasso(np.ones((3, 2)), np.ones(3)).split("linear")
+        >>> split.A.shape, split.explicit, split.consensus
+        ((3, 2), True, False)
+    """
 
     f1: Function
     f2: Function
@@ -57,17 +98,18 @@ class Split:
     b: Array
     loss: LeastSquares | None = None
     rho: float = 1.0
-    """A penalty that suits the data's scale."""
     read: Callable[[Array, Array], Array] = lambda x, y: x
-    """The model's own variables, from both blocks."""
     lift: Callable[[Array], tuple[Array, Array]] | None = None
-    """Both blocks from the model's variables; by default x is them and y is Ax − b."""
     rule: Rule = field(init=False)
     form: str = field(init=False, default="")
 
     def __post_init__(self) -> None:
         rows, columns = self.A.shape
-        self.rule = Rule(np.sqrt(rows), np.sqrt(columns), float(np.linalg.norm(self.b)))
+        self.rule = Rule(
+            primal_floor=np.sqrt(rows),
+            dual_floor=np.sqrt(columns),
+            offset=float(np.linalg.norm(self.b)),
+        )
 
     @property
     def explicit(self) -> bool:
@@ -81,12 +123,33 @@ class Split:
         return same and self.explicit and not self.b.any()
 
     def lagrangian(self, x: Array, y: Array, gamma: Array) -> Array:
+        """The objective less γᵀ(Ax + By − b), without indicator functions.
+
+        Args:
+            x: shape (runs, columns of A).
+            y: shape (runs, columns of B).
+            gamma: shape (runs, m).
+
+        Returns:
+            Shape (runs,).
+        """
         value = self.f1.value(x) + self.f2.value(y) + (self.loss.value(x) if self.loss else 0.0)
         return value - dots(gamma, self.A(x) + self.B(y) - self.b)
 
     def point_at(self, solution: Array) -> Point:
-        """A start at the model's variables, with the multiplier that they imply, if any."""
-        x, y = self.lift(solution) if self.lift else (solution, self.A(solution) - self.b)
+        """A start at the model's variables, with the multiplier that they imply, if any.
+
+        Args:
+            solution: one vector of the model's variables, as `Problem.pack` gives it.
+
+        Returns:
+            A point of three vectors. Its multiplier is zero unless some block has a smooth
+            function and a multiple of the identity as its operator.
+        """
+        if self.lift:
+            x, y = self.lift(solution)
+        else:
+            x, y = solution, self.A(solution) - self.b
         for f, block, operator in ((self.f2, y, self.B), (self.f1, x, self.A)):
             if f.smooth and isinstance(operator, Identity):
                 return Point(x, y, f.gradient(block[None])[0] / operator.scale)
@@ -95,21 +158,19 @@ class Split:
 
 def is_exact(f: Function, operator: Operator) -> bool:
     """Whether `exact_step` has a closed form."""
-    return isinstance(f, LeastSquares | Squares | Zero) or (
-        f.proximal and isinstance(operator, Identity)
-    )
+    if isinstance(f, LeastSquares | Squares | Zero):
+        return True
+    return f.proximal and isinstance(operator, Identity)
 
 
 def exact_step(f: Function, operator: Operator, v: Array, rho: Array) -> Array:
     """argmin f(x) + ρ/2‖operator(x) − v‖² for each row."""
     if isinstance(operator, Identity):
         return f.prox(v / operator.scale, 1 / (rho * operator.gram_norm))
-    pull: Scalars = 0.0
     if isinstance(f, Squares):
         return operator.solve_shifted(f.target + rho * operator.adjoint(v), rho, 1.0)
-    if isinstance(f, LeastSquares):
-        pull = f.correlation
-    right = pull + rho * operator.adjoint(v)
+    linear_term: Scalars = f.correlation if isinstance(f, LeastSquares) else 0.0
+    right = linear_term + rho * operator.adjoint(v)
     return np.array([_inverse(f, operator, r) @ q for q, r in zip(right, rho[:, 0].tolist())])
 
 

@@ -32,7 +32,9 @@ class Copies(Operator):
 
     def __init__(self, features: int, fused: bool, intercept: bool) -> None:
         self.features, self.fused, self.intercept = features, fused, intercept
-        self.shape = (features + fused * (features - 1), features + intercept)
+        rows = 2 * features - 1 if fused else features
+        columns = features + 1 if intercept else features
+        self.shape = (rows, columns)
         self.gram_norm = 3 + 2 * np.cos(np.pi / features) if fused else 1.0
 
     def __call__(self, x: Array) -> Array:
@@ -52,6 +54,7 @@ class Copies(Operator):
 
 
 def fused_weights(features: int, lam: float, fusion: float) -> Function:
+    """The fused penalty as an ℓ1 norm of β followed by its successive differences."""
     return L1(np.repeat([lam, fusion], [features, features - 1]))
 
 

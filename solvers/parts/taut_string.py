@@ -11,27 +11,33 @@ def denoise(v: Array, width: float) -> Array:
     """argmin ½‖x − v‖² + width·Σ|xⱼ − xⱼ₋₁|.
 
     The running sum of x is the shortest path that stays within `width` of the running sum of v.
-    From the last bend we look ahead until no straight line fits, and bend at the wall that bound.
+    From the last knot we look ahead until no straight line fits between the two bounds, and put
+    the next knot where the line last touched the bound that is in the way.
     """
-    n, x = len(v), np.empty_like(v)
-    start, height = 0, 0.0  # the path's height above the running sum of v
+    n = len(v)
+    x = np.empty_like(v)
+    start = 0
+    height = 0.0  # the path's height above the running sum of v
     while start < n:
-        total, least, most, floor, ceiling = -height, -np.inf, np.inf, start, start
+        total = -height
+        min_slope, max_slope = -np.inf, np.inf
+        lower_contact = upper_contact = start
         end, slope = n - 1, np.nan
         for j in range(start, n):
             total += v[j]
-            room = width if j < n - 1 else 0.0
-            low, high = (total - room) / (j - start + 1), (total + room) / (j - start + 1)
-            if low > most:
-                end, slope, height = ceiling, most, width
+            slack = width if j < n - 1 else 0.0
+            low = (total - slack) / (j - start + 1)
+            high = (total + slack) / (j - start + 1)
+            if low > max_slope:
+                end, slope, height = upper_contact, max_slope, width
                 break
-            if high < least:
-                end, slope, height = floor, least, -width
+            if high < min_slope:
+                end, slope, height = lower_contact, min_slope, -width
                 break
-            if low >= least:
-                least, floor = low, j
-            if high <= most:
-                most, ceiling = high, j
+            if low >= min_slope:
+                min_slope, lower_contact = low, j
+            if high <= max_slope:
+                max_slope, upper_contact = high, j
             slope = low
         for j in range(start, end + 1):
             x[j] = slope

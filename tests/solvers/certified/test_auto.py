@@ -20,9 +20,15 @@ from admmsweep.solvers import (
 )
 
 MODELS = [
-    "Lasso", "ConstrainedLasso", "Dantzig", "LPD", "FusedLasso", "FusedLogistic", "SparseLogistic",
+    "Lasso",
+    "ConstrainedLasso",
+    "Dantzig",
+    "LPD",
+    "FusedLasso",
+    "FusedLogistic",
+    "SparseLogistic",
     "SparseLogistic-ball",
-]  # fmt: skip
+]
 PENALTIES = ("lam", "delta", "fusion")
 each_model = pytest.mark.parametrize("model", MODELS)
 
@@ -166,14 +172,14 @@ def test_a_feature_constant_within_each_class_makes_lpd_infeasible():
     assert solve(LPD(X, labels, 1.0)).certificate.tolist() == [0, 1, 0]
 
 
-@pytest.mark.parametrize("room", [-1, -1e-6, 0, 1e-6])
-def test_inequalities_that_leave_little_room_or_none(room):
+@pytest.mark.parametrize("slack", [-1, -1e-6, 0, 1e-6])
+def test_inequalities_that_leave_little_room_or_none(slack):
     arguments = draw("ConstrainedLasso", WIDE)
     A = np.vstack([arguments["A"], -arguments["A"].sum(axis=0)])
-    b = np.append(arguments["b"], room - arguments["b"].sum())
+    b = np.append(arguments["b"], slack - arguments["b"].sum())
     result = solve(ConstrainedLasso(**arguments | {"A": A, "b": b}))
-    assert result.status == ("infeasible" if room < 0 else "converged")
-    if room < 0:
+    assert result.status == ("infeasible" if slack < 0 else "converged")
+    if slack < 0:
         v = result.certificate
         assert v.min() >= 0 and np.abs(v @ A).max() < 1e-10 and b @ v < 0
 
@@ -202,3 +208,17 @@ def test_a_two_block_problem_goes_to_a_general_method():
     a = draw("Lasso", WIDE)
     result = solve(TwoBlock(L1(a["lam"]), LeastSquares(a["X"], a["y"]), b=np.zeros(WIDE[1])))
     assert result.objective == pytest.approx(solve(Lasso(**a)).objective, rel=1e-6)
+
+
+@each_model
+def test_certified_is_what_auto_finds_and_is_computed_once(model):
+    problem = make(model, draw(model, WIDE))
+    found, result = problem.certified(), solve(problem)
+    np.testing.assert_array_equal(problem.unpack(found.solution)[0], result.coef)
+    assert found.optimality == result.optimality
+    assert problem.certified() is found
+    assert problem.with_penalty(0.9 * problem.penalty_max).certified() is not found
+
+
+def test_a_model_without_a_route_has_no_certified_optimum():
+    assert TwoBlock(L1(), L1(), b=np.zeros(2)).certified() is None

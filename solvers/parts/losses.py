@@ -1,0 +1,58 @@
+"""Losses other than least squares, which `functions` holds."""
+
+import numpy as np
+from scipy.special import expit
+
+from ..arrays import Array, Scalars
+from .functions import Function
+
+
+class Logistic(Function):
+    """The mean of log(1 + exp(−sᵢxᵢ)) over signs s. Finite for every finite x.
+
+    x holds the samples' scores. For a function of coefficients, use `Composed(Logistic(s), X)`.
+
+    Args:
+        signs: each sample's class as +1 or −1, of shape (n,).
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import Logistic
+        >>> Logistic([1, -1]).gradient(np.zeros((1, 2)))
+        array([[-0.25,  0.25]])
+    """
+
+    proximal = smooth = True
+
+    def __init__(self, signs: Array) -> None:
+        self.signs = np.asarray(signs, dtype=float)
+
+    def value(self, x: Array) -> Array:
+        return np.logaddexp(0, -self.signs * x).sum(axis=1) / len(self.signs)
+
+    def gradient(self, x: Array) -> Array:
+        return expit(-self.signs * x) * (self.signs / -len(self.signs))
+
+    def curvature(self, x: Array) -> Array:
+        """The diagonal of the Hessian at each row, in the shape of `x`."""
+        return expit(x) * expit(-x) / len(self.signs)
+
+    @property
+    def lipschitz(self) -> float:
+        return 0.25 / len(self.signs)
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        """The proximal map of each row; see `Function.prox` for the shapes.
+
+        Newton's method, started between the root and the inflection, where it is monotone.
+        """
+        start = self.signs * v
+        weight = step / len(self.signs)
+        margin = np.minimum(np.maximum(start, 0), start + weight)
+        for _ in range(200):
+            sigmoid = expit(-margin)
+            move = (margin - start - weight * sigmoid) / (1 + weight * sigmoid * (1 - sigmoid))
+            margin = margin - move
+            if not np.abs(move).max() > 1e-8:  # what remains is of the order of its square
+                break
+        return self.signs * margin

@@ -1,0 +1,71 @@
+"""Wrappers that turn a user's functions of one vector into a `Function` of a batch."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Array, Scalars
+from .functions import Function, step_per_row
+
+
+class Proximal(Function):
+    """A user's function of one vector, from `value(x)` and `prox(v, step)`.
+
+    Args:
+        value: takes a vector of shape (size,), and returns a number.
+        prox: takes such a vector v and a number, and returns argmin f(x) + ‖x − v‖²/(2·step).
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import Proximal
+        >>> ridge = Proximal(lambda x: x @ x / 2, lambda v, step: v / (1 + step))
+        >>> ridge.prox(np.array([[2.0, 4.0]]), 1.0)
+        array([[1., 2.]])
+    """
+
+    proximal = True
+
+    def __init__(
+        self, value: Callable[[Array], float], prox: Callable[[Array, float], Array]
+    ) -> None:
+        self._value, self._prox = value, prox
+
+    def value(self, x: Array) -> Array:
+        return np.array([self._value(row) for row in x], dtype=float)
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        return np.array([self._prox(row, size) for row, size in zip(v, step_per_row(step, v))])
+
+
+class Smooth(Function):
+    """A user's function of one vector, from `value(x)`, `gradient(x)` and a Lipschitz constant.
+
+    Args:
+        value: takes a vector of shape (size,), and returns a number.
+        gradient: takes such a vector, and returns one of the same shape.
+        lipschitz: a Lipschitz constant of the gradient.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import Smooth
+        >>> square = Smooth(lambda x: x @ x, lambda x: 2 * x, lipschitz=2.0)
+        >>> square.gradient(np.array([[1.0, 2.0]]))
+        array([[2., 4.]])
+    """
+
+    smooth = True
+
+    def __init__(
+        self, value: Callable[[Array], float], gradient: Callable[[Array], Array], lipschitz: float
+    ) -> None:
+        self._value, self._gradient, self._lipschitz = value, gradient, lipschitz
+
+    def value(self, x: Array) -> Array:
+        return np.array([self._value(row) for row in x], dtype=float)
+
+    def gradient(self, x: Array) -> Array:
+        return np.array([self._gradient(row) for row in x])
+
+    @property
+    def lipschitz(self) -> float:
+        return self._lipschitz

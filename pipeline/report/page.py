@@ -5,21 +5,24 @@ import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 from matplotlib.figure import Figure
 
-from ..plots.figures import styled
-from ..tables.formats import Sheet
+from ..plots.style import styled
+from ..tables.sheet import Sheet
 
 
 @dataclass
 class Block:
+    """A part of a page's section. Each field that is given is shown, in this order."""
+
     title: str = ""
     text: str = ""
     sheet: Sheet | None = None
     published: Sheet | None = None
+    """A paper's own table, shown beside `sheet`."""
     figure: Figure | None = None
     name: str = ""
     """The stem of its files, if it is also saved on its own."""
@@ -27,13 +30,15 @@ class Block:
 
 @styled
 def _embed(figure: Figure) -> str:
-    figure.savefig(image := io.BytesIO(), format="png", dpi=100)
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=100)
     return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
 
 
 def write_page(
     path: Path, title: str, lead: Sequence[str], sections: Mapping[str, Sequence[Block]]
 ) -> None:
+    """Write the title, the paragraphs of `lead`, and each section that has any blocks."""
     source = Path(__file__).with_suffix(".html").read_text(encoding="utf-8")
     template = jinja2.Environment(autoescape=True).from_string(source)
     filled = {name: blocks for name, blocks in sections.items() if blocks}
@@ -42,19 +47,29 @@ def write_page(
     path.write_text(page, encoding="utf-8")
 
 
+class _Setup(NamedTuple):
+    """What the launches in one row of the provenance table have in common."""
+
+    command: str
+    seed: str
+    machine: str
+    versions: str
+
+
 def provenance_block(launches: Sequence[Mapping[str, Any]]) -> Block:
-    """Launches that differ in their time alone share a row."""
-    groups: dict[tuple[str, ...], list[Mapping[str, Any]]] = {}
+    """How the runs were made. Launches that differ in their time or sweep alone share a row."""
+    groups: dict[_Setup, list[Mapping[str, Any]]] = {}
     for launch in launches:
-        versions = ", ".join(f"{name} {number}" for name, number in launch["versions"].items())
-        seed = str(launch["sweep"]["seed"])
-        groups.setdefault((launch["command"], seed, launch["machine"], versions), []).append(launch)
-    rows = [
-        [
-            min(one["started"] for one in group),
-            *key,
-            ", ".join(dict.fromkeys(one["sweep"]["name"] for one in group)),
-        ]
-        for key, group in groups.items()
-    ]
-    return Block(sheet=Sheet(["started", "command", "seed", "machine", "versions", "sweeps"], rows))
+        setup = _Setup(
+            command=launch["command"],
+            seed=str(launch["sweep"]["seed"]),
+            machine=launch["machine"],
+            versions=", ".join(f"{name} {number}" for name, number in launch["versions"].items()),
+        )
+        groups.setdefault(setup, []).append(launch)
+    rows = []
+    for setup, group in groups.items():
+        started = min(launch["started"] for launch in group)
+        sweeps = dict.fromkeys(launch["sweep"]["name"] for launch in group)
+        rows.append([started, *setup, ", ".join(sweeps)])
+    return Block(sheet=Sheet(["started", *_Setup._fields, "sweeps"], rows))

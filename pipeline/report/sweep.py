@@ -2,60 +2,87 @@
 
 from pathlib import Path
 
+from matplotlib.figure import Figure
+
 from ..errors import StoreError
-from ..plots import figures as plots
+from ..plots.parameters import plot_heat_map, plot_metric
+from ..plots.profiles import plot_profiles
+from ..plots.traces import plot_traces
 from ..store.reader import StoredRuns
 from ..tables.aggregate import averaged_runs, table
-from ..tables.formats import Sheet, sheet_of
+from ..tables.comparisons import best_settings, cost_name
+from ..tables.formats import sheet_of
+from ..tables.sheet import Sheet
 from ..tables.status import failures
-from .comparisons import best_settings, cost_name, plot_heat_map, plot_profiles
 from .page import Block, provenance_block, write_page
 
-MOST_ROWS = 500
+MAX_ROWS = 500
+MAX_PARAMETER_FIGURES = 3
+MAX_WARNINGS = 20
 
 
-def _cut(sheet: Sheet) -> Sheet:
-    more = f"The first {MOST_ROWS} of {len(sheet.rows)} rows; `admmsweep table` prints them all."
-    return Sheet(
-        sheet.header, sheet.rows[:MOST_ROWS], sheet.notes + [more] * (len(sheet.rows) > MOST_ROWS)
-    )
+def _truncated(sheet: Sheet) -> Sheet:
+    if len(sheet.rows) <= MAX_ROWS:
+        return sheet
+    note = f"The first {MAX_ROWS} of {len(sheet.rows)} rows; `admmsweep table` prints them all."
+    return Sheet(sheet.header, sheet.rows[:MAX_ROWS], [*sheet.notes, note])
+
+
+def _swept_parameters(store: StoredRuns) -> list[str]:
+    """The numeric parameters that vary: the solvers' first, then those with the most values."""
+    numeric = store.frame[store.parameters].drop(columns="repetition").select_dtypes("number")
+    counts = numeric.nunique()
+    of_solvers = store.attrs["solver_parameters"]
+    varying = counts.index[counts > 1]
+    return sorted(varying, key=lambda name: (name not in of_solvers, -counts[name]))
 
 
 def _figures(store: StoredRuns, metric: str, cost: str) -> list[Block]:
-    """The parameters drawn are the numeric ones with the most values, the solvers' first."""
-    counts = (
-        store.frame[store.parameters].drop(columns="repetition").select_dtypes("number").nunique()
-    )
-    own = store.attrs["solver_parameters"]
-    axes = sorted(counts.index[counts > 1], key=lambda name: (name not in own, -counts[name]))
-    drawn = {
-        f"{metric} against {name}": plots.plot_metric(store, metric, name) for name in axes[:3]
-    }
-    maps = plot_heat_map(store, metric, *axes[:2]) if len(axes) > 1 else None
-    others = {
-        "Convergence": plots.plot_traces(store) if store.traces else None,
-        f"Heat map of {metric}": maps,
-        "Performance profiles": plot_profiles(store, cost),
-    }
-    return [Block(title, figure=figure) for title, figure in (drawn | others).items() if figure]
+    parameters = _swept_parameters(store)
+    figures: dict[str, Figure | None] = {}
+    for name in parameters[:MAX_PARAMETER_FIGURES]:
+        figures[f"{metric} against {name}"] = plot_metric(store, metric, name)
+    if store.traces:
+        figures["Convergence"] = plot_traces(store)
+    if len(parameters) > 1:
+        x, y = parameters[:2]
+        figures[f"Heat map of {metric}"] = plot_heat_map(store, metric, x, y)
+    figures["Performance profiles"] = plot_profiles(store, cost)
+    return [Block(title, figure=figure) for title, figure in figures.items() if figure]
 
 
 def write_report(store: StoredRuns, path: Path, metric: str | None = None) -> None:
+    """Write one self-contained page about a store's runs.
+
+    Args:
+        store: An open store.
+        path: The HTML file.
+        metric: The result to draw against the parameters. By default it is seconds if every run
+            has solo timing, and else iterations.
+
+    Raises:
+        StoreError: If the store has no runs.
+    """
     if store.frame.empty:
         raise StoreError(f"{store.location} has no runs to report")
-    counts, cost, failed = store.frame["status"].value_counts(), cost_name(store), failures(store)
-    warned = store.column("warning")[store.frame.index].unique()
-    launches, measured = store.attrs["provenance"], averaged_runs(store).any()
-    lead = [
-        launches[-1]["sweep"]["description"],
-        f"{len(store.frame)} runs: " + ", ".join(f"{n} {name}" for name, n in counts.items()) + ".",
-    ]
+    launches = store.attrs["provenance"]
+    statuses = store.frame["status"].value_counts()
+    counts = ", ".join(f"{count} {status}" for status, count in statuses.items())
+    lead = [launches[-1]["sweep"]["description"], f"{len(store.frame)} runs: {counts}."]
+    best: list[Block] = []
+    figures: list[Block] = []
+    if averaged_runs(store).any():
+        cost = cost_name(store)
+        best = [Block(sheet=_truncated(best_settings(store, cost)))]
+        figures = _figures(store, metric or cost, cost)
+    failed = failures(store)
+    warnings = store.column("warning")[store.frame.index].unique()
     sections = {
-        "Best setting": [Block(sheet=_cut(best_settings(store, cost)))] * int(measured),
-        "Averages": [Block(sheet=_cut(sheet_of(table(store))))],
-        "Figures": _figures(store, metric or cost, cost) if measured else [],
+        "Best setting": best,
+        "Averages": [Block(sheet=_truncated(sheet_of(table(store))))],
+        "Figures": figures,
         "Failures": [Block(sheet=failed) if failed.rows else Block(text="No run failed.")],
-        "Warnings": [Block(text=text) for text in warned[:20] if text],
+        "Warnings": [Block(text=text) for text in warnings[:MAX_WARNINGS] if text],
         "Provenance": [provenance_block(launches)],
     }
     write_page(path, store.attrs["name"], lead, sections)

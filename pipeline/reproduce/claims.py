@@ -7,11 +7,18 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-OUTCOMES = HOLDS, FAILS, INCONCLUSIVE, NOT_RUN = "holds", "does not hold", "inconclusive", "not run"
+HOLDS = "holds"
+FAILS = "does not hold"
+INCONCLUSIVE = "inconclusive"
+NOT_RUN = "not run"
+NOT_JUDGED = "not judged"
+OUTCOMES = (HOLDS, FAILS, INCONCLUSIVE, NOT_RUN, NOT_JUDGED)
 
 
 @dataclass(frozen=True)
 class Claim:
+    """The test of one claim in one case: a row of the table of claims."""
+
     claim: str
     case: str
     statistic: str
@@ -20,31 +27,46 @@ class Claim:
     verdict: str
     note: str = ""
 
-    def doubted(self, verdict: str, reason: str) -> Self:
-        """Withdraw this verdict, if it is the one that the reason undermines."""
-        return replace(
-            self, verdict=INCONCLUSIVE if self.verdict == verdict else self.verdict, note=reason
-        )
+    def withdrawing(self, verdict: str, reason: str) -> Self:
+        """Note the reason. If it undermines the present verdict, that becomes inconclusive."""
+        if self.verdict == verdict:
+            return replace(self, verdict=INCONCLUSIVE, note=reason)
+        return replace(self, note=reason)
 
 
 def paired(
-    claim: str, case: str, statistic: str, found: pd.Series, below: bool, ratio: bool = True
+    claim: str, case: str, statistic: str, found: pd.Series, *, below: bool, ratio: bool = True
 ) -> Claim:
-    """Holds if the 95% interval is on the claimed side: of 1 for ratios, of 0 for differences.
+    """Test a claim. It holds if the 95% interval of the mean lies on the claimed side.
 
-    Ratios are averaged geometrically.
+    Args:
+        claim: What the paper says.
+        case: The problem on which it is tested.
+        statistic: What `found` measures.
+        found: The statistic's value on each instance.
+        below: Whether the claim is that the statistic is below its neutral value, or above it.
+        ratio: Whether it is a ratio, which is averaged geometrically and compared with 1, or a
+            difference, which is compared with 0.
     """
-    with np.errstate(all="ignore"):
-        found = np.log(found.astype(float)) if ratio else found.astype(float)
+    found = found.astype(float)
+    if ratio:
+        with np.errstate(all="ignore"):
+            found = np.log(found)
     found = found[np.isfinite(found)]
     if len(found) < 2:
-        return Claim(
-            claim, case, statistic, "–", len(found), INCONCLUSIVE if len(found) else NOT_RUN
-        )
-    half = stats.t.ppf(0.975, len(found) - 1) * found.sem()
-    ends = found.mean() + np.array([0, -half, half])
-    sides = set(np.sign(ends) * (-1 if below else 1))
-    verdict = HOLDS if sides == {1} else FAILS if sides == {-1} else INCONCLUSIVE
-    with np.errstate(over="ignore"):
-        interval = "{:.3g} [{:.3g}, {:.3g}]".format(*(np.exp(ends) if ratio else ends))
+        verdict = NOT_RUN if found.empty else INCONCLUSIVE
+        return Claim(claim, case, statistic, "–", len(found), verdict)
+    mean = found.mean()
+    half_width = stats.t.ppf(0.975, len(found) - 1) * found.sem()
+    low, high = mean - half_width, mean + half_width
+    if high < 0:
+        verdict = HOLDS if below else FAILS
+    elif low > 0:
+        verdict = FAILS if below else HOLDS
+    else:
+        verdict = INCONCLUSIVE
+    if ratio:
+        with np.errstate(over="ignore"):
+            mean, low, high = np.exp([mean, low, high])
+    interval = f"{mean:.3g} [{low:.3g}, {high:.3g}]"
     return Claim(claim, case, statistic, interval, len(found), verdict)

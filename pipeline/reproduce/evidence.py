@@ -8,14 +8,15 @@ import pandas as pd
 
 from ...solvers.arrays import Array
 from ..plan.planner import Plan
-from ..plots.figures import mean_trace
 from ..results import Store
-from ..tables.aggregate import AVERAGED
-from ..tables.formats import spread
+from ..tables.aggregate import AVERAGED, MeanTrace, mean_trace
+from ..tables.rounding import mean_and_sd
 
 
 @dataclass
 class Evidence:
+    """The store and the plan of each sweep that was run, by the sweep's name."""
+
     stores: dict[str, Store] = field(default_factory=dict)
     plans: dict[str, Plan] = field(default_factory=dict)
     missing: dict[str, str] = field(default_factory=dict)
@@ -32,21 +33,26 @@ class Evidence:
         frame = self._frames[sweep]
         chosen = np.ones(len(frame), dtype=bool)
         for name, value in filters.items():
-            chosen &= name in frame and frame[name].to_numpy() == value
+            if name not in frame:
+                return frame.head(0)
+            chosen &= frame[name].to_numpy() == value
         return frame[chosen]
 
     def vectors(self, sweep: str, name: str, runs: pd.DataFrame) -> Array:
         """The traces or coefficients of these runs, one in each row."""
         return self.stores[sweep].variables.arrays[name].oindex[runs.index.to_numpy()]
 
-    def grid(self, sweep: str) -> Array:
+    def recorded_iterations(self, sweep: str) -> Array:
+        """The iteration that each column of the sweep's traces belongs to."""
         return self.stores[sweep].variables.read("iteration")
 
-    def curve(self, sweep: str, name: str, runs: pd.DataFrame) -> tuple[Array, Array]:
+    def curve(self, sweep: str, name: str, runs: pd.DataFrame) -> MeanTrace:
         """The mean trace of these runs."""
         if values(runs, "iterations").empty:
-            return np.empty(0), np.empty(0)
-        return mean_trace(self.stores[sweep], name, pd.Series(0, runs.index), 1)[0]
+            return MeanTrace(np.empty(0), np.empty(0))
+        one_cell = pd.Series(0, runs.index)
+        (trace,) = mean_trace(self.stores[sweep], name, one_cell, size=1)
+        return trace
 
 
 def values(runs: pd.DataFrame, name: str) -> pd.Series:
@@ -57,13 +63,14 @@ def values(runs: pd.DataFrame, name: str) -> pd.Series:
 
 
 def summary(runs: pd.DataFrame, name: str) -> str:
+    """One result's mean ± standard deviation."""
     found = values(runs, name)
-    return spread(found.mean(), found.std())
+    return mean_and_sd(found.mean(), found.std())
 
 
 def outcome(runs: pd.DataFrame) -> str:
     """Such as "8 converged, 2 max_iter"."""
-    return (
-        ", ".join(f"{n} {status}" for status, n in runs["status"].value_counts().items())
-        or "not run"
-    )
+    if runs.empty:
+        return "not run"
+    counts = runs["status"].value_counts()
+    return ", ".join(f"{count} {status}" for status, count in counts.items())

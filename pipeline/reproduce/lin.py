@@ -3,19 +3,20 @@
 import re
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...solvers.arrays import Array
-from ..plots import figures as plots
+from ..plots.layout import grid
+from ..plots.style import styled
 from ..report.page import Block
-from ..tables.formats import Sheet
+from ..tables.sheet import Sheet
 from .chapter import Chapter
 from .claims import Claim, paired
 from .evidence import Evidence, outcome, summary, values
-from .verdicts import Cell, Measured, judge, lay_out, published
+from .verdicts import Cell, Judged, Measured, Place, comparison_block, judge, published
 
 CITATION = (
     "Lin, Ma and Zhang: An extragradient-based alternating direction method for convex minimization"
@@ -40,32 +41,48 @@ def _jumps(evidence: Evidence, runs: pd.DataFrame) -> pd.Series:
     return pd.Series(large.sum(axis=1), runs["repetition"], dtype=float)
 
 
-def _measure(evidence: Evidence, cell: Cell) -> Measured:
-    if cell.table == "1":
-        runs = _fused_runs(evidence, cell.case, "egadm")
-        found = _jumps(evidence, runs) if cell.quantity == "jumps" else values(runs, cell.quantity)
-        return Measured(runs, found, UNSTATED * bool(len(runs)), comparable=False)
+def _measure_fused(evidence: Evidence, cell: Cell) -> Measured:
+    runs = _fused_runs(evidence, cell.case, "egadm")
+    found = _jumps(evidence, runs) if cell.quantity == "jumps" else values(runs, cell.quantity)
+    return Measured(runs, found, note="" if runs.empty else UNSTATED, comparable=False)
+
+
+def _measure_lasso(evidence: Evidence, cell: Cell) -> Measured:
     step, n, d = map(float, re.findall(r"[\d.]+", cell.case))
-    method, _, inner = cell.method.partition("-")
-    filters: dict[str, Any] = (
-        {"method": "inexact-admm", "inner_steps": int(inner)} if inner else {"method": method}
-    )
-    filters |= {} if method == "ista" else {"step" if method == "egadm" else "rho": step}
+    method, _, inner_steps = cell.method.partition("-")
+    filters: dict[str, Any] = {"method": method}
+    if inner_steps:
+        filters = {"method": "inexact-admm", "inner_steps": int(inner_steps)}
+    if method == "egadm":
+        filters["step"] = step
+    elif method != "ista":
+        filters["rho"] = step
     runs = evidence.runs("lin-lasso", n=n, d=d, **filters)
     found = values(runs, cell.quantity)
-    if cell.quantity == "iterations":  # the paper shows a run that never arrives as its limit
-        lost = runs[runs["status"] == "diverged"]
-        found = (
-            pd.concat([found, lost.set_index("repetition")["max_iter"].astype(float)])
-            if len(lost)
-            else found
-        )
-    recounted = bool(inner) and cell.quantity == "matvecs" and not runs.empty
-    return Measured(runs, found, COUNTING * recounted, not recounted)
+    diverged = runs[runs["status"] == "diverged"]
+    if cell.quantity == "iterations" and not diverged.empty:
+        # The paper shows a run that never reaches the target as its iteration limit.
+        limits = diverged.set_index("repetition")["max_iter"].astype(float)
+        found = pd.concat([found, limits])
+    if inner_steps and cell.quantity == "matvecs" and not runs.empty:
+        return Measured(runs, found, note=COUNTING, comparable=False)
+    return Measured(runs, found)
 
 
-def _fits(evidence: Evidence, **filters: Any) -> tuple[Array, Array]:
-    """The true and the fitted coefficients, a row for each repetition."""
+def _measure(evidence: Evidence, cell: Cell) -> Measured:
+    if cell.table == "1":
+        return _measure_fused(evidence, cell)
+    return _measure_lasso(evidence, cell)
+
+
+class Coefficients(NamedTuple):
+    """Each has a row for each repetition, and a column for each feature."""
+
+    true: Array
+    fitted: Array
+
+
+def _coefficients(evidence: Evidence, **filters: Any) -> Coefficients:
     runs = evidence.runs("lin-figures", **filters)
     instances = evidence.plans["lin-figures"].instances
     chosen = [one for one in instances if filters.items() <= one.coordinates.items()]
@@ -74,50 +91,61 @@ def _fits(evidence: Evidence, **filters: Any) -> tuple[Array, Array]:
         for one in chosen
     ]
     truths = np.array([data.truth for data in drawn])
-    return truths, evidence.vectors("lin-figures", "coef", runs)[:, : truths.shape[1]]
+    fits = evidence.vectors("lin-figures", "coef", runs)
+    return Coefficients(true=truths, fitted=fits[:, : truths.shape[1]])
 
 
-@plots.styled
+@styled
+def _coefficient_figure(number: int, title: str, panels: dict[str, Array]) -> Block:
+    """Each panel shows the first repetition of its coefficients."""
+    figure, axes = grid(2, 2, width=4.6, height=2.4)
+    for panel, (name, repetitions) in zip(axes.flat, panels.items()):
+        coef = repetitions[0]
+        panel.plot(np.arange(1, len(coef) + 1), coef, lw=1, drawstyle="steps-mid")
+        panel.set(xlabel="feature", ylabel="coefficient")
+        panel.set_title(name, loc="left")
+    text = "The first instance, by egadm. Labels carry no scale, so only the shapes compare."
+    return Block(f"Figure {number}: {title}", text, figure=figure, name=f"lin-figure{number}")
+
+
 def _figures(evidence: Evidence) -> list[Block]:
-    panels: dict[int, dict[str, Array]] = {1: {}, 2: {}}
-    for scheme in (1, 2):
-        truths, fits = _fits(evidence, model="fused-logistic", scheme=scheme)
-        panels[1] |= {f"pattern (5.{scheme})": truths[0], f"fused fit to (5.{scheme})": fits[0]}
-    panels[2] = {"fused": fits[0]}
-    panels[2] |= {f"sparse, radius {r}": _fits(evidence, radius=r)[1][0] for r in RADII}
-    blocks = []
-    for number, title in ((1, "the patterns and their fused fits"), (2, "fused against sparse")):
-        figure, axes = plots.grid(2, 2, 4.6, 2.4)
-        for panel, (name, coef) in zip(axes.flat, panels[number].items()):
-            panel.plot(np.arange(1, len(coef) + 1), coef, lw=1, drawstyle="steps-mid")
-            panel.set(xlabel="feature", ylabel="coefficient")
-            panel.set_title(name, loc="left")
-        text = "The first instance, by egadm. Labels carry no scale, so only the shapes compare."
-        blocks.append(
-            Block(f"Figure {number}: {title}", text, figure=figure, name=f"lin-figure{number}")
-        )
-    return blocks
+    first = _coefficients(evidence, model="fused-logistic", scheme=1)
+    second = _coefficients(evidence, model="fused-logistic", scheme=2)
+    patterns = {
+        "pattern (5.1)": first.true,
+        "fused fit to (5.1)": first.fitted,
+        "pattern (5.2)": second.true,
+        "fused fit to (5.2)": second.fitted,
+    }
+    fits = {"fused": second.fitted}
+    for radius in RADII:
+        fits[f"sparse, radius {radius}"] = _coefficients(evidence, radius=radius).fitted
+    return [
+        _coefficient_figure(1, "the patterns and their fused fits", patterns),
+        _coefficient_figure(2, "fused against sparse", fits),
+    ]
 
 
 def _claim(evidence: Evidence) -> Claim:
     def correlations(**filters: Any) -> Array:
-        return np.array([np.corrcoef(*pair)[0, 1] for pair in zip(*_fits(evidence, **filters))])
+        found = _coefficients(evidence, **filters)
+        return np.array(
+            [np.corrcoef(true, fit)[0, 1] for true, fit in zip(found.true, found.fitted)]
+        )
 
     sparse = np.max([correlations(radius=radius) for radius in RADII], axis=0)
     gains = pd.Series(correlations(model="fused-logistic", scheme=2) - sparse)
+    claim = "the fused model recovers the ordering"
     statistic = "correlation with the truth, fused − best sparse"
-    return paired(
-        "the fused model recovers the ordering", "pattern (5.2)", statistic, gains, False, False
-    )
+    return paired(claim, "pattern (5.2)", statistic, gains, below=False, ratio=False)
 
 
 def _findings(evidence: Evidence) -> Iterator[Block]:
     names = ("iterations", "objective", "optimum")
-    rows = [
-        [reading, *(summary(runs, name) for name in names), outcome(runs)]
-        for reading, method in (("printed", "egadm-printed"), ("corrected", "egadm"))
-        for runs in [evidence.runs("lin-printed", method=method)]
-    ]
+    rows = []
+    for reading, method in (("printed", "egadm-printed"), ("corrected", "egadm")):
+        runs = evidence.runs("lin-printed", method=method)
+        rows.append([reading, *(summary(runs, name) for name in names), outcome(runs)])
     yield Block(
         "Lin et al.: Algorithm 1 has the new y in a predictor",
         "Scheme (2.3) needs the old one. As printed the step is implicit; solved exactly, it has "
@@ -128,14 +156,18 @@ def _findings(evidence: Evidence) -> Iterator[Block]:
     printed = {(c.case, c.quantity): c.value for c in published("lin") if c.table == "1"}
     rows = []
     for case in dict.fromkeys(case for case, _ in printed):
-        ours, best = (_fused_runs(evidence, case, method) for method in ("egadm", "auto"))
+        ours = _fused_runs(evidence, case, "egadm")
+        best = _fused_runs(evidence, case, "auto")
         rows.append(
             [
-                case, printed[case, "iterations"], printed[case, "nonzeros"], outcome(ours),
+                case,
+                printed[case, "iterations"],
+                printed[case, "nonzeros"],
+                outcome(ours),
                 *(summary(ours, name) for name in ("iterations", "nonzeros", "objective")),
                 *(summary(best, name) for name in ("objective", "nonzeros")),
             ]
-        )  # fmt: skip
+        )
     header = [
         "size",
         "published iterations",
@@ -143,34 +175,47 @@ def _findings(evidence: Evidence) -> Iterator[Block]:
         "egadm",
         "iterations",
         "nonzeros",
+        "objective",
+        "optimum",
+        "nonzeros at the optimum",
     ]
     yield Block(
         "Lin et al.: Table 1 gives no step, stopping rule or weights",
         "Run at the weights of its Fig 2, with the safe step and the residual rule at 1e-4.",
-        Sheet([*header, "objective", "optimum", "nonzeros at the optimum"], rows),
+        Sheet(header, rows),
         name="lin-table1-readings",
     )
 
 
-def _place(cell: Cell) -> tuple[str, str]:
-    return cell.case, cell.quantity if cell.table == "1" else f"{cell.method} {cell.quantity}"
+def _place(cell: Cell) -> Place:
+    if cell.table == "1":
+        return Place(row=cell.case, column=cell.quantity)
+    return Place(row=cell.case, column=f"{cell.method} {cell.quantity}")
+
+
+def _table(cells: list[Judged], table: str) -> Block:
+    if table == "1":
+        subject = "fused logistic regression"
+        note = f"Jumps are differences above {JUMP:g} of the largest coefficient; {UNSTATED}."
+    else:
+        subject = "the lasso, to the objective of 100 ISTA steps"
+        note = f"A diverged run counts as 1,000 iterations; {COUNTING}."
+    return comparison_block(
+        [one for one in cells if one.cell.table == table],
+        title=f"Table {table}: {subject}",
+        name=f"lin-table{table}",
+        place=_place,
+        notes=[note],
+    )
 
 
 def chapter(evidence: Evidence) -> Chapter:
-    found = Chapter(CITATION, claims=[_claim(evidence)], findings=list(_findings(evidence)))
-    found.cells = judge(published("lin"), partial(_measure, evidence), 1, evidence.quick)
-    race = (
-        "the lasso, to the objective of 100 ISTA steps",
-        f"A diverged run counts as 1,000 iterations; {COUNTING}.",
+    cells = judge(published("lin"), partial(_measure, evidence), averaged=1, quick=evidence.quick)
+    tables = [_table(cells, table) for table in ("1", "2", "3")]
+    return Chapter(
+        CITATION,
+        cells=cells,
+        claims=[_claim(evidence)],
+        blocks=tables + _figures(evidence),
+        findings=list(_findings(evidence)),
     )
-    fused = (
-        "fused logistic regression",
-        f"Jumps are differences above {JUMP:g} of the largest coefficient; {UNSTATED}.",
-    )
-    for table, (title, note) in {"1": fused, "2": race, "3": race}.items():
-        sheets = lay_out(
-            [one for one in found.cells if one.cell.table == table], "", _place, [note]
-        )
-        found.blocks.append(Block(f"Table {table}: {title}", "", *sheets, name=f"lin-table{table}"))
-    found.blocks += _figures(evidence)
-    return found

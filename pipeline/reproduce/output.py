@@ -1,62 +1,84 @@
 """The files of a reproduction: tables, figures, the comparison and the report."""
 
-import importlib
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import astuple, replace
 from pathlib import Path
 
 import pandas as pd
 
-from ..plots.figures import save
+from ..plots.style import save
 from ..report.page import Block, provenance_block, write_page
-from ..tables.formats import Sheet, to_csv
+from ..tables.sheet import Sheet, to_csv
+from . import fang, lin, peng, tian
 from .chapter import Chapter
-from .claims import OUTCOMES, Claim
+from .claims import NOT_JUDGED, OUTCOMES, Claim
 from .evidence import Evidence
-from .verdicts import RULE, VERDICTS
+from .verdicts import RULE, VERDICTS, Judged
 
+CHAPTERS: dict[str, Callable[[Evidence], Chapter]] = {
+    "fang": fang.chapter,
+    "tian": tian.chapter,
+    "peng": peng.chapter,
+    "lin": lin.chapter,
+}
 COLUMNS = ["paper", "table", "cell", "published", "measured", "sd", "runs", "verdict", "note"]
 FORMS = {"md": "markdown", "csv": "csv", "tex": "latex"}
 QUICK = "Quick run: few repetitions, few iterations and small problems. No verdict is given."
 
 
-def _scorecard(chapters: dict[str, Chapter]) -> Sheet:
-    counts: dict[tuple[str, str], Counter[str]] = {}
-    for one in (one for chapter in chapters.values() for one in chapter.cells):
-        counts.setdefault((one.cell.paper, one.cell.table), Counter())[one.verdict] += 1
-    rows = [[*key, *(str(count[name] or "") for name in VERDICTS)] for key, count in counts.items()]
-    total = sum(counts.values(), Counter[str]())
-    return Sheet(
-        ["paper", "table", *VERDICTS], [*rows, ["all", "", *(str(total[n]) for n in VERDICTS)]]
-    )
+def _count_rows(
+    counts: dict[tuple[str, str], Counter[str]], verdicts: Sequence[str]
+) -> list[list[str]]:
+    """Each key, and then its count of each verdict. A zero is left blank."""
+    return [[*key, *(str(count[name] or "") for name in verdicts)] for key, count in counts.items()]
 
 
-def _claim_sheets(claims: list[tuple[str, Claim]]) -> tuple[Sheet, Sheet]:
+def _scorecard(cells: list[Judged]) -> Sheet:
+    """How many cells of each published table have each verdict."""
+    counts: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+    for judged in cells:
+        counts[judged.cell.paper, judged.cell.table][judged.verdict] += 1
+    total = Counter(judged.verdict for judged in cells)
+    last_row = ["all", "", *(str(total[name]) for name in VERDICTS)]
+    return Sheet(["paper", "table", *VERDICTS], [*_count_rows(counts, VERDICTS), last_row])
+
+
+def _claim_sheets(chapters: dict[str, Chapter], quick: bool) -> tuple[Sheet, Sheet]:
     """How many cases bear out each claim, and then every case."""
-    counts: dict[tuple[str, str], Counter[str]] = {}
-    for paper, claim in claims:
-        counts.setdefault((paper, claim.claim), Counter())[claim.verdict] += 1
-    ordered = sorted(claims, key=lambda pair: list(counts).index((pair[0], pair[1].claim)))
-    header = ["claim", "case", "statistic", "mean [95% interval]", "instances", "verdict", "note"]
-    cases = Sheet(header, [list(map(str, astuple(claim))) for _, claim in ordered])
-    cases.marks = {(row, 5): claim.verdict for row, (_, claim) in enumerate(ordered)}
-    seen = [name for name in (*OUTCOMES, "not judged") if any(c[name] for c in counts.values())]
-    rows = [[*key, *(str(count[name] or "") for name in seen)] for key, count in counts.items()]
-    return Sheet(["paper", "claim", *seen], rows), cases
-
-
-def _save(block: Block, out: Path, quick: bool) -> None:
-    if block.sheet:
-        (out / "tables").mkdir(parents=True, exist_ok=True)
-        sheet = replace(block.sheet, notes=block.sheet.notes + [QUICK] * quick)
-        # CSV has no place for notes but further rows.
-        padded = [[note, *[""] * (len(sheet.header) - 1)] for note in sheet.notes]
-        for suffix, form in FORMS.items():
-            text = (replace(sheet, rows=sheet.rows + padded) if form == "csv" else sheet).render(
-                form
+    groups: dict[tuple[str, str], list[Claim]] = defaultdict(list)
+    for paper, chapter in chapters.items():
+        for claim in chapter.claims:
+            groups[paper, claim.claim].append(
+                replace(claim, verdict=NOT_JUDGED) if quick else claim
             )
-            (out / "tables" / f"{block.name}.{suffix}").write_text(text, encoding="utf-8")
+    claims = [claim for group in groups.values() for claim in group]
+
+    counts = {key: Counter(claim.verdict for claim in group) for key, group in groups.items()}
+    seen = [name for name in OUTCOMES if any(claim.verdict == name for claim in claims)]
+    overview = Sheet(["paper", "claim", *seen], _count_rows(counts, seen))
+
+    header = ["claim", "case", "statistic", "mean [95% interval]", "instances", "verdict", "note"]
+    rows = [[str(value) for value in astuple(claim)] for claim in claims]
+    marks = {(row, header.index("verdict")): claim.verdict for row, claim in enumerate(claims)}
+    return overview, Sheet(header, rows, marks=marks)
+
+
+def _save_sheet(sheet: Sheet, folder: Path, name: str, quick: bool) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    if quick:
+        sheet = replace(sheet, notes=[*sheet.notes, QUICK])
+    # CSV has no place for notes but further rows.
+    padding = [""] * (len(sheet.header) - 1)
+    with_note_rows = replace(sheet, rows=sheet.rows + [[note, *padding] for note in sheet.notes])
+    for suffix, form in FORMS.items():
+        written = with_note_rows if form == "csv" else sheet
+        (folder / f"{name}.{suffix}").write_text(written.render(form), encoding="utf-8")
+
+
+def _save_block(block: Block, out: Path, quick: bool) -> None:
+    if block.sheet:
+        _save_sheet(block.sheet, out / "tables", block.name, quick)
     if block.figure:
         if quick:
             block.figure.suptitle("Quick run, not the paper's experiment", color="tab:red", size=9)
@@ -65,17 +87,18 @@ def _save(block: Block, out: Path, quick: bool) -> None:
 
 
 def write_all(papers: Sequence[str], evidence: Evidence, out: Path) -> str:
-    """Returns the scorecard as text."""
-    chapters: dict[str, Chapter] = {
-        paper: importlib.import_module(f".{paper}", __package__).chapter(evidence)
-        for paper in papers
-    }
-    claims = [
-        (paper, replace(claim, verdict="not judged") if evidence.quick else claim)
-        for paper, chapter in chapters.items()
-        for claim in chapter.claims
+    """Write the papers' tables, figures, comparison.csv and report.html into the folder `out`.
+
+    Returns:
+        The scorecard, as text.
+    """
+    chapters = {paper: CHAPTERS[paper](evidence) for paper in papers}
+    cells = [judged for chapter in chapters.values() for judged in chapter.cells]
+    overview, cases = _claim_sheets(chapters, evidence.quick)
+    scorecard = _scorecard(cells)
+    launches = [
+        launch for store in evidence.stores.values() for launch in store.attrs["provenance"]
     ]
-    (overview, cases), scorecard = _claim_sheets(claims), _scorecard(chapters)
     absent = [f"{name} was not run. {advice}" for name, advice in evidence.missing.items()]
     colours = " In the tables, green cells agree, and red ones in italics differ."
     sections = {
@@ -89,20 +112,14 @@ def write_all(papers: Sequence[str], evidence: Evidence, out: Path) -> str:
         ],
         **{paper: [Block(text=c.citation), *c.blocks] for paper, c in chapters.items()},
         "Printed and corrected": [block for c in chapters.values() for block in c.findings],
-        "Provenance": [
-            provenance_block(
-                [one for s in evidence.stores.values() for one in s.attrs["provenance"]]
-            )
-        ],
+        "Provenance": [provenance_block(launches)],
     }
-    for block in (block for blocks in sections.values() for block in blocks if block.name):
-        _save(block, out, evidence.quick)
-    rows = [one.row() for chapter in chapters.values() for one in chapter.cells]
-    (out / "comparison.csv").write_text(
-        to_csv(pd.DataFrame(rows, columns=COLUMNS)), encoding="utf-8"
-    )
-    write_page(
-        out / "report.html", "Reproduction of the papers", [QUICK] * evidence.quick, sections
-    )
-    parts = [overview.render("text"), scorecard.render("text"), *absent, *[QUICK] * evidence.quick]
-    return "\n".join(parts)
+    for blocks in sections.values():
+        for block in blocks:
+            if block.name:
+                _save_block(block, out, evidence.quick)
+    comparison = pd.DataFrame([judged.row() for judged in cells], columns=COLUMNS)
+    (out / "comparison.csv").write_text(to_csv(comparison), encoding="utf-8")
+    caveats = [QUICK] if evidence.quick else []
+    write_page(out / "report.html", "Reproduction of the papers", caveats, sections)
+    return "\n".join([overview.render("text"), scorecard.render("text"), *absent, *caveats])

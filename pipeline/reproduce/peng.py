@@ -1,12 +1,15 @@
 """Peng and Zhang: Figs 1-2."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...solvers.arrays import Array
-from ..plots import figures as plots
+from ..plots.layout import panel_grid
+from ..plots.style import styled
+from ..plots.traces import MEAN_TRACE_NOTE
 from ..report.page import Block
 from .chapter import Chapter, draw_curves
 from .claims import Claim, paired
@@ -16,31 +19,47 @@ CITATION = (
     "Peng and Zhang: Linear convergence rate of the generalized alternating direction method of "
     "multipliers for a class of convex minimization problems"
 )
-PANELS: dict[int, list[tuple[str, dict[str, float], str, tuple[float, ...]]]] = {
-    1: [("ρ = 1", {"rho": 1.0}, "alpha", (1.0, 1.5))],
+SYMBOLS = {"alpha": "α", "rho": "ρ"}
+
+
+class Panel(NamedTuple):
+    """A panel has a line for each setting of one parameter, with the other fixed."""
+
+    title: str
+    fixed: dict[str, float]
+    varied: str
+    settings: tuple[float, ...]
+
+
+FIGURES = {
+    1: [Panel("ρ = 1", fixed={"rho": 1.0}, varied="alpha", settings=(1.0, 1.5))],
     2: [
-        ("α = 1.5", {"alpha": 1.5}, "rho", (0.1, 1, 10, 100)),
-        ("ρ = 1", {"rho": 1.0}, "alpha", (0.2, 0.6, 1.0, 1.4, 1.8)),
+        Panel("α = 1.5", fixed={"alpha": 1.5}, varied="rho", settings=(0.1, 1, 10, 100)),
+        Panel("ρ = 1", fixed={"rho": 1.0}, varied="alpha", settings=(0.2, 0.6, 1.0, 1.4, 1.8)),
     ],
 }
 
 
-@plots.styled
+@styled
 def _figure(evidence: Evidence, number: int) -> Block:
     sweep = f"peng-figure{number}"
-    figure, axes = plots.panel_grid(len(PANELS[number]))
-    for panel, (title, fixed, name, settings) in zip(axes, PANELS[number]):
-        curves = {
-            f"{'α' if name == 'alpha' else 'ρ'} = {value:g}": evidence.curve(
-                sweep, "h_distance", evidence.runs(sweep, **fixed, **{name: value})
-            )
-            for value in settings
-        }
-        draw_curves(panel, curves, "y", title, "distance to the solution")
-        panel.legend()
-    text = f"The distance is in each method's own norm. {plots.HOLD_NOTE}"
-    text += " The paper does not print its grids." * (number == 2)
+    figure, all_axes = panel_grid(len(FIGURES[number]))
+    for axes, panel in zip(all_axes, FIGURES[number]):
+        curves = {}
+        for value in panel.settings:
+            runs = evidence.runs(sweep, **panel.fixed, **{panel.varied: value})
+            label = f"{SYMBOLS[panel.varied]} = {value:g}"
+            curves[label] = evidence.curve(sweep, "h_distance", runs)
+        draw_curves(axes, curves, panel.title, "distance to the solution", log_x=False, log_y=True)
+        axes.legend()
+    text = f"The distance is in each method's own norm. {MEAN_TRACE_NOTE}"
+    if number == 2:
+        text += " The paper does not print its grids."
     return Block(f"Figure {number}: convergence on the lasso", text, figure=figure, name=sweep)
+
+
+def _line_fit_error(x: Array, y: Array) -> float:
+    return np.std(y - np.polyval(np.polyfit(x, y, 1), x))
 
 
 def misfit_ratio(iterations: Array, distances: Array) -> float:
@@ -49,16 +68,18 @@ def misfit_ratio(iterations: Array, distances: Array) -> float:
     late = known & (iterations > iterations[known].max(initial=0) / 4)
     if late.sum() < 5:
         return np.nan
-    k, y = iterations[late], np.log(distances[late])
-    errors = [np.std(y - np.polyval(np.polyfit(x, y, 1), x)) for x in (k, np.log(k))]
-    return float(errors[0] / errors[1])
+    log_distances = np.log(distances[late])
+    geometric = _line_fit_error(iterations[late], log_distances)
+    power_law = _line_fit_error(np.log(iterations[late]), log_distances)
+    return float(geometric / power_law)
 
 
 def _claims(evidence: Evidence) -> Iterator[Claim]:
     for alpha in (1.0, 1.5):
         runs = evidence.runs("peng-figure1", alpha=alpha)
         traces = evidence.vectors("peng-figure1", "trace_h_distance", runs)
-        ratios = pd.Series([misfit_ratio(evidence.grid("peng-figure1"), row) for row in traces])
+        iterations = evidence.recorded_iterations("peng-figure1")
+        ratios = pd.Series([misfit_ratio(iterations, row) for row in traces])
         statistic = "misfit to the log distance, geometric ÷ power law"
         yield paired(
             "the lasso converges linearly", f"α = {alpha:g}", statistic, ratios, below=True
@@ -66,5 +87,5 @@ def _claims(evidence: Evidence) -> Iterator[Claim]:
 
 
 def chapter(evidence: Evidence) -> Chapter:
-    blocks = [_figure(evidence, number) for number in PANELS]
+    blocks = [_figure(evidence, number) for number in FIGURES]
     return Chapter(CITATION, claims=list(_claims(evidence)), blocks=blocks)

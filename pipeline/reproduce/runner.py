@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, nullcontext
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 from ...datasets import CATALOGUE, DataUnavailable
 from ...datasets.catalogue import fetch
@@ -19,47 +18,57 @@ from ..results import open_store
 from .evidence import Evidence
 
 QUICK_ITERATIONS = 500
-QUICK_SHAPES = {"fang-dantzig": (180, 640), "tian-lasso": (150, 500)}
+QUICK_MAX_ENTRIES = 200_000
+QUICK_SHAPES = {"fang-dantzig": {"n": 180, "d": 640}, "tian-lasso": {"n": 150, "d": 500}}
 
 
-def _shrunk(sweep: Sweep) -> Sweep:
+def _quick_sweep(sweep: Sweep) -> Sweep:
     """Two repetitions, few iterations, and only small problems."""
     problems = []
     for block in sweep.problem:
-        if "n" in block:
+        if "n" in block:  # keep the first of the sizes
             block = block | {"n": axis(block["n"])[0], "d": axis(block["d"])[0]}
-        elif block["data"] in tuple(QUICK_SHAPES):
-            block = block | dict(zip("nd", QUICK_SHAPES[block["data"]]))
-        problems += [block] * (block.get("n", 1) * block.get("d", 1) <= 200_000)
-    most = QUICK_ITERATIONS * (4 if sweep.name.startswith("fang-figure") else 1)
+        elif isinstance(block["data"], str) and block["data"] in QUICK_SHAPES:
+            block = block | QUICK_SHAPES[block["data"]]
+        if block.get("n", 1) * block.get("d", 1) <= QUICK_MAX_ENTRIES:
+            problems.append(block)
+    limit = QUICK_ITERATIONS
+    if sweep.name.startswith("fang-figure"):
+        limit *= 4
     solvers = [
-        block | {"max_iter": min(block.get("max_iter", most), most)} for block in sweep.solver
+        block | {"max_iter": min(block.get("max_iter", limit), limit)} for block in sweep.solver
     ]
-    return load_sweep(
-        sweep, problem=problems, solver=solvers, repetitions=min(sweep.repetitions, 2)
-    )
+    repetitions = min(sweep.repetitions, 2)
+    return load_sweep(sweep, problem=problems, solver=solvers, repetitions=repetitions)
 
 
-def _at_hand(name: str, missing: dict[str, str]) -> bool:
-    try:
-        for file in CATALOGUE[name].files if name in CATALOGUE and name not in missing else ():
-            fetch(file)
-    except DataUnavailable as error:
-        missing[name] = str(error)
-    return name not in missing
+def _is_available(data: str, missing: dict[str, str]) -> bool:
+    """Fetch a data set's files. If that fails, `missing` gets the advice on how to obtain them."""
+    if data in CATALOGUE and data not in missing:
+        try:
+            for file in CATALOGUE[data].files:
+                fetch(file)
+        except DataUnavailable as error:
+            missing[data] = str(error)
+    return data not in missing
 
 
 def plans(papers: Sequence[str], evidence: Evidence) -> Iterator[Plan]:
-    """A paper's sweeps are the built-in ones named after it, less the data that is not at hand."""
-    for name in (name for paper in papers for name in built_in() if name.startswith(f"{paper}-")):
-        sweep = _shrunk(load_sweep(name)) if evidence.quick else load_sweep(name)
-        blocks: list[dict[str, Any]] = [
-            block | {"data": names}
-            for block in sweep.problem
-            if (names := [data for data in axis(block["data"]) if _at_hand(data, evidence.missing)])
-        ]
-        if blocks:
-            yield make_plan(load_sweep(sweep, problem=blocks))
+    """A paper's sweeps are the built-in ones named after it, less the data that is unavailable."""
+    names = [name for paper in papers for name in built_in() if name.startswith(f"{paper}-")]
+    for name in names:
+        sweep = load_sweep(name)
+        if evidence.quick:
+            sweep = _quick_sweep(sweep)
+        problems = []
+        for block in sweep.problem:
+            available = [
+                data for data in axis(block["data"]) if _is_available(data, evidence.missing)
+            ]
+            if available:
+                problems.append(block | {"data": available})
+        if problems:
+            yield make_plan(load_sweep(sweep, problem=problems))
 
 
 def gather(
@@ -68,6 +77,7 @@ def gather(
     """Run or resume every sweep. A quick run keeps stores of its own."""
     evidence = Evidence(quick=quick)
     with ExitStack() as stack:
+        # The cluster starts when a sweep first has work for it, and then serves them all.
         shared = cache(lambda: stack.enter_context(connect(resources)))
         for plan in list(plans(papers, evidence)):
             refuse_oversized(plan, resources)
@@ -75,5 +85,6 @@ def gather(
             store = out / ("quick-stores" if quick else "stores") / f"{name}.zarr"
             reporter = Reporter(True, warnings=False)
             done = launch(plan, store, lambda: nullcontext(shared()), reporter, retry_failed)
-            evidence.plans[name], evidence.stores[name] = plan, open_store(store).subset(done.rows)
+            evidence.plans[name] = plan
+            evidence.stores[name] = open_store(store).subset(done.rows)
     return evidence

@@ -2,26 +2,33 @@
 
 import csv
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from ...sweeps import FOLDER
-from ..tables.formats import Sheet, number, spread
+from ..report.page import Block
+from ..tables.rounding import mean_and_sd, number
+from ..tables.sheet import Sheet
 from .evidence import outcome
 
-VERDICTS = AGREES, DIFFERS, NOT_COMPARABLE, NOT_RUN = (
-    "agrees",
-    "differs",
-    "not comparable",
-    "not run",
-)
-SLACK = 0.02
+AGREES = "agrees"
+DIFFERS = "differs"
+NOT_COMPARABLE = "not comparable"
+NOT_RUN = "not run"
+VERDICTS = (AGREES, DIFFERS, NOT_COMPARABLE, NOT_RUN)
+RELATIVE_TOLERANCE = 0.02
+LEGEND = {
+    "±": "Mean ± standard deviation.",
+    "†": "† Some runs stopped at the iteration limit.",
+    "–": "– Not reached within the limit.",
+    "/": "(k/n) Only k of the n runs have a value.",
+}
 RULE = (
     "A published value agrees if it lies within t·s·√(1/n + 1/k) of our mean, plus the larger of "
     "its rounding and 2% of it. Here s is the standard deviation over our n instances, k is the "
@@ -33,11 +40,14 @@ RULE = (
 
 @dataclass(frozen=True)
 class Cell:
+    """One entry of a paper's table."""
+
     paper: str
     table: str
     case: str
     method: str
     quantity: str
+    """A result's name, or a tolerance such as "1e-4" for the iterations needed to reach it."""
     value: str = ""
     """As printed; empty for a cell that we add."""
 
@@ -47,13 +57,23 @@ class Cell:
 
     @property
     def rounding(self) -> float:
+        """Half a unit in the last place that was printed."""
         if "/" in self.value:
-            return 0.5 / int(self.value.partition("/")[2])
-        return 0.5 * 10.0 ** int(Decimal(self.value.lstrip(">")).as_tuple().exponent)
+            _, denominator = self.value.split("/")
+            return 0.5 / int(denominator)
+        exponent = Decimal(self.value.lstrip(">")).as_tuple().exponent
+        return 0.5 * 10.0 ** int(exponent)
+
+    @property
+    def is_milestone(self) -> bool:
+        """Whether the quantity is the number of iterations to a tolerance."""
+        return self.quantity[0].isdecimal()
 
 
 @dataclass(frozen=True)
 class Measured:
+    """Our runs for one cell, and the cell's quantity in each."""
+
     runs: pd.DataFrame
     values: pd.Series
     """By repetition. Infinite where a run did not get there within its limit."""
@@ -63,6 +83,8 @@ class Measured:
 
 @dataclass(frozen=True)
 class Judged:
+    """A cell, our measurement of it, and whether the two agree."""
+
     cell: Cell
     measured: Measured
     verdict: str
@@ -74,106 +96,161 @@ class Judged:
 
     @property
     def text(self) -> str:
+        """Our value as the table shows it, with the signs that `LEGEND` explains."""
         found, runs = self.finite, self.measured.runs
         if found.empty:
-            ended = runs["status"].mode()
-            return "–" if len(self.measured.values) else ended[0] if len(ended) else NOT_RUN
-        shown = spread(found.mean(), found.std()) if len(found) > 1 else number(found.mean(), 4)
-        capped = (runs["status"] == "max_iter").any() and not self.cell.quantity[0].isdecimal()
-        return (
-            shown + "†" * bool(capped) + f" ({len(found)}/{len(runs)})" * (len(found) < len(runs))
-        )
+            if len(self.measured.values):
+                return "–"
+            if runs.empty:
+                return NOT_RUN
+            return runs["status"].mode().iloc[0]
+        text = mean_and_sd(found.mean(), found.std()) if len(found) > 1 else number(found.mean(), 4)
+        if (runs["status"] == "max_iter").any() and not self.cell.is_milestone:
+            text += "†"
+        if len(found) < len(runs):
+            text += f" ({len(found)}/{len(runs)})"
+        return text
 
     def row(self) -> dict[str, Any]:
+        """Its row of comparison.csv."""
         cell, found = self.cell, self.finite
         return {
-            "paper": cell.paper, "table": cell.table,
+            "paper": cell.paper,
+            "table": cell.table,
             "cell": f"{cell.case}; {cell.method}; {cell.quantity}",
             "published": cell.number if "/" in cell.value else cell.value,
-            "measured": found.mean(), "sd": found.std(), "runs": len(found),
-            "verdict": self.verdict, "note": self.note,
-        }  # fmt: skip
+            "measured": found.mean(),
+            "sd": found.std(),
+            "runs": len(found),
+            "verdict": self.verdict,
+            "note": self.note,
+        }
+
+
+class Baseline(NamedTuple):
+    """The first method's cell in a row, by whose seconds the others' are divided."""
+
+    cell: Cell
+    measured: Measured
+
+
+class Place(NamedTuple):
+    """The headings under which a cell is shown."""
+
+    row: str
+    column: str
 
 
 def published(paper: str) -> list[Cell]:
+    """Every cell that a paper printed."""
     with (FOLDER / "published" / f"{paper}.csv").open(encoding="utf-8") as file:
         return [Cell(paper, **row) for row in csv.DictReader(file)]
 
 
 def within(value: float, rounding: float, ours: pd.Series, averaged: int) -> bool:
+    """Whether a published mean of `averaged` instances agrees with our values, by `RULE`."""
     n = len(ours)
-    width = stats.t.ppf(0.975, n - 1) * ours.std() * np.sqrt(1 / n + 1 / averaged) if n > 1 else 0
-    return bool(abs(value - ours.mean()) <= width + max(rounding, SLACK * abs(value)))
+    width = 0.0
+    if n > 1:
+        width = stats.t.ppf(0.975, n - 1) * ours.std() * np.sqrt(1 / n + 1 / averaged)
+    return bool(abs(value - ours.mean()) <= width + max(rounding, RELATIVE_TOLERANCE * abs(value)))
 
 
-def _verdict(
-    cell: Cell, ours: Measured, base: tuple[Cell, Measured], averaged: int
-) -> tuple[str, str]:
+def _verdict(cell: Cell, ours: Measured, baseline: Baseline, averaged: int) -> tuple[str, str]:
+    """The verdict on a published cell, and a note."""
     found = ours.values
     if not ours.comparable:
         return NOT_COMPARABLE, ""
     if cell.value.startswith(">"):
         beyond = int(np.isinf(found).sum())
-        return AGREES if 2 * beyond >= len(
-            found
-        ) > 0 else DIFFERS, f"{beyond} of {len(found)} beyond it"
-    value, rounding, note = cell.number, cell.rounding, ""
+        verdict = AGREES if beyond > 0 and 2 * beyond >= len(found) else DIFFERS
+        return verdict, f"{beyond} of {len(found)} beyond it"
+    value = cell.number
+    rounding = cell.rounding
+    note = ""
     if cell.quantity == "seconds":
-        if base[0] == cell or not (value and base[0].number):
+        base = baseline.cell
+        if base == cell or cell.number == 0 or base.number == 0:
             return NOT_COMPARABLE, "seconds compare only as ratios, and this cell gives none"
-        found, value = found / base[1].values, value / base[0].number
-        rounding = value * (rounding / cell.number + base[0].rounding / base[0].number)
-        note = f"ratio to {base[0].method}: published {value:.3g}, measured {found.mean():.3g}"
+        found = found / baseline.measured.values
+        value = cell.number / base.number
+        rounding = value * (cell.rounding / cell.number + base.rounding / base.number)
+        note = f"ratio to {base.method}: published {value:.3g}, measured {found.mean():.3g}"
     found = found[np.isfinite(found)]
     if found.empty:
         return DIFFERS, "no run of ours has a value"
     if len(found) == 1:
         return NOT_COMPARABLE, "one instance gives no spread"
-    return AGREES if within(value, rounding, found, averaged) else DIFFERS, note
+    verdict = AGREES if within(value, rounding, found, averaged) else DIFFERS
+    return verdict, note
 
 
 def judge(
     cells: Iterable[Cell], measure: Callable[[Cell], Measured], averaged: int, quick: bool
 ) -> list[Judged]:
-    """`averaged` is the number of instances behind each published value."""
+    """Measure each cell, and compare it with the published value.
+
+    Args:
+        cells: The cells, each row's baseline for seconds first.
+        measure: Finds our runs and values for a cell.
+        averaged: The number of instances behind each published value.
+        quick: Whether the sweeps were shrunk, so that no value compares.
+    """
     judged = []
-    bases: dict[tuple[str, ...], tuple[Cell, Measured]] = {}
+    baselines: dict[tuple[str, ...], Baseline] = {}
     for cell in cells:
         ours = measure(cell)
-        base = bases.setdefault((cell.table, cell.case, cell.quantity), (cell, ours))
-        ended = set(ours.runs["status"])
-        if ended <= {"pending", "failed"}:
-            verdict, note = NOT_RUN, "left out by --quick" * (quick and not ours.note)
-        elif quick or not cell.value:
-            verdict, note = NOT_COMPARABLE, "shrunk by --quick" * quick
+        row = (cell.table, cell.case, cell.quantity)
+        baseline = baselines.setdefault(row, Baseline(cell, ours))
+        statuses = set(ours.runs["status"])
+        if statuses <= {"pending", "failed"}:
+            verdict = NOT_RUN
+            note = "left out by --quick" if quick and not ours.note else ""
+        elif quick:
+            verdict, note = NOT_COMPARABLE, "shrunk by --quick"
+        elif not cell.value:
+            verdict, note = NOT_COMPARABLE, ""
         else:
-            verdict, note = _verdict(cell, ours, base, averaged)
-        notes = [note, ours.note, outcome(ours.runs) * bool(ended - {"converged"})]
+            verdict, note = _verdict(cell, ours, baseline, averaged)
+        notes = [note, ours.note]
+        if statuses - {"converged"}:
+            notes.append(outcome(ours.runs))
         judged.append(Judged(cell, ours, verdict, "; ".join(filter(None, notes))))
     return judged
 
 
-def lay_out(
-    judged: list[Judged], corner: str, place: Callable[[Cell], tuple[str, str]], notes: list[str]
-) -> tuple[Sheet, Sheet]:
-    """Our table and the paper's. `place` names a cell's row and its column."""
-    at = {place(one.cell): one for one in judged}
-    rows, columns = (list(dict.fromkeys(key[side] for key in at)) for side in (0, 1))
+def comparison_block(
+    judged: list[Judged],
+    *,
+    title: str,
+    name: str,
+    place: Callable[[Cell], Place],
+    notes: list[str],
+    row_heading: str = "",
+) -> Block:
+    """Our table beside the paper's.
 
-    def sheet(text: Callable[[Judged], str]) -> Sheet:
-        body = [
-            [row, *(text(at[row, c]) if (row, c) in at else "" for c in columns)] for row in rows
-        ]
-        return Sheet([corner, *columns], body)
+    Args:
+        judged: The table's cells.
+        title: The block's title.
+        name: The stem of its files.
+        place: Names a cell's row and column.
+        notes: Shown under our table, before the legend.
+        row_heading: The heading of the first column.
+    """
+    by_place = {place(one.cell): one for one in judged}
+    rows = list(dict.fromkeys(at.row for at in by_place))
+    columns = list(dict.fromkeys(at.column for at in by_place))
 
-    ours = sheet(lambda one: one.text)
-    shown = "".join(map("".join, ours.rows))
-    legend = {
-        "±": "Mean ± standard deviation.", "†": "† Some runs stopped at the iteration limit.",
-        "–": "– Not reached within the limit.", "/": "(k/n) Only k of the n runs have a value.",
-    }  # fmt: skip
-    notes = [*notes, " ".join(text for sign, text in legend.items() if sign in shown)]
-    marks = {(rows.index(r), 1 + columns.index(c)): one.verdict for (r, c), one in at.items()}
-    return replace(ours, notes=list(filter(None, notes)), marks=marks), sheet(
-        lambda one: one.cell.value
-    )
+    def sheet(texts: dict[Place, str]) -> Sheet:
+        body = [[row, *(texts.get(Place(row, column), "") for column in columns)] for row in rows]
+        return Sheet([row_heading, *columns], body)
+
+    theirs = sheet({at: one.cell.value for at, one in by_place.items()})
+    ours = sheet({at: one.text for at, one in by_place.items()})
+    shown = "".join(text for row in ours.rows for text in row)
+    legend = " ".join(meaning for sign, meaning in LEGEND.items() if sign in shown)
+    ours.notes = [note for note in [*notes, legend] if note]
+    for at, one in by_place.items():
+        ours.marks[rows.index(at.row), 1 + columns.index(at.column)] = one.verdict
+    return Block(title, sheet=ours, published=theirs, name=name)

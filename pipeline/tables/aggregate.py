@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import dask
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
 from ...solvers.arrays import Array
 from ...solvers.parameters import nearest
@@ -16,19 +17,38 @@ from ..store.reader import StoredRuns
 
 AVERAGED = ("converged", "max_iter", "time_limit")
 """The statuses whose values enter an average."""
-SET_ASIDE = ("diverged", "infeasible", "failed", "pending")
-NAMES = ("model", "data", "method")
-USUAL = ("iterations", "objective", "gap", "violation", "train_error", "test_error")
+NOT_AVERAGED = ("diverged", "infeasible", "failed", "pending")
+NAME_COLUMNS = ("model", "data", "method")
+DEFAULT_METRICS = ("iterations", "objective", "gap", "violation", "train_error", "test_error")
 CHUNKS_AT_ONCE = 16
+
+
+class Cells(NamedTuple):
+    """Runs grouped into cells. The runs of one cell differ in their repetition alone."""
+
+    of_run: pd.Series
+    """Each run's cell number, indexed by the run's row in the store."""
+    coordinates: pd.DataFrame
+    """Each cell's parameters and versions, indexed by cell number."""
 
 
 @dataclass(frozen=True)
 class Moments:
-    """For each cell: how many values, their mean, and their summed squared deviations."""
+    """For each cell: how many values, their mean, and their summed squared deviations.
+
+    Each array has a row for each cell. It has one column for a result, and a column for each
+    recorded iteration for a trace.
+    """
 
     count: Array
     centre: Array
+    """The mean, or 0 where there is no value."""
     squares: Array
+
+    @classmethod
+    def zeros(cls, cells: int, columns: int) -> Self:
+        shape = (cells, columns)
+        return cls(count=np.zeros(shape), centre=np.zeros(shape), squares=np.zeros(shape))
 
     @property
     def mean(self) -> Array:
@@ -36,26 +56,29 @@ class Moments:
 
     @property
     def sd(self) -> Array:
-        return np.where(
-            self.count > 1, np.sqrt(self.squares / np.maximum(self.count - 1, 1)), np.nan
-        )
+        variance = self.squares / np.maximum(self.count - 1, 1)
+        return np.where(self.count > 1, np.sqrt(variance), np.nan)
 
-    def absorb(self, cells: Array, other: "Moments") -> None:
+    def merge(self, cells: Array, other: "Moments") -> None:
+        """Add the values behind `other`, whose rows belong to these cells."""
         total = self.count[cells] + other.count
-        step, share = other.centre - self.centre[cells], other.count / np.maximum(total, 1)
-        self.squares[cells] += other.squares + step**2 * self.count[cells] * share
-        self.centre[cells] += step * share
+        difference = other.centre - self.centre[cells]
+        share = other.count / np.maximum(total, 1)
+        self.squares[cells] += other.squares + difference**2 * self.count[cells] * share
+        self.centre[cells] += difference * share
         self.count[cells] = total
 
 
 def _chunk_moments(
-    array: Any, rows: Array, cells: Array, hold: bool, less: Array | None
+    array: Any, rows: Array, cells: Array, forward_fill: bool, reference: Array | None
 ) -> tuple[Array, Moments]:
-    values = array[rows[0] : rows[-1] + 1][rows - rows[0]].reshape(len(rows), -1)
-    if hold:
+    """The cells that occur in these sorted rows of one chunk, and their moments."""
+    first, last = rows[0], rows[-1]
+    values = array[first : last + 1][rows - first].reshape(len(rows), -1)
+    if forward_fill:
         values = pd.DataFrame(values).ffill(axis=1).to_numpy()
-    if less is not None:
-        values = np.abs(values - less[:, None])
+    if reference is not None:
+        values = np.abs(values - reference[:, None])
     present, codes = np.unique(cells, return_inverse=True)
     known = np.isfinite(values)
     count, sums, squares = (np.zeros((len(present), values.shape[1])) for _ in range(3))
@@ -67,56 +90,76 @@ def _chunk_moments(
 
 
 def moments(
-    store: StoredRuns, name: str, cells: pd.Series, size: int, hold: bool = False, less: Any = None
+    store: StoredRuns,
+    name: str,
+    cells: pd.Series,
+    size: int,
+    forward_fill: bool = False,
+    reference: pd.Series | None = None,
 ) -> Moments:
-    """A variable's moments over each of `size` cells. `cells` maps rows to cell numbers.
+    """A variable's moments in each cell.
 
-    With `hold`, a trace that has ended keeps its last value. `less` maps rows to a number from
-    which the absolute difference is taken.
+    Args:
+        store: The store to read.
+        name: A result or a trace, as the store names it.
+        cells: The cell number of each run to include, indexed by the run's row.
+        size: The number of cells.
+        forward_fill: Whether a trace that has ended keeps its last value.
+        reference: A number for each row. If given, the moments are those of the absolute
+            difference from it.
     """
-    array, cells = store.variables.arrays[name], cells.sort_index()
-    total = Moments(*(np.zeros((size, *(array.shape[1:] or (1,)))) for _ in range(3)))
-    parts = [
-        dask.delayed(_chunk_moments, traverse=False)(
-            array, part.index.to_numpy(), part.to_numpy(), hold,
-            None if less is None else less[part.index].to_numpy(),
-        )
-        for _, part in cells.groupby(cells.index // array.chunks[0])
-    ]  # fmt: skip
+    array = store.variables.arrays[name]
+    cells = cells.sort_index()
+    tasks = []
+    for _, chunk in cells.groupby(cells.index // array.chunks[0]):
+        rows = chunk.index.to_numpy()
+        chunk_reference = None if reference is None else reference[chunk.index].to_numpy()
+        task = dask.delayed(_chunk_moments, traverse=False)
+        tasks.append(task(array, rows, chunk.to_numpy(), forward_fill, chunk_reference))
+    total = Moments.zeros(size, columns=array.shape[1] if array.ndim > 1 else 1)
     with store.reading():
         # Threads of this process read the store: a cluster's workers may not be able to.
-        for start in range(0, len(parts), CHUNKS_AT_ONCE):
-            for done in dask.compute(*parts[start : start + CHUNKS_AT_ONCE], scheduler="threads"):
-                total.absorb(*done)
+        for start in range(0, len(tasks), CHUNKS_AT_ONCE):
+            computed = dask.compute(*tasks[start : start + CHUNKS_AT_ONCE], scheduler="threads")
+            for present, chunk_moments in computed:
+                total.merge(present, chunk_moments)
     return total
 
 
-def cells_of(store: StoredRuns) -> tuple[pd.Series, pd.DataFrame]:
-    """Each run's cell, and each cell's coordinates. Runs of one cell differ in repetition alone."""
+def cells_of(store: StoredRuns) -> Cells:
+    """Group the runs into cells, ordered by numbers' values and by texts' first appearance."""
     names = [name for name in [*store.parameters, *VERSIONS] if name != "repetition"]
     frame = store.frame[names]
-    ranks = pd.DataFrame(
-        {n: pd.factorize(frame[n], sort=frame[n].dtype != object)[0] for n in names}
-    )
-    cells = ranks.groupby(names).ngroup().set_axis(frame.index)
-    firsts = cells.drop_duplicates().sort_values().index
-    return cells, frame.loc[firsts].reset_index(drop=True)
+    ranks = {}
+    for name in names:
+        ranks[name], _ = pd.factorize(frame[name], sort=is_numeric_dtype(frame[name]))
+    of_run = pd.DataFrame(ranks).groupby(names).ngroup().set_axis(frame.index)
+    first_runs = of_run.drop_duplicates().sort_values().index
+    return Cells(of_run, frame.loc[first_runs].reset_index(drop=True))
 
 
-def distinguishing_columns(coordinates: pd.DataFrame, always: Sequence[str] = NAMES) -> list[str]:
+def distinguishing_columns(
+    coordinates: pd.DataFrame, always: Sequence[str] = NAME_COLUMNS
+) -> list[str]:
     """The columns that have several values, and whatever else is needed to tell the rows apart."""
     given = coordinates.mask(coordinates.astype(object).isin([""]))
     chosen = [
-        name for name in coordinates
+        name
+        for name in coordinates
         if name in always or (name not in VERSIONS and given[name].nunique() > 1)
-    ]  # fmt: skip
+    ]
 
-    def distinct(names: list[str]) -> int:
+    def distinct_rows(names: list[str]) -> int:
         return len(coordinates[names].drop_duplicates()) if names else 1
 
     for name in coordinates:
-        if name not in chosen and distinct(chosen) < len(coordinates):
-            chosen += [name] * (distinct([*chosen, name]) > distinct(chosen))
+        if name in chosen:
+            continue
+        distinct = distinct_rows(chosen)
+        if distinct == len(coordinates):
+            break
+        if distinct_rows([*chosen, name]) > distinct:
+            chosen.append(name)
     return [name for name in coordinates if name in chosen]
 
 
@@ -127,9 +170,16 @@ def averaged_runs(store: StoredRuns) -> pd.Series:
 
 
 def default_metrics(store: StoredRuns) -> list[str]:
-    names = [name for name in USUAL if name in store.metrics]
-    names[1:1] = [name for name in store.metrics if name.startswith("iterations_to_")]
-    return [*names, *["nonzeros"] * ("test_error" in names), "seconds"]
+    """The results that a table shows unless others are asked for."""
+    names = []
+    for name in DEFAULT_METRICS:
+        if name in store.metrics:
+            names.append(name)
+        if name == "iterations":
+            names += [metric for metric in store.metrics if metric.startswith("iterations_to_")]
+    if "test_error" in names:
+        names.append("nonzeros")
+    return [*names, "seconds"]
 
 
 def table(store: StoredRuns, metrics: Sequence[str] | None = None) -> pd.DataFrame:
@@ -145,21 +195,75 @@ def table(store: StoredRuns, metrics: Sequence[str] | None = None) -> pd.DataFra
         if name not in store.metrics:
             raise StoreError(f"the store has no result {name!r}. {nearest(name, store.metrics)}")
     cells, coordinates = cells_of(store)
-    size, status, used = len(coordinates), store.frame["status"], averaged_runs(store)
+    size = len(coordinates)
+    status = store.frame["status"]
+    averaged = averaged_runs(store)
 
-    def count(chosen: Any) -> Array:
+    def count(chosen: pd.Series) -> Array:
         return np.bincount(cells[chosen], minlength=size)
 
-    columns = {"runs": count(used), "planned": count(slice(None))}
-    columns["converged"] = count(status == "converged")
-    columns |= {name: count(status == name) for name in SET_ASIDE if (status == name).any()}
+    columns = {
+        "runs": count(averaged),
+        "planned": np.bincount(cells, minlength=size),
+        "converged": count(status == "converged"),
+    }
+    for name in NOT_AVERAGED:
+        if (status == name).any():
+            columns[name] = count(status == name)
     for name in metrics:
-        found = moments(store, name, cells[used], size)
-        columns |= {name: found.mean[:, 0], f"{name}_sd": found.sd[:, 0]}
-        if (found.count[:, 0] != columns["runs"]).any():
-            columns[f"{name}_runs"] = found.count[:, 0].astype(int)
+        found = moments(store, name, cells[averaged], size)
+        columns[name] = found.mean.ravel()
+        columns[f"{name}_sd"] = found.sd.ravel()
+        runs_with_value = found.count.ravel().astype(int)
+        if (runs_with_value != columns["runs"]).any():
+            columns[f"{name}_runs"] = runs_with_value
     if "seconds" in metrics:
-        columns["seconds_shared"] = count(store.column("batch_size")[cells.index].fillna(1) > 1) > 0
+        batched = store.column("batch_size")[cells.index].fillna(1) > 1
+        columns["seconds_shared"] = count(batched) > 0
     result = coordinates[distinguishing_columns(coordinates)].assign(**columns)
     result.attrs["metrics"] = metrics
     return result
+
+
+def cell_table(
+    store: StoredRuns, metric: str, *parameters: str
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Every cell's coordinates, and the same cells' averages of one result.
+
+    Raises:
+        StoreError: If the store lacks the result or one of `parameters`.
+    """
+    for name in parameters:
+        if name not in store.parameters or name == "repetition":
+            choices = nearest(name, store.parameters)
+            raise StoreError(f"the store has no parameter {name!r}. {choices}")
+    return cells_of(store).coordinates, table(store, [metric])
+
+
+class MeanTrace(NamedTuple):
+    iterations: Array
+    values: Array
+
+
+def mean_trace(store: StoredRuns, name: str, cells: pd.Series, size: int) -> list[MeanTrace]:
+    """Each cell's mean trace, up to its longest run. A run that has stopped keeps its last value.
+
+    Args:
+        store: The store to read.
+        name: A trace without its prefix, or "gap" for the objective's distance from the optimum.
+        cells: The cell number of each run to include, indexed by the run's row.
+        size: The number of cells.
+    """
+    cells = cells[averaged_runs(store)[cells.index]]
+    if name == "gap":
+        variable, reference = "trace_objective", store.column("optimum")
+    else:
+        variable, reference = f"trace_{name}", None
+    means = moments(store, variable, cells, size, forward_fill=True, reference=reference).mean
+    longest = store.column("iterations")[cells.index].groupby(cells).max()
+    iterations = store.variables.read("iteration")
+    traces = []
+    for cell, mean in enumerate(means):
+        reached = iterations <= longest.get(cell, 0)
+        traces.append(MeanTrace(iterations[reached], mean[reached]))
+    return traces

@@ -7,17 +7,18 @@ from typing import Any
 from ...datasets import CATALOGUE, GENERATORS
 from ...solvers import CONTROLS, OPTIONAL_TRACES, Parameter, Unsupported
 from ...solvers.batch import check_fit, check_settings
-from ...solvers.engine.loop import Recording
+from ...solvers.engine.recording import Recording
 from ...solvers.registry import methods, models
-from ...sweeps import built_in
+from ...sweeps import FOLDER, built_in
 from ..plan.components import generator_parameters, model_parameters
 from ..plan.plugins import advertised
 from ..plan.spec import read_toml
 from ..store.format import as_text
-from .formats import Sheet
+from .sheet import Sheet
 
 
 def can_solve(method: Any, model: Any) -> bool:
+    """Whether a method, at its defaults, accepts a model's example problem."""
     try:
         check_fit(model.example(), method, check_settings(method, {}, Recording()))
     except Unsupported:
@@ -26,6 +27,7 @@ def can_solve(method: Any, model: Any) -> bool:
 
 
 def support_sheet() -> Sheet:
+    """Methods down, models across, and "yes" where the one solves the other."""
     rows = [
         [name, *("yes" if can_solve(method, model) else "–" for model in models().values())]
         for name, method in methods().items()
@@ -34,17 +36,20 @@ def support_sheet() -> Sheet:
 
 
 def _summary(value: Any) -> str:
-    return (inspect.getdoc(value) or "").split("\n")[0]
+    """The first line of a docstring."""
+    first_line, _, _ = (inspect.getdoc(value) or "").partition("\n")
+    return first_line
 
 
 def _defaults(parameters: Mapping[str, Parameter]) -> str:
     return ", ".join(
-        name + (f"={as_text(p.default)}" if p.default is not None else "")
-        for name, p in parameters.items()
+        name if parameter.default is None else f"{name}={as_text(parameter.default)}"
+        for name, parameter in parameters.items()
     )
 
 
 def inventory() -> str:
+    """What `admmsweep list` prints."""
     sections = {
         "Models": Sheet(
             ["name", "parameters", "problem"],
@@ -59,7 +64,9 @@ def inventory() -> str:
             ["name", "default", "meaning"],
             [[name, as_text(p.default), p.help] for name, p in CONTROLS.items()],
         ),
-        "Optional traces": Sheet(["name", "meaning"], [*map(list, OPTIONAL_TRACES.items())]),
+        "Optional traces": Sheet(
+            ["name", "meaning"], [[name, meaning] for name, meaning in OPTIONAL_TRACES.items()]
+        ),
         "Generators": Sheet(
             ["name", "parameters", "draws"],
             [[n, _defaults(generator_parameters(g)), _summary(g)] for n, g in GENERATORS.items()],
@@ -70,10 +77,14 @@ def inventory() -> str:
         "Built-in sweeps": Sheet(
             ["name", "description"],
             [[name, read_toml(path)["description"]] for name, path in built_in().items()],
-            [f"Their files are in {next(iter(built_in().values())).parent}"],
+            [f"Their files are in {FOLDER}"],
         ),
     }
-    kinds = ("method", "model", "generator")
-    if plugins := [[n, kind, p.value] for kind in kinds for n, p in advertised(kind).items()]:
+    plugins = [
+        [name, kind, entry_point.value]
+        for kind in ("method", "model", "generator")
+        for name, entry_point in advertised(kind).items()
+    ]
+    if plugins:
         sections["Installed plug-ins"] = Sheet(["name", "kind", "from"], plugins)
     return "\n".join(f"{title}\n\n{sheet.render('text')}" for title, sheet in sections.items())

@@ -4,9 +4,9 @@ from ...solvers import Status
 from ..store.format import as_text
 from ..store.lock import launcher_of
 from ..store.reader import StoredRuns
-from .formats import Sheet
+from .sheet import Sheet
 
-MOST_FAILURES = 20
+MAX_FAILURES = 20
 
 
 def failures(store: StoredRuns) -> Sheet:
@@ -14,16 +14,24 @@ def failures(store: StoredRuns) -> Sheet:
     frame = store.frame
     errors = store.column("error")[frame.index]
     errors = errors[errors != ""]
-    varying = [n for n in store.parameters if n == "method" or frame[n].nunique(dropna=False) > 1]
-    rows = [
-        [*(as_text(frame.at[row, name]) for name in [*varying, "status"]), error.splitlines()[0]]
-        for row, error in errors.head(MOST_FAILURES).items()
+    columns = [
+        name
+        for name in store.parameters
+        if name == "method" or frame[name].nunique(dropna=False) > 1
     ]
-    more = [f"and {len(errors) - len(rows)} more; `admmsweep export` has them all."]
-    return Sheet([*varying, "status", "error"], rows, more * (len(errors) > len(rows)))
+    columns.append("status")
+    rows = []
+    for run, error in errors.head(MAX_FAILURES).items():
+        first_line = error.splitlines()[0]
+        rows.append([*(as_text(frame.at[run, name]) for name in columns), first_line])
+    notes = []
+    if len(errors) > len(rows):
+        notes.append(f"and {len(errors) - len(rows)} more; `admmsweep export` has them all.")
+    return Sheet([*columns, "error"], rows, notes)
 
 
 def status_text(store: StoredRuns) -> str:
+    """What `admmsweep status` prints."""
     frame = store.frame
     counts = frame["status"].value_counts()
     done = len(frame) - counts.get("pending", 0)
@@ -35,9 +43,9 @@ def status_text(store: StoredRuns) -> str:
         lines.append(f"being written by {launcher}")
     elif done < len(frame):
         lines.append("no launcher is running; run the sweep again to resume")
-    if len(frame) and (failed := failures(store)).rows:
-        lines += [
-            "",
-            failed.render("text") + "`admmsweep run --retry-failed` runs failed runs again",
-        ]
+    if not frame.empty:
+        failed = failures(store)
+        if failed.rows:
+            advice = "`admmsweep run --retry-failed` runs failed runs again"
+            lines += ["", failed.render("text") + advice]
     return "\n".join(lines)

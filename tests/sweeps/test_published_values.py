@@ -4,14 +4,13 @@ import pytest
 
 from admmsweep.datasets import GENERATORS, DataUnavailable, stream
 from admmsweep.pipeline import load_sweep
-from admmsweep.pipeline.plan import make_plan
+from admmsweep.pipeline.plan.planner import make_plan
 from admmsweep.solvers import Lasso, solve_many
 from admmsweep.sweeps import built_in
 
 
 @pytest.mark.parametrize("name", built_in())
 def test_built_in_sweeps_are_valid(name):
-
     try:
         assert len(make_plan(load_sweep(name))) > 0
     except DataUnavailable as error:

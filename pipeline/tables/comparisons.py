@@ -1,0 +1,34 @@
+"""Comparing a sweep's solver settings with each other."""
+
+from ..store.reader import StoredRuns
+from .aggregate import cell_table
+from .labels import problem_labels, solver_labels
+from .rounding import mean_and_sd
+from .sheet import Sheet
+
+
+def cost_name(store: StoredRuns) -> str:
+    """The result to compare settings by: seconds if every run has solo timing, else iterations."""
+    return "seconds" if (store.frame["timing"] == "solo").all() else "iterations"
+
+
+def best_settings(store: StoredRuns, cost: str) -> Sheet:
+    """For each problem, the two settings with the least mean of the result `cost`."""
+    coordinates, table = cell_table(store, cost)
+    table["problem"] = problem_labels(store, coordinates)
+    table["setting"] = solver_labels(store, coordinates)
+    header = ["problem", "best", cost, "second", cost]
+    rows = []
+    for problem, cells in table.groupby("problem", sort=False):
+        converged = cells[cells["converged"] == cells["planned"]]
+        row = [problem]
+        for cell in converged.sort_values(cost).head(2).to_dict("records"):
+            row += [cell["setting"], mean_and_sd(cell[cost], cell[f"{cost}_sd"])]
+        if converged.empty:
+            row.append("none converged in every run")
+        rows.append(row + [""] * (len(header) - len(row)))
+    note = (
+        f"The least mean of {cost}, among settings whose runs all converged. Methods differ in "
+        "their stopping rules and in the cost of an iteration; tolerances may differ too."
+    )
+    return Sheet(header, rows, [note])

@@ -14,7 +14,7 @@ from harness import draw, duration, header, row, timed
 
 from admmsweep.solvers import Dantzig, FusedLogistic, solve_many
 from admmsweep.solvers.engine.loop import Loop
-from admmsweep.solvers.engine.method import MEASURES
+from admmsweep.solvers.engine.stopping import MEASURES
 
 Products = list[tuple[np.ndarray, int]]
 ROUNDS = 9

@@ -15,7 +15,12 @@ from .problem import Problem
 from .registry import find_method
 from .result import Result
 
-_AXES = (list, tuple, range, np.ndarray)
+_TAKE_LISTS = ("start", "traces", "milestones", "reference")
+"""The options whose list is one value, and not an axis."""
+
+
+def _is_axis(value: Any) -> bool:
+    return isinstance(value, list | tuple | range | np.ndarray) and np.ndim(value) > 0
 
 
 def solve_many(
@@ -29,24 +34,31 @@ def solve_many(
     reference: Start = None,
     **parameters: Any,
 ) -> list[Result]:
-    """Solve one problem under every combination of the listed parameters, the last fastest.
+    """Solve one problem under every combination of the listed parameters.
 
-    Runs that can share their matrix products go in lockstep.
+    Runs that can share their matrix products are batched, which is much faster than a loop.
 
     Args:
-        start: an earlier result, coefficients, or a `Point`.
-        trace: "default" (every iteration to 1,000, then a geometric grid), "all" or "none".
-        traces: optional traces to add, from `OPTIONAL_TRACES`.
-        milestones: tolerances at which to note the first iteration that meets them.
-        reference: the solution that optional traces measure against; by default the optimum.
-        parameters: the method's own, and those of `CONTROLS`.
+        problem, method, start, trace, traces, milestones, reference: as for `solve`.
+        parameters: as for `solve`, but a list of values is an axis of the grid.
+
+    Returns:
+        A `Result` for each combination, with the last axis changing fastest.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import Lasso, solve_many
+        >>> problem = Lasso(np.eye(2), [3, 0], lam=1)
+        >>> results = solve_many(problem, "gadmm", rho=[1, 10], alpha=[1.0, 1.5])
+        >>> [(result.parameters["rho"], result.parameters["alpha"]) for result in results]
+        [(1.0, 1.0), (1.0, 1.5), (10.0, 1.0), (10.0, 1.5)]
     """
     if not isinstance(problem, Problem):
         raise InputError(f"expected a problem such as Lasso(X, y), not {type(problem).__name__}")
-    found, recording = find_method(method), check_recording(trace, traces, milestones)
+    found = find_method(method)
+    recording = check_recording(trace, traces, milestones)
     axes = [
-        value if isinstance(value, _AXES) and np.ndim(value) else [np.asarray(value).item()]
-        for value in parameters.values()
+        value if _is_axis(value) else [np.asarray(value).item()] for value in parameters.values()
     ]
     runs = [
         check_settings(found, dict(zip(parameters, values)), recording)
@@ -63,9 +75,45 @@ def solve_many(
 
 
 def solve(problem: Problem, method: str | type[Method] = "auto", **options: Any) -> Result:
-    """Solve one problem with one method. The options are those of `solve_many`, without lists."""
+    """Solve one problem with one method.
+
+    Args:
+        problem: a model with its data, such as `Lasso(X, y, lam)`.
+        method: a name, such as "admm" or "l-gadmm", or your own subclass of `Method`. "auto"
+            gives a certified optimum. `admmsweep list` prints every name with its parameters.
+        options: the method's own parameters, such as `rho` and `alpha`, and those below.
+
+    Keyword Args:
+        tol: the tolerance of the stopping rule: 1e-4, or 1e-8 for "auto". 0 runs to `max_iter`.
+        max_iter: the most iterations; 100,000.
+        time_limit: the most seconds of iterating.
+        stop: the stopping rule, if not the model's own: "residual" or "subgradient".
+        target_objective, target_from: also stop at this objective, or at that of a run such as
+            "ista:100".
+        start: an earlier `Result`, coefficients with shape (features,), or a `Point`.
+        start_from: start at the answer of a run such as "ista:20".
+        gamma0: every entry of the first multiplier.
+        trace: "default" (every iteration to 1,000, then a geometric grid), "all" or "none".
+        traces: optional traces to add, from `OPTIONAL_TRACES`.
+        milestones: tolerances at which to note the first iteration that meets them.
+        reference: the solution that optional traces measure against; by default the optimum.
+        tuned: False runs the plain NumPy step, with the same iterates to rounding.
+
+    Returns:
+        A `Result`, with `coef` of shape (features,), `status`, `objective` and `trace`.
+
+    Raises:
+        InputError: an option is unknown or out of its range.
+        Unsupported: the method cannot solve this problem.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import Lasso, solve
+        >>> result = solve(Lasso(np.eye(2), [3, 0], lam=1), "admm", tol=1e-8)
+        >>> print(result.status, result.coef.round(6))
+        converged [2. 0.]
+    """
     for name, value in options.items():
-        grid = name not in ("start", "traces", "milestones", "reference")
-        if grid and isinstance(value, _AXES) and np.ndim(value):
+        if name not in _TAKE_LISTS and _is_axis(value):
             raise InputError(f"{name} is a list; use solve_many to run a grid")
     return solve_many(problem, method, **options)[0]

@@ -1,14 +1,17 @@
 """From checked settings to results: grouping runs into batches, their starts and their targets."""
 
+import math
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .arrays import InputError, as_vector
-from .engine.loop import TRACE_MODES, Loop, Recording
-from .engine.method import Method, Settings, attribute
+from .engine.loop import Loop
+from .engine.method import Method, attribute
 from .engine.observers import OPTIONAL_TRACES, observe
+from .engine.recording import TRACE_MODES, Recording
+from .engine.stopping import Settings
 from .parameters import Parameter, nearest, resolve
 from .parts.split import Point, Split
 from .problem import Problem
@@ -34,12 +37,14 @@ def check_settings(
     return settings
 
 
+def _as_list(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple | np.ndarray) else [value]
+
+
 def check_recording(trace: Any, traces: Any, milestones: Any) -> Recording:
+    """What to record, checked. Milestones are sorted from the loosest."""
     Parameter(kind=str, choices=TRACE_MODES).check("trace", trace)
-    names, tolerances = (
-        list(value) if isinstance(value, list | tuple | np.ndarray) else [value]
-        for value in (traces, milestones)
-    )
+    names, tolerances = _as_list(traces), _as_list(milestones)
     for name in names:
         if name not in OPTIONAL_TRACES:
             raise InputError(
@@ -61,7 +66,7 @@ def check_fit(problem: Problem, method: type[Method], settings: Settings) -> Non
 
 
 def batch_key(method: type[Method], settings: Settings, recording: Recording) -> Hashable | None:
-    """Equal for runs of one method that may share a batch; None for a run that goes alone."""
+    """Equal for runs of one method that may share a batch; None for a run that is not batched."""
     if not method.lockstep or recording.traces:
         return None
     shared = [name for name, parameter in method.declared().items() if not parameter.numeric]
@@ -74,9 +79,10 @@ def batches(
     """The positions of the runs, in groups that can go in lockstep."""
     groups: dict[Hashable, list[int]] = {}
     for position, settings in enumerate(runs):
-        groups.setdefault(batch_key(method, settings, recording) or position, []).append(position)
+        key = batch_key(method, settings, recording)
+        groups.setdefault(position if key is None else key, []).append(position)
     for group in groups.values():
-        for part in np.array_split(group, -(-len(group) // LARGEST_BATCH)):
+        for part in np.array_split(group, math.ceil(len(group) / LARGEST_BATCH)):
             yield part.tolist()
 
 
@@ -98,24 +104,28 @@ def run_batch(
     split = method.choose_split(problem, runs[0])
     runs = [_with_target(problem, run) for run in runs]
     starts = [_first_point(problem, split, run, start) for run in runs]
-    tuned = runs[0]["tuned"] and not recording.traces
-    chosen = (method.kernel(problem, runs[0]) if tuned else None) or method
-    stepper = chosen(problem, runs, Point(*map(np.array, zip(*starts))))
+    kernel = None
+    if runs[0]["tuned"] and not recording.traces:
+        kernel = method.kernel(problem, runs[0])
+    stepper = (kernel or method)(problem, runs, Point(*map(np.array, zip(*starts))))
     notes = [[*method.cautions(run), *stepper.data_cautions(row)] for row, run in enumerate(runs)]
-    numeric = [name for name, parameter in method.declared().items() if parameter.numeric]
-    runs = [
-        {
-            **run,
-            **{n: float(getattr(stepper, attribute(n))[row, 0]) for n in numeric if run[n] is None},
-        }
-        for row, run in enumerate(runs)
-    ]
+    runs = [_with_defaults(stepper, row, run) for row, run in enumerate(runs)]
     observer = observe(
         stepper, recording.traces, lambda: _saddle_point(problem, method, runs[0], reference)
     )
     for row, result in Loop(stepper, runs, recording, observer, heartbeat):
         result.cautions = [f"{method.name}: {note}, so it may not converge" for note in notes[row]]
         yield row, result
+
+
+def _with_defaults(stepper: Method, row: int, run: Settings) -> Settings:
+    """A run's settings, with the values that the method chose for those left unset."""
+    chosen = {
+        name: float(getattr(stepper, attribute(name))[row, 0])
+        for name, parameter in stepper.declared().items()
+        if parameter.numeric and run[name] is None
+    }
+    return {**run, **chosen}
 
 
 def run_one(problem: Problem, method: type[Method], **given: Any) -> Result:

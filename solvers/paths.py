@@ -16,10 +16,28 @@ RATIOS = np.geomspace(1, 0.01, 25)[1:]
 
 
 def solve_path(problem: Problem, penalties: Iterable[float], **options: Any) -> list[Result]:
-    """`auto` at each penalty, in the order given. They are solved from the largest down."""
+    """Solve a problem by `auto` at several penalties, each started from the next larger one.
+
+    Args:
+        problem: a model that has a penalty, such as `Lasso`. Its own value of it is not used.
+        penalties: the values, in any order.
+        options: passed to `solve`, such as `tol`.
+
+    Returns:
+        A `Result` for each penalty, in the order given.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import Lasso, solve_path
+        >>> path = solve_path(Lasso(np.eye(2), [3, 1]), [2, 0.5])
+        >>> [result.coef.round(6).tolist() for result in path]
+        [[1.0, 0.0], [2.5, 0.5]]
+    """
     if problem.penalty_name is None:
         raise InputError(f"{problem.name} has no penalty to follow")
-    values, found, last = list(penalties), {}, None
+    values = list(penalties)
+    found = {}
+    last = None
     for value in sorted(set(values), reverse=True):
         if last is not None and last.status == Status.INFEASIBLE:
             last = replace(last, iterations=0, seconds=0.0)  # its proof holds for smaller ones too
@@ -36,7 +54,9 @@ def choose_ratio(problem: Problem, ratios: Array, errors: Array) -> float:
     is infeasible on the whole problem.
     """
     means = np.mean(errors, axis=0)
-    for at in np.lexsort((-ratios, np.round(means / (np.nanmax([*means, 0]) or 1), 12))):
+    largest = np.nanmax([*means, 0]) or 1
+    rounded = np.round(means / largest, 12)  # so that a tie is not decided by rounding
+    for at in np.lexsort((-ratios, rounded)):
         if np.isfinite(means[at]):
             chosen = problem.with_penalty(ratios[at] * problem.penalty_max)
             if chosen.infeasibility() is None:

@@ -23,6 +23,7 @@ def _named_subclasses(package: str, base: type) -> dict[str, Any]:
 
 @cache
 def methods() -> dict[str, type[Method]]:
+    """The built-in methods, by name."""
     return _named_subclasses("methods", Method)
 
 

@@ -1,7 +1,7 @@
 """The base of every method: a batch of runs on one problem, one run in each row."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -11,46 +11,48 @@ from ..parts.operators import products
 from ..parts.split import Form, Point, Split
 from ..problem import Problem, Unsupported
 from ..result import Result
-
-Settings = Mapping[str, Any]
-
-OBJECTIVE, PRIMAL, DUAL, PRIMAL_ERROR, ERROR = range(5)
-"""The measures of an iteration. The errors are the ratios that are compared with `tol`."""
-MEASURES = 5
-
-
-class Limits(NamedTuple):
-    """For each run, the values at which the loop wants to look at it."""
-
-    tol: Array
-    target: Array
-    target_tol: Array
-    blowup: Array
-
-    def converged(self, measures: Array) -> Array:
-        on_target = (measures[OBJECTIVE] <= self.target) & (
-            measures[PRIMAL_ERROR] < self.target_tol
-        )
-        return (measures[ERROR] < self.tol) | on_target
-
-    def diverged(self, measures: Array) -> Array:
-        return ~(measures[PRIMAL] < self.blowup)
+from .stopping import DUAL, ERROR, OBJECTIVE, PRIMAL, PRIMAL_ERROR, Limits, Settings
 
 
 class Method:
-    """Subclass this and write `step`, which replaces `x`, `y` and `gamma` by their next values.
+    """An iterative method. Subclass this and write `step`; the loop does the rest.
 
-    Each of those has one row for each run. A numeric parameter is an attribute holding a column
-    of the runs' values; any other is a plain attribute, equal for the whole batch.
+    The method sees a problem as min f₁(x) + f₂(y) subject to Ax + By = b, and works on a batch of
+    runs at once. A numeric parameter is an attribute with shape (runs, 1), under its own name;
+    `step` is `self.step_size`. Any other parameter is a plain attribute, equal for the batch.
+
+    Attributes:
+        x, y: the two blocks, with a row for each run.
+        gamma: the multiplier, with a row for each run. The Lagrangian subtracts γᵀ(Ax + By − b).
+        rho: the penalty, with shape (runs, 1).
+        split: the `Split`, which holds `f1`, `f2`, `A`, `B` and `b`.
+        problem: the `Problem`.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import Lasso, Method, solve
+        >>> class Classical(Method):
+        ...     form = "consensus"  # the constraint is x = y
+        ...     parameters = {"rho": None}
+        ...
+        ...     def step(self):
+        ...         self.x = self.split.f1.prox(self.y + self.gamma / self.rho, 1 / self.rho)
+        ...         self.y = self.split.f2.prox(self.x - self.gamma / self.rho, 1 / self.rho)
+        ...         self.gamma = self.gamma - self.rho * (self.x - self.y)
+        >>> solve(Lasso(np.eye(2), [3, 0], lam=1), Classical).coef.round(2)
+        array([2., 0.])
     """
 
     name: ClassVar[str] = ""
+    """What sweeps and results call it; by default the class's name."""
     version: ClassVar[int] = 1
     """Raise it when the iterates change; stored runs of other versions become stale."""
     needs: ClassVar[str] = ""
     """What the method needs of a problem, in words; `accepts` decides."""
     form: ClassVar[Form] = "linear"
+    """Which of the problem's splits to work on."""
     parameters: ClassVar[Mapping[str, Any]] = {}
+    """Names with their defaults, or with a `Parameter` that also states a range."""
     controls: ClassVar[Mapping[str, Parameter]] = CONTROLS
     lockstep: ClassVar[bool] = False
     """Whether runs may share a batch. Every array attribute must then have a row for each run."""
@@ -68,25 +70,27 @@ class Method:
     """Bounds on the proximal terms of the two steps, which the dual residual includes."""
 
     def __init__(self, problem: Problem, runs: Sequence[Settings], start: Point) -> None:
-        self.problem, self.settings, self.matvecs = problem, runs[0], 0
-        self.split = self.choose_split(problem, runs[0])
-        self.stop = runs[0]["stop"] or problem.default_stop
+        """`runs` holds each run's checked settings, and `start` a row for each."""
+        self.problem = problem
+        self.settings = runs[0]
+        self.matvecs = 0
+        self.split = self.choose_split(problem, self.settings)
+        self.stop = self.settings["stop"] or problem.default_stop
         self.x, self.y, self.gamma = start
         self.rho = np.full((len(runs), 1), np.nan)
         for name, parameter in self.declared().items():
-            values = [run[name] for run in runs]
-            setattr(
-                self,
-                attribute(name),
-                np.array(values, float)[:, None] if parameter.numeric else values[0],
-            )
+            if parameter.numeric:
+                column = np.array([run[name] for run in runs], float)[:, None]
+                setattr(self, attribute(name), column)
+            else:
+                setattr(self, attribute(name), self.settings[name])
         self.rho = fill(self.rho, self.default_rho())
         self.setup()
 
     def __init_subclass__(cls) -> None:
         """A kernel is not inherited, as the step may have changed.
 
-        A user's subclass is named after itself, and goes alone unless it says otherwise.
+        A user's subclass is named after itself, and is not batched unless it says otherwise.
         """
         cls.kernel = vars(cls).get("kernel", vars(Method)["kernel"])  # type: ignore[method-assign]
         if not cls.__module__.startswith("admmsweep.solvers."):
@@ -98,14 +102,17 @@ class Method:
 
     @classmethod
     def declared(cls) -> dict[str, Parameter]:
+        """`parameters`, with every bare default made a `Parameter`."""
         return {name: declare(value) for name, value in cls.parameters.items()}
 
     @classmethod
     def choose_form(cls, settings: Settings) -> Form:
+        """The form to work on under a run's settings; by default `form`."""
         return cls.form
 
     @classmethod
     def accepts(cls, split: Split, settings: Settings) -> bool:
+        """Whether the method can work on this split. `needs` says the same in words."""
         return True
 
     @classmethod
@@ -141,18 +148,22 @@ class Method:
         start: Any,
         heartbeat: Callable[[], None],
     ) -> Result:
+        """One whole run of a method that is not `iterative`. It calls `heartbeat` as it goes."""
         raise NotImplementedError
 
     def default_rho(self) -> float:
+        """The penalty of a run that names none."""
         return self.split.rho
 
     def setup(self) -> None:
         """Prepare whatever the steps need; not timed."""
 
     def step(self) -> None:
+        """Replace `x`, `y` and `gamma` by their next values."""
         raise NotImplementedError
 
     def point(self) -> Point:
+        """The variables of all the runs."""
         return Point(self.x, self.y, self.gamma)
 
     def points(self, rows: Array) -> Point:
@@ -160,7 +171,7 @@ class Method:
         return Point(*(block[rows] for block in self.point()))
 
     def keep(self, rows: Array) -> None:
-        """Drop the runs that have finished."""
+        """Keep the runs that this mask selects, and drop those that have finished."""
         for name, value in vars(self).items():
             if isinstance(value, np.ndarray):
                 setattr(self, name, value[rows])
@@ -170,6 +181,7 @@ class Method:
     def advance(self, measures: Array, limits: Limits, every: bool) -> int:
         """Iterate until `measures` is full or a limit is met, and say how many steps that took.
 
+        `measures` has shape (iterations, MEASURES, runs).
         The errors are always measured. The objective and the dual residual may be left out
         before the last row unless `every` is set.
         """
@@ -190,9 +202,13 @@ class Method:
         return len(measures)
 
     def measure(self, row: Array, old: Point, rho: Array, tol: Scalars) -> None:
-        """The residuals. The dual one is skipped while no primal error is below `tol`."""
+        """Fill in `row`, with shape (MEASURES, runs), after a step from `old` with penalty `rho`.
+
+        The dual residual is skipped while no primal error is below `tol`.
+        """
         split, rule = self.split, self.split.rule
-        Ax, By = split.A(self.x) if self.Ax is None else self.Ax, split.B(self.y)
+        Ax = split.A(self.x) if self.Ax is None else self.Ax
+        By = split.B(self.y)
         size = np.maximum(np.maximum(norms(Ax), norms(By)), rule.offset)
         row[PRIMAL] = norms(Ax + By - split.b)
         row[ERROR] = row[PRIMAL_ERROR] = row[PRIMAL] / (rule.primal_floor + size)
@@ -205,6 +221,7 @@ class Method:
             row[ERROR] = self.problem.subgradient_distances(split.read(self.x, self.y))
 
     def dual_residual(self, old: Point, rho: Array) -> Array:
+        """For each run, that of the split's rule, after a step from `old` with penalty `rho`."""
         A, B, kind = self.split.A, self.split.B, self.split.rule.dual
         if kind == "multiplier":
             return norms(self.gamma - old.gamma)
@@ -212,8 +229,9 @@ class Method:
             return norms(rho * A.adjoint(self.gamma - old.gamma))
         residual = norms(rho * A.adjoint(B(self.y - old.y)))
         if kind == "full":
-            residual += norms(self.inertia[0] * (self.x - old.x))
-            residual += norms(self.inertia[1] * (self.y - old.y))
+            x_inertia, y_inertia = self.inertia
+            residual += norms(x_inertia * (self.x - old.x))
+            residual += norms(y_inertia * (self.y - old.y))
         return residual
 
 

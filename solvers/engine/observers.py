@@ -8,8 +8,10 @@ import numpy as np
 from ..arrays import Array, norms
 from ..parts.split import Point
 from ..problem import Unsupported
-from .loop import Observer
 from .method import Method
+
+Observer = Callable[[Method], dict[str, Array]]
+"""Called after every iteration; returns further quantities to trace, one value for each run."""
 
 OPTIONAL_TRACES = {
     "penalty": "the penalty ρ that the next iteration uses",
@@ -37,18 +39,19 @@ def check_traces(method: type[Method], names: Sequence[str]) -> None:
 
 
 def observe(method: Method, names: Sequence[str], optimum: Callable[[], Point]) -> Observer | None:
+    """The observer of these traces, if any. `optimum` is called only if one of them needs it."""
     check_traces(type(method), names)
     if not names:
         return None
     needs_optimum = set(names) - {"penalty", "h_step"}
-    return _Watch(method, names, optimum() if needs_optimum else None)
+    return _TheoryObserver(method, names, optimum() if needs_optimum else None)
 
 
 def _minus(left: Point, right: Point) -> Point:
     return Point(*(a - b for a, b in zip(left, right)))
 
 
-class _Watch:
+class _TheoryObserver:
     """Follows one run. A method takes part by defining the hooks named in `_HOOKS`."""
 
     def __init__(self, method: Any, names: Sequence[str], optimum: Point | None) -> None:

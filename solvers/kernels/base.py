@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..engine.method import DUAL, ERROR, OBJECTIVE, PRIMAL, PRIMAL_ERROR, Limits, Method, Settings
+from ..engine.method import Method
+from ..engine.stopping import DUAL, ERROR, OBJECTIVE, PRIMAL, PRIMAL_ERROR, Limits, Settings
 from ..jit import inner
 from ..parts.split import Point, Rule, Split
 from ..problem import Problem

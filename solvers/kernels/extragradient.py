@@ -6,11 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..engine.method import OBJECTIVE, Limits, Method, Settings
+from ..engine.method import Method
+from ..engine.stopping import OBJECTIVE, Limits, Settings
 from ..jit import inner, jit
 from ..parts.functions import Composed
+from ..parts.losses import Logistic
 from ..parts.operators import is_dense
-from ..parts.special import L1Ball, Logistic
+from ..parts.penalties import L1Ball
 from ..parts.split import Split
 from ..parts.structure import Bordered, Copies
 from .base import Kernel, any_limit_met, floors, record_residuals, shrink

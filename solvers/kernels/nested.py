@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..engine.method import OBJECTIVE, Limits, Method, Settings
+from ..engine.method import Method
+from ..engine.stopping import OBJECTIVE, Limits, Settings
 from ..jit import inner, jit
-from ..methods.admm2 import INNER_TOL, MOST_INNER_STEPS, SLACK, steer
 from ..parts.functions import L1, Box
 from ..parts.operators import Gram, Matrix, is_dense
 from ..parts.split import Split
@@ -31,10 +31,11 @@ from .base import (
     record_residuals,
 )
 from .columns import ZERO, CachedMap, apply, cached_map
+from .inner_tolerance import MOST_INNER_STEPS, update_control
 from .panels import aligned, pack, pad, product
 from .sieve import Sieve, make_sieve, sift
 
-_steer = inner(steer)
+_update_control = inner(update_control)
 
 
 class Data(NamedTuple):
@@ -119,7 +120,7 @@ class NestedKernel(Kernel):
 
     def iterate(self, measures: Array, limits: Limits, every: bool) -> int:
         done, steps = _iterate(
-            self.data, self.map, self.sieve, self.state, self.control[0], measures, limits
+            self.data, self.map, self.sieve, self.state, self.control, measures, limits
         )
         self.matvecs += 2 * steps
         return done
@@ -206,10 +207,12 @@ def _iterate(
     for done in range(len(measures)):
         for _ in range(MOST_INNER_STEPS):
             steps += 1
-            if _inner_step(data, linear, sieve, state, control[SLACK] * control[INNER_TOL]):
+            if _inner_step(
+                data, linear, sieve, state, control[0]["slack"] * control[0]["inner_tol"]
+            ):
                 break
         _outer_step(data, sieve.threshold, state, measures[done])
-        _steer(control, measures[done])
+        _update_control(control[0], measures[done])
         if any_limit_met(measures[done], limits):
             return done + 1, steps
     return len(measures), steps

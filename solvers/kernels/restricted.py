@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..engine.method import DUAL, OBJECTIVE, PRIMAL_ERROR, Limits
+from ..engine.stopping import DUAL, OBJECTIVE, PRIMAL_ERROR, Limits
 from ..jit import inner, jit
 from .base import IMAGE, any_limit_met, record_residuals, shrink
 from .columns import ZERO, CachedMap, apply, copy

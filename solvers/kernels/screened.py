@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, norms
-from ..engine.method import Limits, Method, Settings
+from ..engine.method import Method
+from ..engine.stopping import Limits, Settings
 from ..parts.operators import Gram
 from ..parts.split import Split
 from .base import IMAGE

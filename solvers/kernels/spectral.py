@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..engine.method import ERROR, OBJECTIVE, Limits, Method, Settings
+from ..engine.method import Method
+from ..engine.stopping import ERROR, OBJECTIVE, Limits, Settings
 from ..jit import inner, jit
 from ..parts.functions import L1, LeastSquares
 from ..parts.operators import is_dense

@@ -1,14 +1,28 @@
 """Generalized ADMM with both steps linearized (Fang, He, Liu and Yuan, appendix)."""
 
 from ..arrays import Array, dots
-from ..engine.method import Settings
+from ..engine.stopping import Settings
 from ..parameters import Parameter
 from ..parts.split import Split
 from .gadmm import LinearizedGADMM
 
 
 class DoublyLinearizedGADMM(LinearizedGADMM):
-    """As `l-gadmm`, with G2 = τ₂I − ρBᵀB and τ₂ = tau2_factor·ρ‖BᵀB‖."""
+    """As `l-gadmm`, with G2 = τ₂I − ρBᵀB and τ₂ = tau2_factor·ρ‖BᵀB‖.
+
+    Args:
+        rho: the penalty; by default from the data's scale.
+        alpha: the relaxation, in (0, 2).
+        tau_factor: τ over ρ‖AᵀA‖ in a linearized x-step; the theory needs more than 1.
+        tau2_factor: τ₂ over ρ‖BᵀB‖; the theory needs more than 1.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import Lasso, solve
+        >>> problem = Lasso(np.eye(2), [3, 0], lam=1)
+        >>> solve(problem, "dl-gadmm", tol=1e-6).coef.round(2)
+        array([2., 0.])
+    """
 
     name = "dl-gadmm"
     needs = "proximal maps of f₁ and f₂"
@@ -28,7 +42,8 @@ class DoublyLinearizedGADMM(LinearizedGADMM):
 
     def y_step(self, v: Array) -> Array:
         B, tau = self.split.B, self.tau2
-        self.inertia = (self.inertia[0], tau)
+        x_inertia, _ = self.inertia
+        self.inertia = (x_inertia, tau)
         return self.split.f2.prox(self.y - self.rho / tau * B.adjoint(B(self.y) - v), 1 / tau)
 
     def y_energy(self, dy: Array) -> Array:

@@ -8,7 +8,8 @@ it has no closed form. Below, r(y) = Ax⁺ + By − b.
 import numpy as np
 
 from ..arrays import Array, dots
-from ..engine.method import Method, Settings, fill
+from ..engine.method import Method, fill
+from ..engine.stopping import Settings
 from ..parameters import Parameter
 from ..parts.split import Point, Split, exact_step, is_exact
 from ..problem import Problem
@@ -17,6 +18,8 @@ STEP = Parameter(None, "the step; by default the largest that the theory allows"
 
 
 class GradientADM(Method):
+    """What the methods of this module share: the x-step, the safe step, and the gradient in y."""
+
     needs = "a smooth f₂ and a proximal map of f₁"
     form = "smooth"
     lockstep = True
@@ -33,7 +36,9 @@ class GradientADM(Method):
 
     def data_cautions(self, row: int) -> list[str]:
         step, safe = float(self.rho[row, 0]), self.safe_step()
-        return [f"the step {step:g} is above the safe step"] * bool(step > safe * (1 + 1e-9))
+        if step > safe * (1 + 1e-9):
+            return [f"the step {step:g} is above the safe step"]
+        return []
 
     def setup(self) -> None:
         self.rho = self.step_size = fill(self.step_size, self.safe_step())
@@ -67,6 +72,16 @@ class EGADM(GradientADM):
 
     ȳ  = y − s(∇f₂(y) − Bᵀγ)      γ̄  = γ − s·r(y)
     y⁺ = y − s(∇f₂(ȳ) − Bᵀγ̄)      γ⁺ = γ − s·r(ȳ)
+
+    Args:
+        step: the step; by default the one that the theory gives.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import Lasso, solve
+        >>> problem = Lasso(np.eye(2), [3, 0], lam=1)
+        >>> solve(problem, "egadm", tol=1e-6).coef.round(2)
+        array([2., 0.])
     """
 
     name = "egadm"
@@ -74,18 +89,17 @@ class EGADM(GradientADM):
 
     @classmethod
     def kernel(cls, problem: Problem, settings: Settings) -> type[Method] | None:
-        from ..kernels.extragradient import ExtragradientKernel
+        from ..kernels.extragradient import ExtragradientKernel  # numba is slow to import
 
         return ExtragradientKernel.offer(cls, problem, settings)
 
     def step(self) -> None:
         self.x_step()
         y, gamma, s = self.y, self.gamma, self.rho
-        self.y_bar, gamma_bar = y - s * self.slope(y, gamma), gamma - s * self.r(y)
-        self.y, self.gamma = (
-            y - s * self.slope(self.y_bar, gamma_bar),
-            gamma - s * self.r(self.y_bar),
-        )
+        self.y_bar = y - s * self.slope(y, gamma)
+        gamma_bar = gamma - s * self.r(y)
+        self.y = y - s * self.slope(self.y_bar, gamma_bar)
+        self.gamma = gamma - s * self.r(self.y_bar)
 
     def energy(self, change: Point) -> Array:
         dx, dy, dgamma = change
@@ -102,7 +116,18 @@ class EGADM(GradientADM):
 
 
 class GADM(GradientADM):
-    """Scheme (2.2): y⁺ = y − s(∇f₂(y) − Bᵀγ), then γ⁺ = γ − s·r(y⁺). It has no guarantee."""
+    """Scheme (2.2): y⁺ = y − s(∇f₂(y) − Bᵀγ), then γ⁺ = γ − s·r(y⁺). It has no guarantee.
+
+    Args:
+        step: the step; by default the one that the theory gives.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import Lasso, solve
+        >>> problem = Lasso(np.eye(2), [3, 0], lam=1)
+        >>> solve(problem, "gadm", tol=1e-6).coef.round(2)
+        array([2., 0.])
+    """
 
     name = "gadm"
     parameters = {"step": STEP}
@@ -114,7 +139,19 @@ class GADM(GradientADM):
 
 
 class InexactADMM(GradientADM):
-    """ADMM whose y-step is `inner_steps` gradient steps of size ρ on the augmented Lagrangian."""
+    """ADMM whose y-step is `inner_steps` gradient steps of size ρ on the augmented Lagrangian.
+
+    Args:
+        rho: the penalty; by default from the data's scale.
+        inner_steps: the gradient steps in each y-step.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import Lasso, solve
+        >>> problem = Lasso(np.eye(2), [3, 0], lam=1)
+        >>> solve(problem, "inexact-admm", tol=1e-6).coef.round(2)
+        array([2., 0.])
+    """
 
     name = "inexact-admm"
     parameters = {

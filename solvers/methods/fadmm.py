@@ -13,7 +13,8 @@ from contextlib import suppress
 import numpy as np
 
 from ..arrays import Array
-from ..engine.method import Method, Settings
+from ..engine.method import Method
+from ..engine.stopping import Settings
 from ..parameters import Parameter
 from ..parts.split import Form, Split, is_exact
 from ..problem import Problem, Unsupported
@@ -26,7 +27,21 @@ def decreased(penalty: Array, lipschitz: float, iteration: int, kappa: Array) ->
 
 
 class FADMM(LinearizedGADMM):
-    """Exact where both steps have a closed form, and linearized otherwise or on request."""
+    """Exact where both steps have a closed form, and linearized otherwise or on request.
+
+    Args:
+        rho: the penalty; by default from the data's scale.
+        kappa: the iterations between decreases of the penalty.
+        linearized: whether to linearize the x-step; by default only if it has no closed form.
+        tau_factor: τ over ρ‖AᵀA‖ in a linearized x-step; the theory needs more than 1.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import Lasso, solve
+        >>> problem = Lasso(np.eye(2), [3, 0], lam=1)
+        >>> solve(problem, "fadmm", tol=1e-6).coef.round(2)
+        array([2., 0.])
+    """
 
     name = "fadmm"
     needs = "a smooth f₂ with a closed form for its step"
@@ -58,14 +73,15 @@ class FADMM(LinearizedGADMM):
 
     @classmethod
     def kernel(cls, problem: Problem, settings: Settings) -> type[Method] | None:
-        from ..kernels.spectral import SpectralKernel
+        from ..kernels.spectral import SpectralKernel  # numba is slow to import
 
         return None if settings["linearized"] else SpectralKernel.offer(cls, problem, settings)
 
     def setup(self) -> None:
         super().setup()
         self.exact = not self.settings["linearized"] and is_exact(self.split.f1, self.split.A)
-        self.count, self.first_rho, self.last_rho = 0, self.rho, self.rho
+        self.count = 0
+        self.first_rho = self.last_rho = self.rho
         self.lipschitz = self.split.f2.lipschitz or np.inf
 
     def step(self) -> None:

@@ -12,7 +12,8 @@ theoretical insights and applications". With penalty ρ and relaxation α:
 import numpy as np
 
 from ..arrays import Array, dots
-from ..engine.method import Method, Settings
+from ..engine.method import Method
+from ..engine.stopping import Settings
 from ..parameters import Parameter
 from ..parts.split import Form, Point, Split, exact_step, is_exact
 from ..problem import Problem
@@ -24,7 +25,20 @@ FIRST = Parameter("penalty", "the block updated first", str, choices=("penalty",
 
 
 class GADMM(Method):
-    """G1 = G2 = 0: both steps are solved exactly."""
+    """G1 = G2 = 0: both steps are solved exactly.
+
+    Args:
+        rho: the penalty; by default from the data's scale.
+        alpha: the relaxation, in (0, 2).
+        first: "penalty" or "loss", the block that is updated first.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import Lasso, solve
+        >>> problem = Lasso(np.eye(2), [3, 0], lam=1)
+        >>> solve(problem, "gadmm", tol=1e-6).coef.round(2)
+        array([2., 0.])
+    """
 
     name = "gadmm"
     needs = "a closed form for both steps"
@@ -44,7 +58,7 @@ class GADMM(Method):
 
     @classmethod
     def kernel(cls, problem: Problem, settings: Settings) -> type[Method] | None:
-        from ..kernels.spectral import SpectralKernel
+        from ..kernels.spectral import SpectralKernel  # numba is slow to import
 
         return SpectralKernel.offer(cls, problem, settings)
 
@@ -114,7 +128,19 @@ class GADMM(Method):
 
 
 class ADMM(GADMM):
-    """The classical method: α = 1."""
+    """The classical method: α = 1.
+
+    Args:
+        rho: the penalty; by default from the data's scale.
+        first: "penalty" or "loss", the block that is updated first.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import Lasso, solve
+        >>> problem = Lasso(np.eye(2), [3, 0], lam=1)
+        >>> solve(problem, "admm", tol=1e-6).coef.round(2)
+        array([2., 0.])
+    """
 
     name = "admm"
     parameters = {"rho": RHO, "first": FIRST}
@@ -126,6 +152,18 @@ class LinearizedGADMM(GADMM):
 
     A smooth loss ½‖Xx − y‖² in the first block is linearized too: τ grows by ‖XᵀX‖, and G1
     loses XᵀX.
+
+    Args:
+        rho: the penalty; by default from the data's scale.
+        alpha: the relaxation, in (0, 2).
+        tau_factor: τ over ρ‖AᵀA‖ in a linearized x-step; the theory needs more than 1.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import Lasso, solve
+        >>> problem = Lasso(np.eye(2), [3, 0], lam=1)
+        >>> solve(problem, "l-gadmm", tol=1e-6).coef.round(2)
+        array([2., 0.])
     """
 
     name = "l-gadmm"
@@ -140,7 +178,7 @@ class LinearizedGADMM(GADMM):
     @classmethod
     def kernel(cls, problem: Problem, settings: Settings) -> type[Method] | None:
         from ..kernels.linearized import LinearizedKernel
-        from ..kernels.screened import ScreenedKernel
+        from ..kernels.screened import ScreenedKernel  # numba is slow to import
 
         screened = ScreenedKernel.offer(cls, problem, settings)
         return screened or LinearizedKernel.offer(cls, problem, settings)
@@ -155,7 +193,8 @@ class LinearizedGADMM(GADMM):
         gradient = self.rho * split.A.adjoint(self.Ax - v)
         if split.loss:
             gradient += split.loss.gradient(self.x)
-        self.inertia = (tau, self.inertia[1])
+        _, y_inertia = self.inertia
+        self.inertia = (tau, y_inertia)
         return split.f1.prox(self.x - gradient / tau, 1 / tau)
 
     def x_energy(self, dx: Array) -> Array:

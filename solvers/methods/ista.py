@@ -1,13 +1,25 @@
 """The proximal gradient method."""
 
 from ..arrays import Array, Scalars, norms
-from ..engine.method import DUAL, ERROR, PRIMAL, PRIMAL_ERROR, Method, Settings, fill
+from ..engine.method import Method, fill
+from ..engine.stopping import DUAL, ERROR, PRIMAL, PRIMAL_ERROR, Settings
 from ..parameters import Parameter
 from ..parts.split import Point, Split
 
 
 class ISTA(Method):
-    """x⁺ = prox s·f₁ (x − s∇f₂(x)). Its residuals are ‖x⁺ − x‖, and that over s."""
+    """x⁺ = prox s·f₁ (x − s∇f₂(x)). Its residuals are ‖x⁺ − x‖, and that over s.
+
+    Args:
+        step: the step; by default the one that the theory gives.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import Lasso, solve
+        >>> problem = Lasso(np.eye(2), [3, 0], lam=1)
+        >>> solve(problem, "ista", tol=1e-6).coef.round(2)
+        array([2., 0.])
+    """
 
     name = "ista"
     needs = "a smooth term plus a term with a proximal map, and no constraint"
@@ -21,7 +33,9 @@ class ISTA(Method):
 
     def data_cautions(self, row: int) -> list[str]:
         step = float(self.step_size[row, 0])
-        return [f"the step {step:g} is not below 2/L"] * (step * self.split.f2.lipschitz >= 2)
+        if step * self.split.f2.lipschitz >= 2:
+            return [f"the step {step:g} is not below 2/L"]
+        return []
 
     def setup(self) -> None:
         self.step_size = fill(self.step_size, 1 / (self.split.f2.lipschitz or 1.0))

@@ -14,13 +14,30 @@ penalty τ. With `kappa`, that penalty decreases as in `fadmm` and the product �
 import numpy as np
 
 from ..arrays import Array
-from ..engine.method import Method, Settings, fill
+from ..engine.method import Method, fill
+from ..engine.stopping import Settings
 from ..parameters import Parameter
 from ..parts.split import Split
 from .fadmm import decreased
 
 
 class PDHG(Method):
+    """Either order of this module's docstring, with constant steps unless `kappa` is given.
+
+    Args:
+        order: "x-first" or "dual-first".
+        sigma: the dual step; by default from the data's scale.
+        tau: the primal step; by default 1/(1.01σ‖AᵀA‖).
+        kappa: the iterations between decreases of the penalty.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import Lasso, solve
+        >>> problem = Lasso(np.eye(2), [3, 0], lam=1)
+        >>> solve(problem, "pdhg", tol=1e-6).coef.round(2)
+        array([2., 0.])
+    """
+
     name = "pdhg"
     needs = "two proximal maps; with kappa, a smooth g (x-first) or strongly convex f (dual-first)"
     form = "stacked"
@@ -45,38 +62,41 @@ class PDHG(Method):
 
     def data_cautions(self, row: int) -> list[str]:
         product = float(self.tau[row, 0] * self.sigma[row, 0]) * self.split.A.gram_norm
-        return [f"τσ‖AᵀA‖ = {product:.3g} is above 1"] * (product > 1 + 1e-9)
+        if product > 1 + 1e-9:
+            return [f"τσ‖AᵀA‖ = {product:.3g} is above 1"]
+        return []
 
     def setup(self) -> None:
-        split, self.count = self.split, 0
-        room = 1 / (1.01 * split.A.gram_norm)
-        self.rho = self.sigma = fill(self.sigma, fill(room / self.tau, split.rho))
-        self.tau = fill(self.tau, room / self.sigma)
+        split = self.split
+        self.count = 0
+        step_product = 1 / (1.01 * split.A.gram_norm)
+        self.rho = self.sigma = fill(self.sigma, fill(step_product / self.tau, split.rho))
+        self.tau = fill(self.tau, step_product / self.sigma)
         self.Ax = split.A(self.x)
         # λ̃ or Ax̃. This first λ̃ is the one that linearized ADMM has at the same start.
         lead = self.sigma * (self.Ax - split.b - self.y) - self.gamma
-        self.ahead = lead if self.order == "x-first" else self.Ax
+        self.extrapolated = lead if self.order == "x-first" else self.Ax
 
     def step(self) -> None:
         lam, Ax, sigma, tau = -self.gamma, self.Ax, self.sigma, self.tau
         self.count += 1
         self.inertia = (1 / tau, 0.0)
         if self.order == "x-first":
-            self.primal_step(self.ahead)
+            self.primal_step(self.extrapolated)
             self.dual_step(self.Ax)
             if self.split.f2.smooth:
                 self.sigma = decreased(
                     sigma, self.split.f2.lipschitz or np.inf, self.count, self.kappa
                 )
                 self.tau = tau * (sigma / self.sigma)
-            self.ahead = -self.gamma + self.sigma / sigma * (-self.gamma - lam)
+            self.extrapolated = -self.gamma + self.sigma / sigma * (-self.gamma - lam)
         else:
-            self.dual_step(self.ahead)
+            self.dual_step(self.extrapolated)
             self.primal_step(-self.gamma)
             if self.split.f1.convexity:
                 self.tau = decreased(tau, 1 / self.split.f1.convexity, self.count, self.kappa)
                 self.sigma = sigma * (tau / self.tau)
-            self.ahead = self.Ax + self.tau / tau * (self.Ax - Ax)
+            self.extrapolated = self.Ax + self.tau / tau * (self.Ax - Ax)
         self.rho = self.sigma
 
     def primal_step(self, lam: Array) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import solve_banded
 
 from ..arrays import Array
-from ..engine.method import Settings
+from ..engine.stopping import Settings
 from ..parts.split import Split
 from ..parts.structure import Copies
 from .extragradient import EGADM

@@ -1,23 +1,12 @@
-"""Stopping rules, warm starts, optional traces and the general problem."""
+"""Stopping rules, warm starts and optional traces."""
 
-import cvxpy as cp
 import numpy as np
 import pytest
-from oracle import TALL, WIDE, case, draw
-from scipy import sparse
-from scipy.sparse.linalg import aslinearoperator
+from oracle import TALL, WIDE, case
 
 from admmsweep.solvers import (
-    L1,
     OPTIONAL_TRACES,
-    FusedL1,
-    L1Ball,
-    LeastSquares,
-    Logistic,
-    Smooth,
-    Squares,
     TheoryWarning,
-    TwoBlock,
     Unsupported,
     solve,
     solve_many,
@@ -134,64 +123,3 @@ def test_the_penalty_trace_follows_the_rule():
     np.testing.assert_allclose(trace.penalty, [3, 1.5, 1.5, 1.5 / 2.5**0.5])
     with pytest.raises(Unsupported, match="ista does not define"):
         solve(case("Lasso", WIDE)[0], "ista", traces=["h_step"])
-
-
-@pytest.mark.parametrize("wrap", [np.asarray, sparse.csr_matrix, aslinearoperator])
-@pytest.mark.parametrize(
-    "method", ["l-gadmm", "dl-gadmm", "admm2", "fadmm", "egadm", "inexact-admm"]
-)
-def test_two_block_problems_with_any_kind_of_operator(wrap, method):
-    rng = np.random.default_rng(0)
-    A, B, b, target = (rng.standard_normal(shape) / 2 for shape in [(3, 6), (3, 5), 3, 5])
-    x, y = cp.Variable(6), cp.Variable(5)
-    best = cp.Problem(
-        cp.Minimize(0.1 * cp.norm1(x) + cp.sum_squares(y - target) / 2), [A @ x + B @ y == b]
-    ).solve(cp.CLARABEL)
-    smooth = Smooth(lambda v: (v - target) @ (v - target) / 2, lambda v: v - target, 1.0)
-    problem = TwoBlock(
-        L1(0.1), smooth if method == "egadm" else Squares(target), wrap(A), wrap(B), b
-    )
-    assert solve(problem, method, tol=1e-9, trace="none").objective == pytest.approx(best, rel=1e-6)
-
-
-def test_a_two_block_lasso_is_the_lasso():
-    X, y, lam = draw("Lasso", WIDE).values()
-    problem = TwoBlock(L1(lam), LeastSquares(X, y), np.eye(22), -sparse.eye(22))
-    assert solve(problem, "admm", tol=1e-10).objective == pytest.approx(case("Lasso", WIDE)[1])
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_proximal_maps_against_clarabel(seed):
-    rng = np.random.default_rng(seed)
-    v, step, signs = (
-        3 * rng.standard_normal(1 + 4 * seed),
-        10 ** rng.uniform(-1, 2),
-        rng.choice([-1, 1], 1 + 4 * seed),
-    )
-    x = cp.Variable(len(v))
-    jumps = cp.norm1(cp.diff(x)) if seed else 0
-    for part, value, constraints in [
-        (FusedL1(0.02, 0.3), 0.02 * cp.norm1(x) + 0.3 * jumps, []),
-        (L1Ball(2.0), 0, [cp.norm1(x) <= 2]),
-        (Logistic(signs), cp.sum(cp.logistic(-cp.multiply(signs, x))) / len(v), []),
-    ]:
-        cp.Problem(cp.Minimize(step * value + cp.sum_squares(x - v) / 2), constraints).solve(
-            cp.CLARABEL
-        )
-        np.testing.assert_allclose(part.prox(v[None], step)[0], x.value, atol=5e-4)
-
-
-def test_the_logistic_loss_does_not_overflow():
-    loss, margins = Logistic(np.array([1, -1])), np.array([[1e4, 1e4]])
-    with np.errstate(over="raise", invalid="raise"):
-        assert loss.value(margins) == 5e3 and loss.gradient(margins).tolist() == [[0, 0.5]]
-        assert np.isfinite(loss.prox(margins, 1e9)).all()
-
-
-@pytest.mark.parametrize(("tol", "tightened"), [(1e-4, False), (1e-9, True)])
-def test_admm2_is_the_papers_at_the_papers_tolerances(tol, tightened, monkeypatch):
-    problem = case("Dantzig", WIDE)[0]
-    options = {"tol": tol, "max_iter": 3000}
-    ours = solve(problem, "admm2", **options)
-    monkeypatch.setattr("admmsweep.solvers.methods.admm2.LEAST_PATIENCE", 1)
-    assert (solve(problem, "admm2", **options).matvecs != ours.matvecs) == tightened

@@ -7,6 +7,13 @@ from .preprocess import preprocess
 from .synthetic import GENERATORS, stream
 
 __all__ = [
-    "CATALOGUE", "GENERATORS", "DataError", "DataUnavailable", "Dataset", "load", "preprocess",
-    "read_file", "stream",
-]  # fmt: skip
+    "CATALOGUE",
+    "GENERATORS",
+    "DataError",
+    "DataUnavailable",
+    "Dataset",
+    "load",
+    "preprocess",
+    "read_file",
+    "stream",
+]

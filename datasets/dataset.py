@@ -12,36 +12,100 @@ Array = NDArray[Any]
 
 
 class DataError(ValueError):
-    """Data that cannot be found, read or used as asked."""
+    """Data that cannot be found, read or used as asked.
+
+    Example:
+        >>> from admmsweep.datasets import DataError, read_file
+        >>> try:
+        ...     read_file("absent.csv")
+        ... except DataError as error:
+        ...     print(error)
+        absent.csv: there is no such file
+    """
 
 
 class DataUnavailable(DataError):
-    """A catalogue file that is neither in the cache nor can be downloaded."""
+    """A catalogue file that is neither in the cache nor can be downloaded.
+
+    The message says which file to put where.
+
+    Example:
+        >>> from admmsweep.datasets import DataUnavailable, load
+        >>> def load_if_available(name):
+        ...     try:
+        ...         return load(name)
+        ...     except DataUnavailable:
+        ...         return None
+        >>> load_if_available("diabetes").X.shape
+        (442, 10)
+    """
 
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Samples in the rows of `X`, with a response or labels in `y`."""
+    """Samples in the rows of `X`, with a response or labels in `y`.
+
+    Args:
+        X: A dense or sparse matrix of shape (n, d).
+        y: Numbers or class labels of shape (n,), or None.
+        extras: Further arrays that a model may ask for by name, such as `A` and `b`.
+        penalties: The penalties that the source states, by the model's argument name.
+        truth: The coefficients that generated the data, of shape (d,), if they are known.
+        feature_names: The d names of the columns, or none.
+        notes: What a reader decided on its own, for the user to see.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.datasets import Dataset
+        >>> X = np.array([[1.0, 0.0], [0.0, 2.0], [1.0, 1.0]])
+        >>> beta = np.array([3.0, 0.0])
+        >>> Dataset(X, X @ beta, truth=beta).y.tolist()
+        [3.0, 0.0, 3.0]
+    """
 
     X: Any
     y: Array | None = None
     extras: dict[str, Any] = field(default_factory=dict)
-    """Further arrays that a model may ask for by name, such as `A` and `b`."""
     penalties: dict[str, float] = field(default_factory=dict)
-    """The penalties that the source states, by the model's argument name."""
     truth: Array | None = None
-    """The coefficients that generated the data."""
     feature_names: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
-    """What a reader decided on its own, for the user to see."""
 
     def rows(self, index: Array) -> "Dataset":
-        return replace(self, X=self.X[index], y=None if self.y is None else self.y[index])
+        """Select samples.
+
+        Args:
+            index: Row numbers of shape (k,), or a boolean mask of shape (n,).
+
+        Returns:
+            A `Dataset` with those rows of `X` and `y`, and the other fields as they are.
+
+        Example:
+            >>> import numpy as np
+            >>> from admmsweep.datasets import Dataset
+            >>> data = Dataset(np.eye(3), np.array([10, 20, 30]))
+            >>> data.rows(np.array([2, 0])).y.tolist()
+            [30, 10]
+        """
+        y = None if self.y is None else self.y[index]
+        return replace(self, X=self.X[index], y=y)
 
     def digest(self) -> str:
-        """A hash of the values, whatever file or memory layout they came in."""
+        """A hash of the values, whatever file or memory layout they came in.
+
+        Returns:
+            16 hexadecimal digits that depend on `X`, `y` and `extras` only. A sparse matrix and
+            its dense form have different hashes.
+
+        Example:
+            >>> import numpy as np
+            >>> from admmsweep.datasets import Dataset
+            >>> Dataset(np.eye(2)).digest() == Dataset(np.eye(2, dtype=int)).digest()
+            True
+        """
         digest = hashlib.sha256()
-        for name, value in sorted({"X": self.X, "y": self.y, **self.extras}.items()):
+        arrays = {"X": self.X, "y": self.y, **self.extras}
+        for name, value in sorted(arrays.items()):
             if value is None:
                 continue
             digest.update(f"{name}{value.shape}".encode())
@@ -51,7 +115,8 @@ class Dataset:
             else:
                 parts = [value]
             for part in parts:
-                if part.dtype.kind in "OUST":
+                is_text = part.dtype.kind in "OUST"  # objects, and every kind of string
+                if is_text:
                     digest.update("\0".join(map(str, part)).encode())
                 else:
                     digest.update(np.ascontiguousarray(part, dtype="<f8").data)

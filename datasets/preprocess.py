@@ -12,6 +12,8 @@ from .dataset import Array, DataError, Dataset
 
 @dataclass(frozen=True)
 class Prepared:
+    """What `preprocess` returns: the processed parts, and what is needed to undo it."""
+
     train: Dataset
     test: Dataset | None
     offset: float
@@ -19,10 +21,29 @@ class Prepared:
     boundary: float | None
     """For a two-valued response, the fitted value that separates the classes."""
     means: Array | float = 0.0
+    """What centring took from each column."""
     factors: Array | float = 1.0
+    """What each column was then multiplied by."""
 
     def in_given_units(self, coef: Array, intercept: float) -> tuple[Array, float]:
-        """Undo the centring and the scaling of columns."""
+        """Undo the centring and the scaling of columns.
+
+        Args:
+            coef: Coefficients of shape (d,), fitted on the processed data.
+            intercept: Their intercept.
+
+        Returns:
+            The coefficients and the intercept for the columns and the response as they were
+            before centring and scaling.
+
+        Example:
+            >>> import numpy as np
+            >>> from admmsweep.datasets import Dataset, preprocess
+            >>> data = Dataset(np.array([[1.0], [3.0]]), np.array([7.0, 11.0]))
+            >>> coef, intercept = preprocess(data, centre=True).in_given_units(np.array([2.0]), 0.0)
+            >>> coef.tolist(), intercept
+            ([2.0], 5.0)
+        """
         coef = coef * self.factors
         return coef, float(intercept + self.offset - np.sum(self.means * coef))
 
@@ -33,7 +54,8 @@ def one_against_rest(data: Dataset, positive: Any) -> Dataset:
         return data
     labels = np.asarray(data.y)
     try:
-        chosen = labels == (float(positive) if labels.dtype.kind in "fiub" else str(positive))
+        label = float(positive) if labels.dtype.kind in "fiub" else str(positive)
+        chosen = labels == label
     except ValueError:
         chosen = np.zeros(len(labels), dtype=bool)
     if not chosen.any():
@@ -54,11 +76,38 @@ def preprocess(
     normalise: Literal["rows", "columns"] | None = None,
     response: Literal["unit"] | None = None,
 ) -> Prepared:
-    """Apply the steps in the order of the arguments.
+    """Learn the steps on the training part, and apply them to both in the order of the arguments.
 
-    `labelled` leaves y alone. Otherwise `response = "unit"` numbers its classes from 1 and scales
-    that to unit norm, two text labels become ∓1, and `centre` centres it with the columns.
+    Args:
+        train: The training samples, with `X` of shape (n, d).
+        test: The test samples, with the same d features, or None.
+        labelled: Leave `y` alone, since it holds class labels. Otherwise it becomes numeric: two
+            text labels become −1 and +1, in sorted order.
+        first_features: Keep only this many of the first columns.
+        impute: Replace missing and infinite features by the column's mean or median, or by zero.
+        log: Take the natural logarithm of `X`, which must be dense and positive.
+        centre: Subtract the means from the columns of a dense `X`, and from `y` unless `labelled`.
+        normalise: Scale the rows or the columns of `X` to unit Euclidean norm.
+        response: "unit" numbers the distinct values of `y` from 1 and scales the result to unit
+            norm, before any centring.
+
+    Returns:
+        A `Prepared`, whose `train` and `test` are the processed parts. Its `in_given_units` undoes
+        the centring and the scaling of columns on fitted coefficients.
+
+    Raises:
+        DataError: A step does not suit the data, or `y` is text with other than two values.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.datasets import Dataset, preprocess
+        >>> train = Dataset(np.array([[1.0], [3.0]]), np.array([10.0, 20.0]))
+        >>> test = Dataset(np.array([[5.0]]), np.array([40.0]))
+        >>> prepared = preprocess(train, test, centre=True)
+        >>> prepared.train.X.tolist(), prepared.test.X.tolist(), prepared.test.y.tolist()
+        ([[-1.0], [1.0]], [[3.0]], [25.0])
     """
+    # In `parts`, `Xs` and `ys`, the training part comes first.
     parts = [train] if test is None else [train, test]
     Xs = [part.X for part in parts]
     if first_features is not None:
@@ -71,30 +120,46 @@ def preprocess(
         Xs = _impute(Xs, impute)
     if log:
         Xs = [_log(X) for X in Xs]
-    means: Any = _exact_means(Xs[0]) if centre else 0.0
+
+    means: Any = 0.0
     if centre:
+        means = _exact_means(Xs[0])
         Xs = [X - means for X in Xs]
-    factors: Any = _inverse_norms(Xs[0], 0) if normalise == "columns" else 1.0
+    factors: Any = 1.0
     if normalise == "columns":
+        factors = _inverse_norms(Xs[0], axis=0)
         Xs = [_scaled(X, factors[None, :]) for X in Xs]
     elif normalise == "rows":
-        Xs = [_scaled(X, _inverse_norms(X, 1)[:, None]) for X in Xs]
+        Xs = [_scaled(X, _inverse_norms(X, axis=1)[:, None]) for X in Xs]
+
     ys: list[Any] = [part.y for part in parts]
-    offset, boundary = 0.0, None
+    offset = 0.0
+    boundary = None
     if not labelled and train.y is not None:
-        ys = _numeric(ys, response == "unit")
-        offset = float(ys[0].mean()) if centre else 0.0
+        ys = _numeric_responses(ys, unit_norm=response == "unit")
+        if centre:
+            offset = float(ys[0].mean())
         ys = [y - offset for y in ys]
         values = np.unique(np.concatenate(ys))
-        boundary = float(values.mean()) if len(values) == 2 else None
+        if len(values) == 2:
+            boundary = float(values.mean())
+
     names = train.feature_names[:first_features]
-    done = [replace(part, X=X, y=y, feature_names=names) for part, X, y in zip(parts, Xs, ys)]
-    return Prepared(done[0], None if test is None else done[1], offset, boundary, means, factors)
+    processed = [replace(part, X=X, y=y, feature_names=names) for part, X, y in zip(parts, Xs, ys)]
+    return Prepared(
+        train=processed[0],
+        test=None if test is None else processed[1],
+        offset=offset,
+        boundary=boundary,
+        means=means,
+        factors=factors,
+    )
 
 
 def _exact_means(X: Array) -> Array:
     """Column means that leave a constant column at exactly zero."""
-    return np.where((X[0] == X).all(axis=0), X[0], X.mean(axis=0))
+    is_constant = (X[0] == X).all(axis=0)
+    return np.where(is_constant, X[0], X.mean(axis=0))
 
 
 def _impute(Xs: list[Any], how: str) -> list[Any]:
@@ -103,9 +168,12 @@ def _impute(Xs: list[Any], how: str) -> list[Any]:
             raise DataError("missing values in a sparse matrix cannot be imputed")
         return Xs
     known = np.ma.masked_invalid(Xs[0])
-    fills = {"mean": np.ma.mean, "median": np.ma.median}
-    values = np.ma.filled(fills[how](known, axis=0), 0.0) if how in fills else 0.0  # type: ignore[operator]
-    return [np.where(np.isfinite(X), X, values) for X in Xs]
+    fill: Any = 0.0
+    if how == "mean":
+        fill = np.ma.filled(np.ma.mean(known, axis=0), 0.0)
+    elif how == "median":
+        fill = np.ma.filled(np.ma.median(known, axis=0), 0.0)
+    return [np.where(np.isfinite(X), X, fill) for X in Xs]
 
 
 def _log(X: Array) -> Array:
@@ -119,7 +187,8 @@ def _log(X: Array) -> Array:
 
 
 def _inverse_norms(X: Any, axis: int) -> Array:
-    norms = np.sqrt(np.asarray((X.power(2) if sparse.issparse(X) else X**2).sum(axis=axis))).ravel()
+    squares = X.power(2) if sparse.issparse(X) else X**2
+    norms = np.sqrt(np.asarray(squares.sum(axis=axis))).ravel()
     return 1 / np.where(norms > 0, norms, 1.0)
 
 
@@ -127,9 +196,9 @@ def _scaled(X: Any, factors: Array) -> Any:
     return sparse.csr_array(X.multiply(factors)) if sparse.issparse(X) else X * factors
 
 
-def _numeric(ys: list[Array], unit: bool) -> list[Array]:
+def _numeric_responses(ys: list[Array], unit_norm: bool) -> list[Array]:
     classes = np.unique(np.concatenate(ys))
-    if unit:
+    if unit_norm:
         codes = [np.searchsorted(classes, y) + 1.0 for y in ys]
         return [code / np.linalg.norm(codes[0]) for code in codes]
     if classes.dtype.kind in "fiub":

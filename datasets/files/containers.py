@@ -12,12 +12,13 @@ from scipy import sparse
 
 from ..dataset import DataError
 from .content import check_size
-from .table import Table, numbered
-
-Variables = dict[str, Table]
+from .names import numbered
+from .table import Table
+from .variables import Variables
 
 
 def read_numpy(content: bytes) -> Variables:
+    """An npy or npz file, or a sparse matrix that SciPy saved."""
     try:
         loaded = np.load(io.BytesIO(content), allow_pickle=False)
         if isinstance(loaded, np.ndarray):
@@ -32,6 +33,7 @@ def read_numpy(content: bytes) -> Variables:
 
 
 def read_matlab(content: bytes) -> Variables:
+    """A MAT-file from before version 7.3."""
     from scipy.io import loadmat, whosmat
 
     listing = whosmat(io.BytesIO(content))
@@ -43,50 +45,71 @@ def read_matlab_hdf5(content: bytes) -> Variables:
     """Version 7.3, in which every array is stored transposed."""
     import h5py
 
-    total = 0
+    with h5py.File(io.BytesIO(content)) as file:
+        return dict(_tables("", _MatlabHdf5Reader().read(file)))
 
-    def value(node: Any) -> Any:
-        nonlocal total
+
+class _MatlabHdf5Reader:
+    """Converts the nodes of one file, and holds their total size within the limit."""
+
+    def __init__(self) -> None:
+        self.total_bytes = 0
+
+    def read(self, node: Any) -> Any:
+        """A dict, an array or a sparse matrix; or None for what cannot be used."""
+        import h5py
+
         if isinstance(node, h5py.Group):
-            own = [
-                n
-                for n in node
-                if n[0] != "#" and isinstance(node.get(n, getlink=True), h5py.HardLink)
-            ]
-            parts = {name: value(node[name]) for name in own}
-            if "MATLAB_sparse" not in node.attrs:
-                return parts
-            shape = (int(node.attrs["MATLAB_sparse"]), len(parts["jc"]) - 1)
-            return sparse.csc_array(
-                (parts.get("data", []), parts.get("ir", []), parts["jc"]), shape
-            )
+            return self._read_group(node)
         if node.external or node.is_virtual or "MATLAB_empty" in node.attrs:
             return None
-        check_size(total := total + 8 * node.size)
-        array, kind = np.asarray(node[()]).T, node.attrs.get("MATLAB_class")
-        if kind == b"char":
+        self.total_bytes += 8 * node.size
+        check_size(self.total_bytes)
+        array = np.asarray(node[()]).T
+        matlab_class = node.attrs.get("MATLAB_class")
+        if matlab_class == b"char":
             return np.array(["".join(map(chr, row)) for row in np.atleast_2d(array)])
-        if kind == b"cell":
-            cells = [node.file[reference] for reference in array.ravel()]
-            words = all(cell.attrs.get("MATLAB_class") == b"char" for cell in cells)
-            return (
-                np.array(["".join(map(str, np.ravel(value(cell)))) for cell in cells])
-                if words
-                else None
-            )
-        return None if "MATLAB_object_decode" in node.attrs else array
+        if matlab_class == b"cell":
+            return self._read_strings([node.file[reference] for reference in array.ravel()])
+        if "MATLAB_object_decode" in node.attrs:
+            return None
+        return array
 
-    with h5py.File(io.BytesIO(content)) as file:
-        return dict(_tables("", value(file)))
+    def _read_group(self, group: Any) -> Any:
+        """A structure or a sparse matrix. Links and MATLAB's own "#…" members are not followed."""
+        import h5py
+
+        names = [
+            name
+            for name in group
+            if not name.startswith("#") and isinstance(group.get(name, getlink=True), h5py.HardLink)
+        ]
+        members = {name: self.read(group[name]) for name in names}
+        if "MATLAB_sparse" not in group.attrs:
+            return members
+        n_rows = int(group.attrs["MATLAB_sparse"])
+        values = members.get("data", [])
+        row_indices = members.get("ir", [])
+        column_starts = members["jc"]
+        shape = (n_rows, len(column_starts) - 1)
+        return sparse.csc_array((values, row_indices, column_starts), shape)
+
+    def _read_strings(self, cells: list[Any]) -> Any:
+        """A cell array, which is of use only if every cell is text."""
+        if not all(cell.attrs.get("MATLAB_class") == b"char" for cell in cells):
+            return None
+        return np.array(["".join(map(str, np.ravel(self.read(cell)))) for cell in cells])
 
 
 def read_r(content: bytes) -> Variables:
+    """An rda or rds file."""
     import rdata
 
     extension = ".rda" if content.startswith(b"RD") else ".rds"
     with warnings.catch_warnings(action="ignore"):
         found = rdata.conversion.convert(rdata.parser.parse_data(content, extension=extension))
-    return dict(_tables("" if isinstance(found, Mapping) else "X", found))
+    name = "" if isinstance(found, Mapping) else "X"
+    return dict(_tables(name, found))
 
 
 def _tables(name: str, value: Any) -> Iterator[tuple[str, Table]]:
@@ -99,12 +122,12 @@ def _tables(name: str, value: Any) -> Iterator[tuple[str, Table]]:
         check_size(100 * max(value.shape))
         matrix = sparse.csr_array(value, dtype=float)
         matrix.check_format()
-        yield name, Table(matrix, numbered(value.shape[1]), typed=True)
+        yield name, Table(matrix, numbered(value.shape[1]), is_matrix=True)
     elif isinstance(value, pd.DataFrame):
         yield name, _from_frame(value)
     elif hasattr(value, "to_pandas") and value.ndim <= 2:  # an R array with names
         table = _from_frame(pd.DataFrame(value.to_pandas()))
-        table.typed = True
+        table.is_matrix = True
         yield name, table
     elif isinstance(value, pd.Categorical | pd.api.extensions.ExtensionArray):
         yield name, _from_frame(pd.DataFrame({"1": value}))
@@ -118,7 +141,7 @@ def _from_array(name: str, array: Any) -> Iterator[tuple[str, Table]]:
         yield name, _from_frame(pd.DataFrame(array))
     elif array.dtype.kind in "fiub":
         values = np.ma.filled(matrix.astype(float), np.nan)
-        yield name, Table(values, numbered(matrix.shape[1]), typed=True)
+        yield name, Table(values, numbered(matrix.shape[1]), is_matrix=True)
     elif array.dtype.kind in "US" or all(isinstance(item, str) for item in array.flat):
         yield name, _from_frame(pd.DataFrame(matrix.astype(str), columns=numbered(matrix.shape[1])))
 
@@ -127,13 +150,14 @@ def _from_frame(frame: pd.DataFrame) -> Table:
     numeric = np.array([dtype.kind in "fiub" for dtype in frame.dtypes], dtype=bool)
     values = np.full(frame.shape, np.nan)
     values[:, numeric] = frame.iloc[:, numeric].to_numpy(dtype=float, na_value=np.nan)
-    texts = {
-        int(at): {
-            row: str(cell).strip() for row, cell in enumerate(frame.iloc[:, at]) if pd.notna(cell)
-        }
-        for at in np.flatnonzero(~numeric)
-    }
-    unnamed = frame.columns.dtype.kind == "i"
-    names = numbered(frame.shape[1]) if unnamed else [str(name) for name in frame.columns]
-    ids = None if frame.index.dtype.kind == "i" else [str(name) for name in frame.index]
-    return Table(values, names, ids, texts)
+    text_cells = {}
+    for column in np.flatnonzero(~numeric).tolist():
+        cells = enumerate(frame.iloc[:, column])
+        text_cells[column] = {row: str(cell).strip() for row, cell in cells if pd.notna(cell)}
+    # Integer labels are only positions, not names.
+    if frame.columns.dtype.kind == "i":
+        column_names = numbered(frame.shape[1])
+    else:
+        column_names = [str(name) for name in frame.columns]
+    row_names = None if frame.index.dtype.kind == "i" else [str(name) for name in frame.index]
+    return Table(values, column_names, row_names, text_cells)

@@ -11,14 +11,23 @@ from typing import Any
 
 from ..dataset import DataError
 
-_UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16",
-}  # fmt: skip
+ZIP_MAGIC = b"PK\x03\x04"
+_DECOMPRESSORS: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
 
 
 def check_size(size: float) -> None:
+    """Refuse to hold more bytes than ADMMSWEEP_MAX_BYTES allows."""
     stated = os.environ.get("ADMMSWEEP_MAX_BYTES", "")
     limit = int(stated) if stated.isdecimal() else 2**31
     if size > limit:
@@ -35,12 +44,12 @@ def read_bytes(path: Path) -> bytes:
     check_size(path.stat().st_size)
     with path.open("rb") as file:
         start = file.read(6)
-    if start.startswith(b"PK\x03\x04"):
+    if start.startswith(ZIP_MAGIC):
         with zipfile.ZipFile(path) as archive:
             check_size(sum(member.file_size for member in archive.infolist()))
-    for magic, unpack in _UNPACKERS.items():
+    for magic, decompress in _DECOMPRESSORS.items():
         if start.startswith(magic):
-            with unpack(path) as file:
+            with decompress(path) as file:
                 while file.read(2**24):
                     check_size(file.tell())
                 file.seek(0)
@@ -50,9 +59,7 @@ def read_bytes(path: Path) -> bytes:
 
 def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     """Text with plain line ends."""
-    encoding = encoding or next((_MARKS[m] for m in _MARKS if content.startswith(m)), None)
-    if encoding is None and 3 * content[:400].count(0) > len(content[:400]):
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    encoding = encoding or _detect_encoding(content)
     try:
         text = content.decode(encoding or "utf-8")
     except LookupError:
@@ -66,3 +73,14 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     if "\0" in text:
         raise DataError("it is not text, nor of another known format")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _detect_encoding(content: bytes) -> str | None:
+    """The encoding that a byte-order mark states, or UTF-16 if many of the bytes are zero."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    start = content[:400]
+    if start.count(0) > len(start) / 3:
+        return "utf-16-be" if start[0] == 0 else "utf-16-le"
+    return None

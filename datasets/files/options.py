@@ -6,6 +6,8 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class FileOptions:
+    """The keywords of `read_file`, which are also keys of a sweep file's problem."""
+
     target: str | None = None
     """The response's column, row or variable. Columns with no names are numbered from 1."""
     target_file: str | None = None

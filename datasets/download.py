@@ -1,0 +1,71 @@
+"""Downloading a file into the cache, and checking it against its hash."""
+
+import hashlib
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .dataset import DataError, DataUnavailable
+
+
+@dataclass(frozen=True)
+class Remote:
+    """A file at a pinned address. `checksum` is a SHA-256, or a git blob's SHA-1."""
+
+    name: str
+    url: str
+    checksum: str
+
+    def matches(self, path: Path) -> bool:
+        content = path.read_bytes()
+        is_git_blob_hash = len(self.checksum) == 40
+        if is_git_blob_hash:
+            blob = b"blob %d\0" % len(content) + content
+            return hashlib.sha1(blob).hexdigest() == self.checksum
+        return hashlib.sha256(content).hexdigest() == self.checksum
+
+
+def cache_folder() -> Path:
+    import pooch
+
+    return Path(os.environ.get("ADMMSWEEP_DATA") or pooch.os_cache("admmsweep")).expanduser()
+
+
+def fetch(remote: Remote) -> Path:
+    """The checked file, downloaded if it is not in the cache. A wrong file is never replaced."""
+    path = cache_folder() / remote.name
+    if not path.exists():
+        _download(remote, path)
+    elif not remote.matches(path):
+        raise DataError(
+            f"{path} is not the expected file: its hash is not {remote.checksum}. "
+            f"Remove it, or replace it with {remote.url}"
+        )
+    return path
+
+
+def _download(remote: Remote, path: Path) -> None:
+    import pooch
+
+    advice = (
+        f"Save {remote.url} as {path}, or point ADMMSWEEP_DATA at a folder that holds {remote.name}"
+    )
+    if os.environ.get("ADMMSWEEP_OFFLINE"):
+        raise DataUnavailable(
+            f"{remote.name} is not at hand and ADMMSWEEP_OFFLINE is set. {advice}"
+        )
+
+    def download(url: str, target: str, cache: Any) -> None:
+        pooch.HTTPDownloader(timeout=20)(url, target, cache)
+        if not remote.matches(Path(target)):
+            raise DataUnavailable(f"the download of {remote.name} has the wrong hash. {advice}")
+
+    cache = pooch.create(
+        path.parent, base_url="", registry={remote.name: None}, urls={remote.name: remote.url}
+    )
+    try:
+        cache.fetch(remote.name, downloader=download)
+    except OSError as error:
+        reason = type(error).__name__
+        raise DataUnavailable(f"{remote.name} could not be fetched ({reason}). {advice}") from None

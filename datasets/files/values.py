@@ -1,0 +1,80 @@
+"""Taking the response and the features out of a table, and naming any cell that is unfit."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..dataset import Array, DataError
+from .names import normalised
+from .table import Table
+
+_BOOLEANS = {"true": 1.0, "false": 0.0}
+
+
+def response_values(table: Table, column: int) -> Array:
+    """A column as numbers, or else as labels. A response is never imputed."""
+    values = table.values[:, [column]]
+    if sparse.issparse(values):
+        values = values.toarray()
+    values = values[:, 0]
+    texts = table.text_cells.get(column, {})
+    for row in np.flatnonzero(~np.isfinite(values)).tolist():
+        if row not in texts:
+            place = table.describe_cell(row, column)
+            raise DataError(f"the response is {_describe_nonfinite(values[row])} in {place}")
+    if not texts:
+        return values
+
+    labels = table.column_as_text(column)
+    if len(texts) < len(values) and len(set(labels)) > 2:
+        # Blame the first cell of the rarer kind.
+        first_text = min(texts)
+        first_number = int(np.isfinite(values).argmax())
+        row = first_text if len(texts) < len(values) / 2 else first_number
+        found = f"{labels[row]!r} in {table.describe_cell(row, column)}"
+        raise DataError(f"the response mixes numbers and text: {found}")
+    return np.array(_unify_spellings(labels))
+
+
+def _unify_spellings(labels: list[str]) -> list[str]:
+    """Each label in its commonest spelling, unless as with "A" and "a" one class would be left."""
+    spellings: dict[str, str] = {}
+    for label, _count in Counter(labels).most_common():
+        spellings.setdefault(normalised(label), label)
+    if len(spellings) == 1:
+        return labels
+    return [spellings[normalised(label)] for label in labels]
+
+
+def feature_values(table: Table, columns: Sequence[int], *, missing_allowed: bool) -> Any:
+    """These columns as a dense or sparse matrix of numbers."""
+    X = table.values[:, columns]
+    for feature, column in enumerate(columns):
+        for row, text in table.text_cells.get(column, {}).items():
+            if text.lower() not in _BOOLEANS:
+                raise DataError(
+                    f"{text!r} in {table.describe_cell(row, column)} is not a number. Correct it, "
+                    "or code the column as numbers, or list it in drop"
+                )
+            X[row, feature] = _BOOLEANS[text.lower()]
+    if sparse.issparse(X):
+        entries = X.tocoo()
+        nonfinite = np.column_stack(entries.coords)[~np.isfinite(entries.data)]
+    else:
+        X = np.ascontiguousarray(X)
+        nonfinite = np.argwhere(~np.isfinite(X))
+    if len(nonfinite) > 0 and not missing_allowed:
+        row, feature = nonfinite[0]
+        place = table.describe_cell(row, columns[feature])
+        raise DataError(
+            f"the value in {place} is {_describe_nonfinite(X[row, feature])} (missing or "
+            f"infinite in all: {len(nonfinite)}). Correct it, or set impute to mean, median or zero"
+        )
+    return X
+
+
+def _describe_nonfinite(value: float) -> str:
+    return "missing" if np.isnan(value) else "infinite"

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy.special import expit
@@ -19,107 +19,189 @@ from ..paths import solve_path
 from ..problem import Problem
 from ..result import Result, Status
 
-_INPUT: dict[str, Any] = {"accept_sparse": ("csr", "csc"), "dtype": np.float64}
+_INPUT_CHECKS: dict[str, Any] = {"accept_sparse": ("csr", "csc"), "dtype": np.float64}
 
 
-class Linear(BaseEstimator):  # type: ignore[misc]
-    """After `fit`: `coef_`, `intercept_`, `penalty_`, `n_iter_` and the whole `result_`."""
+class CentredProblem(NamedTuple):
+    """A problem, and the means that were taken from X and y to make it."""
+
+    problem: Problem
+    X_means: Array
+    y_mean: float
+
+
+class LinearEstimator(BaseEstimator):  # type: ignore[misc]
+    """A linear model that `auto` fits. A subclass names the model and stores its parameters."""
 
     _model: ClassVar[Any]
-    _arguments: ClassVar[tuple[str, ...]]
+    _model_arguments: ClassVar[tuple[str, ...]]
     """The parameters that go to the model. Those that a subclass lacks are left at None."""
-
-    def _keep(self, given: dict[str, Any]) -> None:
-        self.__dict__.update({k: v for k, v in given.items() if k not in ("self", "__class__")})
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
 
-    def _checked(self, X: Any, y: Any) -> tuple[Any, Array]:
+    def _validate_training_data(self, X: Any, y: Any) -> tuple[Any, Array]:
         raise NotImplementedError
 
-    def _problem(self, X: Any, y: Array) -> Problem:
-        return self._model(X, y, **{name: getattr(self, name, None) for name in self._arguments})
+    def _make_problem(self, X: Any, y: Array) -> Problem:
+        arguments = {name: getattr(self, name, None) for name in self._model_arguments}
+        return self._model(X, y, **arguments)
 
-    def _pose(self, X: Any, y: Array) -> tuple[Problem, Array, float]:
-        """The problem, and the means that were taken from X and y to make it."""
-        return self._problem(X, y), np.zeros(X.shape[1]), 0.0
+    def _centred_problem(self, X: Any, y: Array) -> CentredProblem:
+        """Only a regressor with an intercept centres; otherwise the means are zero."""
+        return CentredProblem(self._make_problem(X, y), X_means=np.zeros(X.shape[1]), y_mean=0.0)
 
     @property
-    def _options(self) -> dict[str, Any]:
+    def _solver_options(self) -> dict[str, Any]:
         return {"tol": self.tol, "max_iter": self.max_iter}
 
-    def _warn(self, results: Iterable[Result]) -> None:
+    def _warn_if_unconverged(self, results: Iterable[Result]) -> None:
         for result in results:
             if result.status not in (Status.CONVERGED, Status.INFEASIBLE):
                 message = f"stopped at a relative gap of {result.optimality:.2g}, above tol"
                 warnings.warn(f"{message}; raise max_iter or tol", ConvergenceWarning, stacklevel=3)
                 return
 
-    def _choose(self, problem: Problem, X: Any, y: Array) -> Problem:
+    def _select_penalty(self, problem: Problem, X: Any, y: Array) -> Problem:
+        """The problem at the penalty to fit, which cross-validation overrides."""
         return problem
 
+    def _starting_point(self, n_features: int) -> Result | None:
+        """The last fit's result, if `warm_start` is set and the number of features is the same."""
+        if not getattr(self, "warm_start", False):
+            return None
+        previous = getattr(self, "result_", None)
+        if previous is None or len(previous.coef) != n_features:
+            return None
+        return previous
+
     def fit(self, X: Any, y: Any) -> Self:
-        X, y = self._checked(X, y)
-        problem, means, offset = self._pose(X, y)
-        problem = self._choose(problem, X, y)
-        earlier = getattr(self, "result_", None) if getattr(self, "warm_start", False) else None
-        start = earlier if earlier and len(earlier.coef) == X.shape[1] else None
-        result = solve(problem, start=start, **self._options)
+        """Solve the problem to a certified optimum.
+
+        Args:
+            X: The samples, dense or sparse, of shape (n, d).
+            y: The response, or for a classifier labels of two classes, of shape (n,).
+
+        Returns:
+            The estimator, with the attributes that its class lists.
+
+        Raises:
+            ValueError: The input is unfit, or the problem is infeasible.
+
+        Warns:
+            ConvergenceWarning: The solver stopped before it reached `tol`.
+
+        Example:
+            >>> import numpy as np
+            >>> from admmsweep.solvers.estimators import ConstrainedLassoRegressor
+            >>> model = ConstrainedLassoRegressor(lam=1.0, fit_intercept=False)
+            >>> model.fit(np.eye(2), [4.0, 2.0]).coef_.round(3).tolist()
+            [3.0, 1.0]
+        """
+        X, y = self._validate_training_data(X, y)
+        centred = self._centred_problem(X, y)
+        problem = self._select_penalty(centred.problem, X, y)
+        result = solve(problem, start=self._starting_point(X.shape[1]), **self._solver_options)
         if result.status == Status.INFEASIBLE:
-            cure = "raise lam" if isinstance(problem, LPD) else "no β has Aβ ≤ b"
-            raise InputError(f"the {problem.name} problem is infeasible: {cure}")
-        self._warn([result])
-        self.result_, self.penalty_, self.n_iter_ = result, problem.penalty, result.iterations + 1
-        self.coef_, self.intercept_ = result.coef, result.intercept + offset - means @ result.coef
+            advice = "raise lam" if isinstance(problem, LPD) else "no β has Aβ ≤ b"
+            raise InputError(f"the {problem.name} problem is infeasible: {advice}")
+        self._warn_if_unconverged([result])
+        self.result_ = result
+        self.penalty_ = problem.penalty
+        self.n_iter_ = result.iterations + 1  # scikit-learn requires at least 1
+        self.coef_ = result.coef
+        self.intercept_ = result.intercept + centred.y_mean - centred.X_means @ result.coef
         return self
 
-    def _path(self, X: Any, y: Array, penalties: Any, relative: bool) -> tuple[Array, Array]:
-        problem, means, offset = self._pose(X, y)
-        scale = problem.penalty_max if relative else 1.0
-        results = solve_path(problem, scale * np.asarray(penalties), **self._options)
-        self._warn(results)
+    def _solve_path(self, X: Any, y: Array, penalties: Any, relative: bool) -> tuple[Array, Array]:
+        """If `relative`, the penalties are shares of the one that makes β zero."""
+        centred = self._centred_problem(X, y)
+        scale = centred.problem.penalty_max if relative else 1.0
+        results = solve_path(centred.problem, scale * np.asarray(penalties), **self._solver_options)
+        self._warn_if_unconverged(results)
         coefs = np.array([result.coef for result in results])
-        return coefs, np.array([result.intercept for result in results]) + offset - coefs @ means
+        intercepts = np.array([result.intercept for result in results])
+        return coefs, intercepts + centred.y_mean - coefs @ centred.X_means
 
     def path(self, X: Any, y: Any, penalties: Any) -> tuple[Array, Array]:
-        """A row of coefficients and an intercept for each penalty; NaN where it is infeasible."""
-        fresh = type(self)(**self.get_params())
-        return fresh._path(*fresh._checked(X, y), penalties, relative=False)
+        """Solve at each of several penalties, with warm starts. The estimator is left as it is.
 
-    def _scores(self, X: Any) -> Array:
+        Args:
+            X: The samples, dense or sparse, of shape (n, d).
+            y: The response, or for a classifier labels of two classes, of shape (n,).
+            penalties: k values of `lam`, or of the Dantzig selector's `delta`, in any order.
+
+        Returns:
+            Coefficients of shape (k, d) and intercepts of shape (k,), in the order of
+            `penalties`. They are NaN where the problem is infeasible.
+
+        Example:
+            >>> import numpy as np
+            >>> from admmsweep.solvers.estimators import ConstrainedLassoRegressor
+            >>> model = ConstrainedLassoRegressor(fit_intercept=False)
+            >>> coefs, intercepts = model.path(np.eye(2), [4.0, 2.0], [0.5, 1.0])
+            >>> coefs.round(3).tolist()
+            [[3.5, 1.5], [3.0, 1.0]]
+        """
+        unfitted = type(self)(**self.get_params())
+        X, y = unfitted._validate_training_data(X, y)
+        return unfitted._solve_path(X, y, penalties, relative=False)
+
+    def _linear_predictor(self, X: Any) -> Array:
         check_is_fitted(self, "coef_")
-        return validate_data(self, X, reset=False, **_INPUT) @ self.coef_ + self.intercept_
+        X = validate_data(self, X, reset=False, **_INPUT_CHECKS)
+        return X @ self.coef_ + self.intercept_
 
 
-class Regressor(RegressorMixin, Linear):  # type: ignore[misc]
-    def _checked(self, X: Any, y: Any) -> tuple[Any, Array]:
-        X, y = validate_data(self, X, y, y_numeric=True, **_INPUT)
+class Regressor(RegressorMixin, LinearEstimator):  # type: ignore[misc]
+    """A least-squares model, whose intercept comes from centring X and y."""
+
+    def _validate_training_data(self, X: Any, y: Any) -> tuple[Any, Array]:
+        X, y = validate_data(self, X, y, y_numeric=True, **_INPUT_CHECKS)
         return X, y.astype(float)
 
-    def _pose(self, X: Any, y: Array) -> tuple[Problem, Array, float]:
+    def _centred_problem(self, X: Any, y: Array) -> CentredProblem:
         if not self.fit_intercept:
-            return super()._pose(X, y)
-        centred, means = centre(as_operator("X", X), np.zeros(len(y), dtype=int))
-        return self._problem(centred, y - y.mean()), means[0], float(y.mean())
+            return super()._centred_problem(X, y)
+        one_group = np.zeros(len(y), dtype=int)
+        centred_X, group_means = centre(as_operator("X", X), one_group)
+        problem = self._make_problem(centred_X, y - y.mean())
+        return CentredProblem(problem, X_means=group_means[0], y_mean=float(y.mean()))
 
-    def _errors(self, scores: Array, y: Array) -> Array:
+    def _held_out_errors(self, scores: Array, y: Array) -> Array:
+        """The mean squared error of each column of scores."""
         return np.mean((scores - y[:, None]) ** 2, axis=0)
 
     def predict(self, X: Any) -> Array:
-        return self._scores(X)
+        """Predict the response.
+
+        Args:
+            X: The samples, dense or sparse, of shape (n, d).
+
+        Returns:
+            `X @ coef_ + intercept_`, of shape (n,).
+
+        Example:
+            >>> from admmsweep.solvers.estimators import DantzigSelector
+            >>> model = DantzigSelector(delta=1e-6).fit([[0.0], [1.0], [2.0]], [1.0, 3.0, 5.0])
+            >>> model.predict([[10.0]]).round(3).tolist()
+            [21.0]
+        """
+        return self._linear_predictor(X)
 
 
-class Classifier(ClassifierMixin, Linear):  # type: ignore[misc]
+class Classifier(ClassifierMixin, LinearEstimator):  # type: ignore[misc]
+    """A classifier of two classes, whose model finds its own intercept."""
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.classifier_tags.multi_class = False
         return tags
 
-    def _checked(self, X: Any, y: Any) -> tuple[Any, Array]:
-        X, y = validate_data(self, X, y, **_INPUT)
+    def _validate_training_data(self, X: Any, y: Any) -> tuple[Any, Array]:
+        X, y = validate_data(self, X, y, **_INPUT_CHECKS)
         check_classification_targets(y)
         if type_of_target(y) != "binary":
             raise ValueError("Only binary classification is supported. Use OneVsRestClassifier.")
@@ -128,18 +210,67 @@ class Classifier(ClassifierMixin, Linear):  # type: ignore[misc]
             raise ValueError("y has only one class, and two are needed")
         return X, codes
 
-    def _errors(self, scores: Array, y: Array) -> Array:
-        """The share misclassified; NaN where the scores are."""
-        return np.mean(((scores > 0) != y[:, None]) + 0 * scores, axis=0)
+    def _held_out_errors(self, scores: Array, y: Array) -> Array:
+        """The share that each column of scores misclassifies; NaN if it is not finite."""
+        wrong = (scores > 0) != y[:, None]
+        return np.mean(np.where(np.isfinite(scores), wrong, np.nan), axis=0)
 
     def decision_function(self, X: Any) -> Array:
-        return self._scores(X)
+        """Score the samples.
+
+        Args:
+            X: The samples, dense or sparse, of shape (n, d).
+
+        Returns:
+            `X @ coef_ + intercept_`, of shape (n,). A positive score predicts `classes_[1]`.
+
+        Example:
+            >>> from admmsweep.solvers.estimators import LPDClassifier
+            >>> X = [[-2.0], [-1.0], [1.0], [2.0]]
+            >>> model = LPDClassifier().fit(X, ["no", "no", "yes", "yes"])
+            >>> (model.decision_function([[-3.0], [3.0]]) > 0).tolist()
+            [False, True]
+        """
+        return self._linear_predictor(X)
 
     def predict(self, X: Any) -> Array:
-        positive = self._scores(X) > 0
+        """Predict the class.
+
+        Args:
+            X: The samples, dense or sparse, of shape (n, d).
+
+        Returns:
+            Labels from `classes_`, of shape (n,).
+
+        Example:
+            >>> from admmsweep.solvers.estimators import LPDClassifier
+            >>> X = [[-2.0], [-1.0], [1.0], [2.0]]
+            >>> model = LPDClassifier().fit(X, ["no", "no", "yes", "yes"])
+            >>> model.predict([[-3.0], [3.0]]).tolist()
+            ['no', 'yes']
+        """
+        positive = self._linear_predictor(X) > 0
         return self.classes_[positive.astype(int)]
 
 
 class LogisticClassifier(Classifier):
+    """A classifier whose scores are log-odds."""
+
     def predict_proba(self, X: Any) -> Array:
-        return expit(np.outer(self._scores(X), [-1, 1]))
+        """Estimate each class's probability.
+
+        Args:
+            X: The samples, dense or sparse, of shape (n, d).
+
+        Returns:
+            An array of shape (n, 2), with the columns in the order of `classes_`.
+
+        Example:
+            >>> from admmsweep.solvers.estimators import SparseLogisticRegression
+            >>> X = [[-2.0], [-1.0], [1.0], [2.0]]
+            >>> model = SparseLogisticRegression().fit(X, ["no", "no", "yes", "yes"])
+            >>> model.predict_proba([[0.0]]).round(3).tolist()
+            [[0.5, 0.5]]
+        """
+        log_odds = self._linear_predictor(X)
+        return expit(np.column_stack([-log_odds, log_odds]))

@@ -9,11 +9,14 @@ from typing import TYPE_CHECKING, Any
 from .errors import ClusterError, StoreError, SweepError
 
 if TYPE_CHECKING:
-    from .launcher import run
+    from .fit import fit_model
+    from .launcher import dry_run, run
     from .plan.spec import Sweep, load_sweep
     from .results import Store, merge_stores, open_store
 
-_HOMES = {
+_MODULES = {
+    "fit_model": ".fit",
+    "dry_run": ".launcher",
     "run": ".launcher",
     "Sweep": ".plan.spec",
     "load_sweep": ".plan.spec",
@@ -22,12 +25,21 @@ _HOMES = {
     "open_store": ".results",
 }
 __all__ = [
-    "ClusterError", "Store", "StoreError", "Sweep", "SweepError", "load_sweep", "merge_stores",
-    "open_store", "run",
-]  # fmt: skip
+    "ClusterError",
+    "Store",
+    "StoreError",
+    "Sweep",
+    "SweepError",
+    "dry_run",
+    "fit_model",
+    "load_sweep",
+    "merge_stores",
+    "open_store",
+    "run",
+]
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES[name], __name__), name)
+    return getattr(importlib.import_module(_MODULES[name], __name__), name)

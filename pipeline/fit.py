@@ -2,45 +2,106 @@
 
 import json
 import math
+import os
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..solvers.batch import run_batch
-from .cluster.preparation import built, chosen_penalty, score_fold
+from .cluster.preparation import build_cached, chosen_penalty, score_fold
 from .errors import SweepError
+from .plan.components import find
 from .plan.planner import make_plan
 from .plan.spec import load_sweep
-from .tables.formats import Sheet, number, to_csv
+from .tables.rounding import number
+from .tables.sheet import Sheet, to_csv
 
 MOST_SHOWN = 40
 
 
+def fit_model(
+    model: str,
+    data: str | os.PathLike[str],
+    *,
+    lam: float | None = None,
+    lam_ratio: float | None = None,
+    method: str = "auto",
+    tol: float | None = None,
+    seed: int = 0,
+    **options: Any,
+) -> dict[str, Any]:
+    """Fit one model to one file in this process, as `admmsweep fit` does. Nothing is stored.
+
+    Args:
+        model: a model's name, such as "lasso".
+        data: a file, or a name from the catalogue.
+        lam: the penalty, whether the model calls it λ or δ.
+        lam_ratio: the penalty as a share of the one that makes every coefficient zero.
+        method: a method's name.
+        tol: the method's tolerance.
+        seed: of the folds.
+        **options: other keys of a [[problem]] block, such as `target`, `cv` and `centre`.
+
+    Returns:
+        A dict with `model`, `method`, `status`, `objective`, `violation`, `optimality`,
+        `iterations`, `penalty`, `samples`, `nonzeros`, `intercept`, `coef` and `notes`. `coef` maps
+        each feature's name to its coefficient, in the units of the data as read. A classifier adds
+        `classes`; an infeasible problem has an empty `coef`, and adds `certificate`.
+
+    Raises:
+        SweepError: if a name or an option is wrong, or the data does not suit the model.
+
+    Example:
+        >>> from admmsweep.pipeline import fit_model
+        >>> found = fit_model("lasso", "diabetes", lam_ratio=0.1, centre=True)
+        >>> found["status"], len(found["coef"])
+        ('converged', 10)
+    """
+    penalty_name = getattr(find("model", model, Path()).load(), "penalty_name", None) or "lam"
+    problem = {"model": model, "data": os.fspath(data), **options}
+    if lam is not None:
+        problem[penalty_name] = lam
+    if lam_ratio is not None:
+        problem[f"{penalty_name}_ratio"] = lam_ratio
+    return fit(problem, {"method": method, "tol": tol}, seed)
+
+
 def fit(problem: dict[str, Any], solver: dict[str, Any], seed: int = 0) -> dict[str, Any]:
-    """The two blocks are a sweep file's. Coefficients are in the units of the data as read."""
+    """As `fit_model`, from one problem block and one solver block of a sweep."""
     try:
         plan = make_plan(load_sweep({"problem": [problem], "solver": [solver], "seed": seed}))
     except SweepError as error:
-        raise SweepError(
-            str(error).split(": ", 1)[-1] if "[[" in str(error)[:2] else error
-        ) from None
-    instance, setting = plan.instances[0], plan.solvers[0]
+        message = str(error)
+        if message.startswith("[["):  # a block's number means nothing without a sweep file
+            message = message.split(": ", 1)[-1]
+        raise SweepError(message) from None
+    instance = plan.instances[0]
+    setting = plan.solvers[0]
     data = plan.datasets.get(instance.data_version)
     errors = [score_fold(instance, fold, data) for fold in range(instance.folds)]
-    made = built(instance, data, chosen_penalty(instance, data, errors))
+    made = build_cached(instance, data, chosen_penalty(instance, data, errors))
     runs = run_batch(made.problem, setting.method.load(), [setting.settings], setting.recording)
-    result, train = next(runs)[1], made.data.train
+    _, result = next(runs)
+    train = made.data.train
     coef, intercept = made.data.in_given_units(result.coef, result.intercept)
     names = train.feature_names or [str(at + 1) for at in range(len(coef))]
     found = {
-        "model": instance.setting.model.name, "method": result.method, "status": str(result.status),
-        "objective": result.objective, "violation": result.violation,
-        "optimality": result.optimality, "iterations": result.iterations,
-        "penalty": made.problem.penalty, "samples": train.X.shape[0],
-        "nonzeros": int(np.count_nonzero(coef)), "intercept": intercept,
-        "coef": dict(zip(names, (coef + 0.0).tolist())), "notes": [*train.notes, *result.cautions],
-    }  # fmt: skip
+        "model": instance.setting.model.name,
+        "method": result.method,
+        "status": str(result.status),
+        "objective": result.objective,
+        "violation": result.violation,
+        "optimality": result.optimality,
+        "iterations": result.iterations,
+        "penalty": made.problem.penalty,
+        "samples": train.X.shape[0],
+        "nonzeros": int(np.count_nonzero(coef)),
+        "intercept": intercept,
+        "coef": dict(zip(names, (coef + 0.0).tolist())),  # adding 0.0 turns -0.0 into 0.0
+        "notes": [*train.notes, *result.cautions],
+    }
     if made.problem.classes is not None:
         found["classes"] = made.problem.classes.tolist()
     if result.status == "infeasible":
@@ -56,6 +117,7 @@ def _finite(value: Any) -> Any:
 
 
 def render_fit(found: dict[str, Any], form: str) -> str:
+    """The result of `fit_model` as "json", "csv", or "text" with the largest coefficients."""
     found = _finite(found)
     if form == "json":
         return json.dumps(found, indent=1) + "\n"
@@ -67,10 +129,13 @@ def render_fit(found: dict[str, Any], form: str) -> str:
         for name, value in found.items()
         if name not in ("coef", "notes", "certificate") and value is not None
     ]
-    used = sorted(
-        (item for item in found["coef"].items() if item[1]), key=lambda item: -abs(item[1])
-    )
-    more = [f"and {len(used) - MOST_SHOWN} more; --format csv has them all"]
-    rows = [[name, number(value, 8)] for name, value in used[:MOST_SHOWN]]
-    sheet = Sheet(["feature", "coef"], rows, more * (len(used) > MOST_SHOWN))
-    return "".join(lines) + ("\n" + sheet.render("text")) * bool(used)
+    text = "".join(lines)
+    used = [name for name, value in found["coef"].items() if value]
+    if not used:
+        return text
+    used.sort(key=lambda name: -abs(found["coef"][name]))
+    rows = [[name, number(found["coef"][name], 8)] for name in used[:MOST_SHOWN]]
+    notes = []
+    if len(used) > MOST_SHOWN:
+        notes.append(f"and {len(used) - MOST_SHOWN} more; --format csv has them all")
+    return text + "\n" + Sheet(["feature", "coef"], rows, notes).render("text")

@@ -8,26 +8,27 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..solvers import Parameter
 from ..solvers.arrays import Array
+from .cluster.cluster_file import load_cluster
 from .cluster.connection import Cluster, Resources, connect
 from .cluster.dispatch import Dispatcher
 from .cluster.memory import refuse_oversized
-from .cluster.tasks import make_tasks
-from .cluster.worker import Record
+from .cluster.tasks import make_workload
 from .errors import ClusterError, SweepError
+from .plan.estimate import Estimate, estimate
 from .plan.planner import Plan, make_plan
-from .plan.spec import SweepSource, load_sweep
+from .plan.spec import Sweep, SweepSource, load_sweep
 from .progress import Reporter
+from .results import Store, open_store
 from .store.provenance import provenance
+from .store.record import RunRecord
 from .store.writer import Writer, open_writer
-
-if TYPE_CHECKING:
-    from .results import Store
 
 WRITE_SECONDS = 1.0
 """Finished runs are gathered for at most this long, then written in one block."""
@@ -37,14 +38,46 @@ RESUME = "Finished runs are stored; run the sweep again to resume"
 
 @dataclass(frozen=True)
 class Outcome:
+    """What a launch did."""
+
     rows: Array
     """The sweep's rows in the store."""
     computed: int
     failed: int
+    """How many of the sweep's runs have failed, in this launch or before."""
+
+
+@dataclass(frozen=True)
+class FinishedSweep:
+    """A sweep that has been run to its end."""
+
+    sweep: Sweep
+    store: Store
+    """Its own runs, without those that other sweeps have put in the same store."""
+    failed: int
+
+    def save_figure(self) -> Path | None:
+        """Save the traces beside the store, if the sweep asks for a figure and has traces."""
+        if self.sweep.figure and self.store.traces:
+            return self.store.save_figure()
+        return None
+
+
+@dataclass(frozen=True)
+class DryRun:
+    """What a sweep would need. Printed, it is the line of `admmsweep run --dry-run`."""
+
+    name: str
+    estimate: Estimate
+    refusal: str | None = None
+    """Why `run` would refuse it with these workers and this memory limit, if it would."""
+
+    def __str__(self) -> str:
+        return f"{self.name}: {self.estimate}"
 
 
 @contextmanager
-def _signals() -> Iterator[list[int]]:
+def _deferred_signals() -> Iterator[list[int]]:
     """Note Ctrl-C and SIGTERM instead of stopping in the middle of a write."""
     caught: list[int] = []
     numbers = (signal.SIGINT, signal.SIGTERM)
@@ -66,59 +99,73 @@ def launch(
     reporter: Reporter,
     retry_failed: bool = False,
 ) -> Outcome:
-    """`cluster` is entered only if there is something to compute."""
+    """Give the plan's runs their rows in a store, and compute those that are pending.
+
+    Args:
+        plan: the runs.
+        store: a path or an fsspec address.
+        cluster: connects to the cluster. It is called only if there is something to compute.
+        reporter: shows the progress.
+        retry_failed: whether failed runs become pending again.
+    """
     sweep = plan.sweep
-    for note in (note for data in plan.datasets.values() for note in data.notes):
-        reporter.note(f"note: {note}")
+    for data in plan.datasets.values():
+        for note in data.notes:
+            reporter.note(f"note: {note}")
     with open_writer(store, reporter.say) as writer:
-        record = provenance() | {
-            "sweep": json.loads(json.dumps(sweep.model_dump(), default=_plain))
-        }
-        rows = writer.lay_out(plan.frame, sweep.name, sweep.trace, [record])
+        as_json = json.loads(json.dumps(sweep.model_dump(), default=_to_list))
+        this_launch = provenance() | {"sweep": as_json}
+        rows = writer.lay_out(plan.frame, sweep.name, sweep.trace, [this_launch])
         if retry_failed:
             writer.reset(rows[writer.status[rows] == "failed"])
-        wanted = writer.status[rows] == "pending"
-        todo = int(wanted.sum())
-        reporter.say(
-            f"{sweep.name}: {len(plan)} runs, {len(plan) - todo} stored, {todo} to compute"
-        )
+        pending = writer.status[rows] == "pending"
+        todo = int(pending.sum())
+        stored = len(plan) - todo
+        reporter.say(f"{sweep.name}: {len(plan)} runs, {stored} stored, {todo} to compute")
         if todo:
-            with cluster() as active, reporter.start(sweep.name, len(plan), len(plan) - todo):
+            with cluster() as active, reporter.start(sweep.name, len(plan), stored):
                 if not active.cores:
                     reporter.say(f"waiting for workers to join {active.address}")
-                tasks = make_tasks(plan, rows, wanted, max(active.cores, active.expected, 1))
-                _compute(Dispatcher(active, plan, tasks), writer, reporter)
-        return Outcome(rows, todo, int(np.sum(writer.status[rows] == "failed")))
+                cores = max(active.cores, active.expected_cores, 1)
+                workload = make_workload(plan, rows, pending, cores)
+                _compute(Dispatcher(active, workload), writer, reporter)
+        return Outcome(rows, computed=todo, failed=int(np.sum(writer.status[rows] == "failed")))
 
 
-def _plain(value: Any) -> Any:
+def _to_list(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else list(value)
 
 
+def _report_trouble(record: RunRecord, writer: Writer, reporter: Reporter) -> None:
+    values = record.values
+    if values.get("warning") and reporter.warnings:
+        reporter.note(f"warning: {values['warning']}")
+    if values.get("error"):
+        cause = values["error"].splitlines()[0]
+        reporter.note(f"{values['status']}: {writer.layout.label(record.row)}: {cause}")
+
+
 def _compute(dispatcher: Dispatcher, writer: Writer, reporter: Reporter) -> None:
-    block: list[Record] = []
-    written = time.monotonic()
+    unwritten: list[RunRecord] = []
+    written_at = time.monotonic()
 
     def write() -> None:
-        records, block[:] = block[:], []
+        records = unwritten.copy()
+        unwritten.clear()  # first, so that a write that fails is not tried again on the way out
         writer.write(records)
         reporter.advance(len(records))
 
-    with _signals() as caught, closing(dispatcher):
+    with _deferred_signals() as caught, closing(dispatcher):
         try:
             for records in dispatcher:
-                block += records
-                for row, values in records:
-                    if values.get("warning") and reporter.warnings:
-                        reporter.note(f"warning: {values['warning']}")
-                    if values.get("error"):
-                        cause = values["error"].splitlines()[0]
-                        reporter.note(f"{values['status']}: {writer.layout.label(row)}: {cause}")
+                unwritten.extend(records)
+                for record in records:
+                    _report_trouble(record, writer, reporter)
                 if caught:
                     raise KeyboardInterrupt(RESUME)
-                if len(block) >= WRITE_RUNS or time.monotonic() - written > WRITE_SECONDS:
+                if len(unwritten) >= WRITE_RUNS or time.monotonic() - written_at > WRITE_SECONDS:
                     write()
-                    written = time.monotonic()
+                    written_at = time.monotonic()
         except ClusterError as error:
             if caught:
                 raise KeyboardInterrupt(RESUME) from None
@@ -128,7 +175,64 @@ def _compute(dispatcher: Dispatcher, writer: Writer, reporter: Reporter) -> None
 
 
 def default_store(name: str) -> str:
+    """The store of a sweep with this name, if none is given: "my sweep" has my-sweep.zarr."""
     return "".join(c if c.isalnum() or c in "-_" else "-" for c in name) + ".zarr"
+
+
+def choose_resources(
+    client: Any = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    cluster: str | os.PathLike[str] | None = None,
+    threads: int = 1,
+    memory_limit: str | None = None,
+    dashboard: str | None = None,
+) -> Resources:
+    """Check the arguments of `run` that say where a sweep runs. Nothing is started."""
+    count = Parameter(kind=int, least=1)
+    count.check("workers", workers)
+    count.check("threads", threads)
+    given = [place for place in (client, scheduler, cluster, workers) if place is not None]
+    if len(given) > 1:
+        raise SweepError("give only one of client, scheduler, cluster and workers")
+    if cluster:
+        load_cluster(cluster)  # so that a mistake shows before a store is made
+    return Resources(
+        client=client,
+        scheduler=scheduler,
+        workers=workers,
+        threads=threads,
+        memory_limit=memory_limit,
+        dashboard=dashboard,
+        cluster=cluster,
+    )
+
+
+def run_sweep(
+    sweep: Sweep,
+    store: str | os.PathLike[str] | None,
+    resources: Resources,
+    *,
+    retry_failed: bool = False,
+    progress: bool = True,
+) -> FinishedSweep:
+    """As `run`, for a loaded sweep and chosen resources. It returns only the sweep's own runs."""
+    store = store or default_store(sweep.name)
+    outcome = _plan_and_launch(sweep, store, resources, retry_failed, progress)
+    return FinishedSweep(sweep, open_store(store).subset(outcome.rows), outcome.failed)
+
+
+def _plan_and_launch(
+    sweep: Sweep,
+    store: str | os.PathLike[str],
+    resources: Resources,
+    retry_failed: bool,
+    progress: bool,
+) -> Outcome:
+    plan = make_plan(sweep)
+    refuse_oversized(plan, resources)
+    return launch(plan, store, lambda: connect(resources), Reporter(progress), retry_failed)
 
 
 def run(
@@ -141,28 +245,90 @@ def run(
     cluster: str | os.PathLike[str] | None = None,
     threads: int = 1,
     memory_limit: str | None = None,
+    dashboard: str | None = None,
     repetitions: int | None = None,
     retry_failed: bool = False,
     progress: bool = True,
-) -> "Store":
+) -> Store:
     """Run a sweep, or the part of it that the store lacks, and open the store.
 
-    Args:
-        sweep: a path, a built-in name, a dict or a `Sweep`.
-        store: a path or an fsspec address; by default the sweep's name with ".zarr".
-        client: a `distributed.Client`. Without it, `scheduler` or `cluster`, a local one starts.
-        cluster: a cluster file.
-        threads: BLAS and numba threads inside each task.
-    """
-    from .results import open_store
+    Give at most one of `client`, `workers`, `scheduler` and `cluster`. With none, a local
+    cluster starts with a worker for each core, and stops at the end. Runs are stored as they
+    finish, so the same call resumes a sweep that was interrupted.
 
-    for name, count in (("workers", workers), ("threads", threads)):
-        Parameter(kind=int, least=1).check(name, count)
-    if sum(choice is not None for choice in (client, scheduler, cluster, workers)) > 1:
-        raise SweepError("give only one of client, scheduler, cluster and workers")
-    resources = Resources(client, scheduler, workers, threads, memory_limit, cluster=cluster)
-    plan = make_plan(load_sweep(sweep, repetitions=repetitions))
-    refuse_oversized(plan, resources)
-    store = store or default_store(plan.sweep.name)
-    launch(plan, store, lambda: connect(resources), Reporter(progress), retry_failed)
+    Args:
+        sweep: the path of a TOML file, a built-in sweep's name, a dict or a `Sweep`.
+        store: a path or an fsspec address; by default the sweep's name with ".zarr".
+        client: a `distributed.Client` to run on. It is left open.
+        workers: how many local worker processes to start.
+        scheduler: the address of a running Dask scheduler.
+        cluster: the path of a cluster file.
+        threads: BLAS and numba threads inside each task.
+        memory_limit: the memory of each local worker, such as "4GB".
+        dashboard: "HOST:PORT" for the local cluster's dashboard; by default there is none.
+        repetitions: replaces the sweep's number.
+        retry_failed: whether to compute again the runs that are stored as failed.
+        progress: whether to show progress and warnings on standard error.
+
+    Returns:
+        The whole store, with any runs that other sweeps have put there. A run that fails raises
+        nothing: its status is "failed". No figure is saved; `Store.save_figure` does that.
+
+    Raises:
+        SweepError: if the sweep has a mistake, or a task would not fit a local worker's memory.
+        StoreError: if the store cannot be written, or another launcher is writing to it.
+        ClusterError: if the cluster cannot be started or reached, or is lost on the way.
+
+    Example:
+        >>> from admmsweep.pipeline import run
+        >>> sweep = {
+        ...     "repetitions": 3,
+        ...     "problem": [{"model": "lasso", "data": "tian-lasso", "n": 20, "d": 50, "s": 4}],
+        ...     "solver": [{"method": "gadmm", "alpha": [1.0, 1.5]}],
+        ... }
+        >>> run(sweep, "study.zarr", workers=1, progress=False)
+        <Store study.zarr: 6 runs>
+    """
+    resources = choose_resources(
+        client,
+        workers=workers,
+        scheduler=scheduler,
+        cluster=cluster,
+        threads=threads,
+        memory_limit=memory_limit,
+        dashboard=dashboard,
+    )
+    loaded = load_sweep(sweep, repetitions=repetitions)
+    store = store or default_store(loaded.name)
+    _plan_and_launch(loaded, store, resources, retry_failed, progress)
     return open_store(store)
+
+
+def dry_run(sweep: SweepSource, *, repetitions: int | None = None, **resources: Any) -> DryRun:
+    """Check a sweep and say what it would need. Nothing is run, started or written.
+
+    Args:
+        sweep: as for `run`.
+        repetitions: replaces the sweep's number.
+        **resources: the arguments of `run` that say where it would run, such as `workers` and
+            `memory_limit`.
+
+    Returns:
+        The sweep's `name`; an `estimate` with `runs`, `task_bytes` and `store_bytes`; and a
+        `refusal`, which is None unless `run` would refuse the sweep for lack of memory.
+
+    Raises:
+        SweepError: if the sweep has a mistake.
+
+    Example:
+        >>> from admmsweep.pipeline import dry_run
+        >>> dry_run("quickstart", repetitions=2).estimate.runs
+        16
+    """
+    chosen = choose_resources(**resources)
+    plan = make_plan(load_sweep(sweep, repetitions=repetitions))
+    try:
+        refuse_oversized(plan, chosen)
+    except SweepError as error:
+        return DryRun(plan.sweep.name, estimate(plan), refusal=str(error))
+    return DryRun(plan.sweep.name, estimate(plan))

@@ -28,22 +28,29 @@ class Reporter:
             transient=True,
             disable=not self.console.is_terminal,
         )
-        self.said: set[str] = set()
-        self.began = self.printed = time.monotonic()
+        self.notes: set[str] = set()
+        self.started_at = time.monotonic()
+        self.printed_at = self.started_at
 
     def say(self, text: str) -> None:
         self.console.print(text, soft_wrap=True, emoji=False)
 
     def note(self, text: str) -> None:
         """Say something once, and stop after a screenful."""
-        if text not in self.said and len(self.said) <= MOST_NOTES:
-            self.said.add(text)
-            self.say(
-                text if len(self.said) <= MOST_NOTES else "… `admmsweep status` lists the rest"
-            )
+        if text in self.notes or len(self.notes) > MOST_NOTES:
+            return
+        self.notes.add(text)
+        if len(self.notes) <= MOST_NOTES:
+            self.say(text)
+        else:
+            self.say("… `admmsweep status` lists the rest")
 
     def start(self, name: str, total: int, done: int) -> Self:
-        self.name, self.total, self.done, self.first = name, total, done, done
+        """Begin a sweep of `total` runs, of which `done` are stored. Use the result in `with`."""
+        self.name = name
+        self.total = total
+        self.done = done
+        self.done_at_start = done
         self.task = self.bar.add_task(name, total=total, completed=done)
         return self
 
@@ -52,10 +59,11 @@ class Reporter:
         self.done += count
         self.bar.advance(self.task, count)
         now = time.monotonic()
-        if self.bar.disable and count and now - self.printed > LINE_SECONDS:
-            left = (now - self.began) * (self.total - self.done) / (self.done - self.first)
+        if self.bar.disable and count and now - self.printed_at > LINE_SECONDS:
+            computed = self.done - self.done_at_start
+            left = (now - self.started_at) * (self.total - self.done) / computed
             self.say(f"{self.name}: {self.done}/{self.total} runs stored, about {left:.0f} s left")
-            self.printed = now
+            self.printed_at = now
 
     def __enter__(self) -> Self:
         self.bar.start()

@@ -1,41 +1,277 @@
-"""The `Store` that users hold: its runs as a table, a cube or averages."""
+"""The `Store` that users hold: its runs as tables, a cube, figures and a report."""
 
+import json
+import math
 import os
 from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from .errors import StoreError
 from .store.merge import Address, copy_runs
 from .store.reader import StoredRuns
+from .store.verify import find_damage
 from .tables.aggregate import table
+from .tables.sheet import to_csv
+from .tables.status import status_text
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
 class Store(StoredRuns):
-    """The runs of a store as they stood when first read, less the stale ones."""
+    """The runs of a store as they stood when first read, less the stale ones.
+
+    `run` and `open_store` return one. Open the store again to see runs that finished later.
+
+    Attributes:
+        location: where the store is; `str` gives its address.
+        parameters: the names of the runs' parameters, the problems' before the solvers'.
+        attrs: the store's attributes, such as `name` and `provenance`.
+
+    Example:
+        >>> from admmsweep.pipeline import run
+        >>> store = run("quickstart", repetitions=2, progress=False)
+        >>> store.table(data="diabetes")["converged"].tolist()
+        [2, 2, 2, 2]
+    """
 
     def select(self, **filters: Any) -> "xr.Dataset":
-        """A lazy dataset of the matching runs, in which what still varies is a dimension."""
+        """Arrange the matching runs as a lazy cube.
+
+        Args:
+            **filters: as for `where`.
+
+        Returns:
+            A dataset whose dimensions are the parameters that still vary, then `repetition`.
+            `coef` has `feature` as a last dimension, and each trace has `iteration`; both are
+            padded with NaN. A combination that was never planned holds NaN and an empty status.
+
+        Raises:
+            StoreError: if no run matches, or the cube would have over five million cells.
+
+        Example:
+            >>> from admmsweep.pipeline import run
+            >>> store = run("quickstart", repetitions=2, progress=False)
+            >>> cube = store.select(data="fang-dantzig")
+            >>> cube.trace_objective.dims
+            ('alpha', 'repetition', 'iteration')
+            >>> cube.coef.sel(alpha=1.9).shape
+            (2, 640)
+        """
         from .store.cube import cube  # xarray is slow to import
 
         return cube(self.where(**filters))
 
     def table(self, metrics: Sequence[str] | None = None, **filters: Any) -> pd.DataFrame:
-        """Means and standard deviations over the repetitions, and how many runs are in each."""
+        """Average the matching runs over their repetitions.
+
+        Runs that converged or met a limit are averaged, and the others are counted beside them.
+
+        Args:
+            metrics: names from `Store.metrics`; by default the usual ones that the store has.
+            **filters: as for `where`.
+
+        Returns:
+            A frame with a row for each setting. Its columns are the parameters that tell the rows
+            apart; the counts `runs` (those averaged), `planned` and `converged`; and, for each
+            metric m, the mean `m` and the standard deviation `m_sd`.
+
+        Example:
+            >>> from admmsweep.pipeline import run
+            >>> store = run("quickstart", repetitions=2, progress=False)
+            >>> table = store.table(["iterations"])
+            >>> list(table.columns[-5:])
+            ['runs', 'planned', 'converged', 'iterations', 'iterations_sd']
+        """
         return table(self.where(**filters), metrics)
+
+    def status_text(self) -> str:
+        """Describe the sweep's progress and failures, as `admmsweep status` does.
+
+        Returns:
+            Lines of text: the counts by status, who is writing, and the first failures.
+
+        Example:
+            >>> from admmsweep.pipeline import run
+            >>> store = run("quickstart", repetitions=2, progress=False)
+            >>> print(store.status_text())
+            quickstart: 16/16 runs finished
+              converged: 16
+        """
+        return status_text(self)
+
+    def verify(self) -> None:
+        """Read every chunk of the store, and check every run against its checksums.
+
+        Raises:
+            StoreError: if anything is damaged. Running the sweep again repairs it.
+
+        Example:
+            >>> from admmsweep.pipeline import run
+            >>> store = run("quickstart", repetitions=2, progress=False)
+            >>> store.verify()
+        """
+        with self.location.access("read"):
+            damage = find_damage(self.variables)
+        if damage:
+            raise StoreError(f"{self.location} has {damage}. Running the sweep again repairs it")
+
+    def export(self, format: str = "csv") -> str:
+        """Write `runs()` as text, as `admmsweep export` does.
+
+        Args:
+            format: "csv", or "json" for a list of objects in which what is not finite is null.
+
+        Returns:
+            The text, with a line or an object for each run.
+
+        Example:
+            >>> from admmsweep.pipeline import run
+            >>> store = run("quickstart", repetitions=2, progress=False)
+            >>> len(store.where(alpha=1.9).export().splitlines())  # a header and four runs
+            5
+        """
+        if format not in ("csv", "json"):
+            raise StoreError(f'the format must be "csv" or "json", not {format!r}')
+        runs = self.runs()
+        if format == "csv":
+            return to_csv(runs)
+        finite = runs.notna() & ~runs.isin([math.inf, -math.inf])
+        return json.dumps(runs.astype(object).where(finite, None).to_dict("records")) + "\n"
+
+    def save_figure(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        metrics: Sequence[str] | None = None,
+        x: str | None = None,
+    ) -> Path:
+        """Save the averaged traces, or a result against a parameter, as `admmsweep plot` does.
+
+        Args:
+            path: a .png, .pdf or .svg file; by default `default_path(".png")`.
+            metrics: the traces to draw; by default the objective or gap, and both residuals.
+                With `x` it is one result, by default the iterations.
+            x: the parameter on the horizontal axis.
+
+        Returns:
+            The path of the file.
+
+        Example:
+            >>> from admmsweep.pipeline import run
+            >>> store = run("quickstart", repetitions=2, progress=False)
+            >>> store.save_figure("alpha.svg", ["iterations"], x="alpha").name
+            'alpha.svg'
+        """
+        from .plots import plot_metric, plot_traces, save  # matplotlib is slow to import
+
+        names = [metrics] if isinstance(metrics, str) else list(metrics or [])
+        if x is None:
+            figure = plot_traces(self, [name.removeprefix("trace_") for name in names])
+        elif len(names) > 1:
+            raise StoreError("--x takes one --metric")
+        else:
+            figure = plot_metric(self, names[0] if names else "iterations", x)
+        file = Path(path) if path else self.default_path(".png")
+        save(figure, file)
+        return file
+
+    def save_report(
+        self, path: str | os.PathLike[str] | None = None, metric: str | None = None
+    ) -> Path:
+        """Write one self-contained HTML page about the runs, as `admmsweep report` does.
+
+        Args:
+            path: the file; by default `default_path(".html")`.
+            metric: the result to draw against the parameters; by default the runs' cost.
+
+        Returns:
+            The path of the file.
+
+        Example:
+            >>> from admmsweep.pipeline import run
+            >>> store = run("quickstart", repetitions=2, progress=False)
+            >>> store.save_report().name
+            'quickstart.html'
+        """
+        from .report.sweep import write_report  # matplotlib is slow to import
+
+        file = Path(path) if path else self.default_path(".html")
+        write_report(self, file, metric)
+        return file
+
+    def default_path(self, suffix: str) -> Path:
+        """Name a file after the store.
+
+        Args:
+            suffix: takes the place of ".zarr".
+
+        Returns:
+            A path beside a local store, or in the current folder for a remote one.
+
+        Example:
+            >>> from admmsweep.pipeline import run
+            >>> store = run("quickstart", repetitions=2, progress=False)
+            >>> store.default_path(".csv").name
+            'quickstart.csv'
+        """
+        if self.location.local:
+            path = Path(self.location.address)
+        else:
+            path = Path(Path(self.location.path).name)
+        if not path.name:  # the store was given as "."
+            path = Path(self.location.path)
+        return path.with_name(path.name.removesuffix(".zarr") + suffix)
 
 
 def open_store(address: str | os.PathLike[str]) -> Store:
-    """Open a store for reading. It is safe while a sweep writes to it."""
+    """Open a store for reading. It is safe while a sweep writes to it.
+
+    Args:
+        address: a path, or an fsspec address such as "s3://bucket/study.zarr".
+
+    Returns:
+        Its current runs. Their values are read only when they are asked for.
+
+    Raises:
+        StoreError: if there is no store there, or its format is newer than this version knows.
+
+    Example:
+        >>> from admmsweep.pipeline import open_store, run
+        >>> _ = run("quickstart", repetitions=2, progress=False)
+        >>> open_store("quickstart.zarr")
+        <Store quickstart.zarr: 16 runs>
+    """
     return Store.open(address)
 
 
 def merge_stores(
     sources: Iterable[Address], into: Address, say: Callable[[str], None] = lambda text: None
 ) -> Store:
-    """Copy the current runs of the sources into a store, which is made if need be."""
+    """Copy the current runs of several stores into one.
+
+    A run that is in several is kept once. A finished run of the target stays, unless it failed.
+
+    Args:
+        sources: the paths or fsspec addresses to copy from. They are not changed.
+        into: the target, which is made if need be.
+        say: is called with a line of progress for each source; `print` will do.
+
+    Returns:
+        The target, opened.
+
+    Raises:
+        StoreError: if a source is damaged or is the target, or the stores have different grids
+            of traced iterations.
+
+    Example:
+        >>> from admmsweep.pipeline import merge_stores, run
+        >>> _ = run("quickstart", repetitions=2, progress=False)
+        >>> merge_stores(["quickstart.zarr"], "all.zarr", print)
+        quickstart.zarr: 16 of 16 runs copied
+        <Store all.zarr: 16 runs>
+    """
     copy_runs(sources, into, say)
     return open_store(into)

@@ -19,6 +19,14 @@ def client():
 
 
 @pytest.fixture
+def in_process_cluster(client, monkeypatch):
+    """Whatever would start local workers gets the cluster of `client` instead."""
+    from admmsweep.pipeline.cluster import connection
+
+    monkeypatch.setattr(connection, "_local", lambda *_: client.scheduler.address)
+
+
+@pytest.fixture
 def sweep(client, tmp_path):
     """Runs a sweep into the test's own store."""
     from admmsweep.pipeline import run

@@ -8,15 +8,15 @@ import pytest
 from support import ROOT
 
 from admmsweep.pipeline import run
-from admmsweep.pipeline.cluster import connection
 from admmsweep.pipeline.cluster.cluster_file import load_cluster
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_examples_run_and_links_lead_somewhere(page, cli, client, tmp_path, monkeypatch):
-    monkeypatch.setattr(connection, "_local", lambda *_: client.scheduler.address)
+def test_examples_run_and_links_lead_somewhere(
+    page, cli, in_process_cluster, tmp_path, monkeypatch
+):
     monkeypatch.setenv("MPLBACKEND", "agg")
     text = page.read_text(encoding="utf-8")
     for link, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
@@ -44,7 +44,10 @@ def test_examples_run_and_links_lead_somewhere(page, cli, client, tmp_path, monk
 def run_line(words, line, cli):
     """Installing and testing are CI's own steps, and the reproduction has a test of its own."""
     if words[0] == "admmsweep":
-        status, _, errors = cli(*words[1:], *["--dry-run"] * (words[1] == "reproduce"))
+        arguments = words[1:]
+        if arguments[0] == "reproduce":
+            arguments.append("--dry-run")
+        status, _, errors = cli(*arguments)
         assert status == 0, errors
     elif words[0] not in ("pip", "pytest"):
         subprocess.run(line, shell=True, check=True)

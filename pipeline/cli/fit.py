@@ -1,8 +1,8 @@
-"""The arguments of `admmsweep fit`."""
+"""The command that fits one model to one file: fit."""
 
 import sys
 from enum import StrEnum
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -49,18 +49,35 @@ def fit(
     format: FitFormat = FitFormat.text,
 ) -> None:
     """Fit one model to one file."""
-    block: dict[str, Any] = dict(locals())
-    from pathlib import Path
+    from ..fit import fit_model, render_fit
 
-    from ..fit import fit as run_fit
-    from ..fit import render_fit
-    from ..plan.components import find
-
-    for name in ("lam", "ratio", "method", "tol", "seed", "format"):
-        del block[name]
-    penalty = getattr(find("model", model, Path()).load(), "penalty_name", None) or "lam"
-    found = run_fit(
-        block | {penalty: lam, f"{penalty}_ratio": ratio}, {"method": method, "tol": tol}, seed
+    found = fit_model(
+        model,
+        data,
+        lam=lam,
+        lam_ratio=ratio,
+        method=method,
+        tol=tol,
+        seed=seed,
+        target=target,
+        cv=cv,
+        fusion=fusion,
+        radius=radius,
+        A=A,
+        b=b,
+        target_file=target_file,
+        positive=positive,
+        features_in_rows=features_in_rows,
+        drop=drop,
+        keep=keep,
+        variable=variable,
+        header=header,
+        decimal=decimal,
+        encoding=encoding,
+        impute=impute,
+        log=log,
+        centre=centre,
+        normalise=normalise,
     )
     for note in found["notes"]:
         print(f"note: {note}", file=sys.stderr)

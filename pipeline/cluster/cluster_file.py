@@ -8,8 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from distributed import Security
-from distributed.core import Status
+from distributed import Security, Status
 from pydantic import Field
 
 from ..errors import ClusterError, SweepError
@@ -29,7 +28,9 @@ class Target(NamedTuple):
     """What the queue has said to the jobs that it turned down."""
 
 
-class Running(Strict):
+class RunningScheduler(Strict):
+    """A cluster file that names a scheduler which is already running, and its TLS files."""
+
     kind: Literal["scheduler"]
     address: str
     tls_ca_file: str
@@ -38,18 +39,23 @@ class Running(Strict):
 
     def start(self, folder: Path, threads: int, stack: ExitStack) -> Target:
         given = (self.tls_ca_file, self.tls_cert, self.tls_key or self.tls_cert)
-        authority, certificate, key = files = [str(folder / Path(f).expanduser()) for f in given]
+        files = [str(folder / Path(file).expanduser()) for file in given]
         for file in files:
             if not os.path.isfile(file):
                 raise ClusterError(f"the TLS file {file} does not exist")
+        authority, certificate, key = files
         security = Security(
-            require_encryption=True, tls_ca_file=authority, tls_client_cert=certificate,
+            require_encryption=True,
+            tls_ca_file=authority,
+            tls_client_cert=certificate,
             tls_client_key=key,
-        )  # fmt: skip
+        )
         return Target(self.address, security)
 
 
 class JobQueue(Strict):
+    """A cluster file that describes the jobs to submit to Slurm, PBS or SGE."""
+
     kind: Literal["slurm", "pbs", "sge", "scheduler"]
     cores: int = Field(ge=1)
     memory: str
@@ -73,6 +79,13 @@ class JobQueue(Strict):
         except ValueError:
             return self.interface is None and host == "localhost"
 
+    @property
+    def encrypted(self) -> bool:
+        """Unless the file says otherwise, whatever leaves this machine uses TLS."""
+        if self.tls is None:
+            return not self.on_loopback
+        return self.tls
+
     def arguments(self, threads: int, logs: Path) -> dict[str, Any]:
         """For dask-jobqueue. Left to itself it would listen on every interface."""
         scheduler: dict[str, Any] = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
@@ -80,18 +93,27 @@ class JobQueue(Strict):
         if self.host or not self.interface:
             scheduler["host"] = self.host or LOOPBACK
         worker = ["--nthreads", "1", "--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
-        worker += ["--host", LOOPBACK] * (self.on_loopback and not self.interface)
+        if self.on_loopback and not self.interface:
+            worker += ["--host", LOOPBACK]
+        account_key = "project" if self.kind == "sge" else "account"
         options = dict(self.options)
         given = {
-            "cores": self.cores, "processes": max(1, self.cores // threads), "memory": self.memory,
-            "walltime": self.walltime, "queue": self.queue, "interface": self.interface,
-            "project" if self.kind == "sge" else "account": self.account,
-            "job_script_prologue": self.prologue, "job_extra_directives": self.directives,
+            "cores": self.cores,
+            "processes": max(1, self.cores // threads),
+            "memory": self.memory,
+            "walltime": self.walltime,
+            "queue": self.queue,
+            "interface": self.interface,
+            account_key: self.account,
+            "job_script_prologue": self.prologue,
+            "job_extra_directives": self.directives,
             "scheduler_options": scheduler | options.pop("scheduler_options", {}),
             "worker_extra_args": worker + options.pop("worker_extra_args", []),
-            "log_directory": str(logs), "job_name": "admmsweep", "silence_logs": "critical",
-        }  # fmt: skip
-        if not self.on_loopback if self.tls is None else self.tls:
+            "log_directory": str(logs),
+            "job_name": "admmsweep",
+            "silence_logs": "critical",
+        }
+        if self.encrypted:
             given |= {"security": True, "shared_temp_directory": str(logs)}
         return {name: value for name, value in given.items() if value is not None} | options
 
@@ -101,17 +123,20 @@ class JobQueue(Strict):
         except ImportError:
             raise ClusterError("a job queue needs the extra admmsweep[jobqueue]") from None
         kind = getattr(dask_jobqueue, f"{self.kind.upper()}Cluster")
-        if not shutil.which(submit := kind.job_cls.submit_command):
+        submit = kind.job_cls.submit_command
+        if not shutil.which(submit):
             raise ClusterError(f"{submit} is not on the PATH; launch from a {self.kind} login node")
-        (logs := folder / "admmsweep-logs").mkdir(exist_ok=True)
+        logs = folder / "admmsweep-logs"
+        logs.mkdir(exist_ok=True)
         arguments = self.arguments(threads, logs)
         refusals: list[str] = []
-        cluster = stack.enter_context(kind(job_cls=_watched(kind.job_cls, refusals), **arguments))
+        job_class = _noting_refusals(kind.job_cls, refusals)
+        cluster = stack.enter_context(kind(job_cls=job_class, **arguments))
         cluster.adapt(minimum_jobs=max(1, self.min_jobs), maximum_jobs=self.max_jobs, wait_count=30)
         return Target(cluster, cluster.security, self.max_jobs * arguments["processes"], refusals)
 
 
-def _watched(job: Any, refusals: list[str]) -> Any:
+def _noting_refusals(job: Any, refusals: list[str]) -> Any:
     """The job class, made to note the refusals that adaptive scaling would hide."""
 
     async def start(self: Any) -> None:
@@ -124,11 +149,12 @@ def _watched(job: Any, refusals: list[str]) -> Any:
     return type(job.__name__, (job,), {"start": start})
 
 
-def load_cluster(path: str | os.PathLike[str]) -> Running | JobQueue:
+def load_cluster(path: str | os.PathLike[str]) -> RunningScheduler | JobQueue:
+    """Read and check a cluster file. Nothing is started."""
     content = read_toml(Path(path))
     try:
         if content.get("kind") == "scheduler":
-            return validated(Running, content)
+            return validated(RunningScheduler, content)
         queue = validated(JobQueue, content)
         if queue.min_jobs > queue.max_jobs:
             raise SweepError("min_jobs is above max_jobs")

@@ -11,20 +11,21 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from importlib.machinery import ModuleSpec
 from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import dask
 import psutil
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Status
 
 from ..errors import ClusterError, describe
 from .cluster_file import Target, load_cluster
 
-PATIENCE = 30
+TIMEOUT_SECONDS = 30
 """Seconds to wait for a scheduler's answer."""
-SURVEY_SECONDS = 2.0
+CHECK_SECONDS = 2.0
 """How often to look for workers that have joined or left."""
 THREAD_VARIABLES = ("OMP", "MKL", "OPENBLAS", "NUMBA")
 
@@ -55,48 +56,62 @@ class Resources:
 class Cluster:
     """A client whose workers are checked before they are used."""
 
-    def __init__(self, client: Any, threads: int, own: bool, target: Target) -> None:
-        self.client, self.threads, self.own = client, threads, own
-        self.expected, self.refusals = target.cores, target.refusals
+    def __init__(self, client: Any, threads: int, local: bool, target: Target) -> None:
+        self.client = client
         self.address = client.scheduler.address
-        self.vetted: set[str] = set()
-        self.cores, self.checked = 0, -SURVEY_SECONDS
+        self.threads = threads
+        self.local = local
+        """Whether we started the workers here, so that they have our own version."""
+        self.cores = 0
+        """How many tasks the workers that have joined can run at once."""
+        self.expected_cores = target.cores
+        self.refusals = target.refusals
+        self._checked_workers: set[str] = set()
+        self._checked_at = -CHECK_SECONDS
 
-    def vet(self) -> None:
-        """Count the cores, and name any worker without this version of the package."""
+    def check_workers(self) -> None:
+        """Count the cores, and check the workers that have joined since the last call."""
+        workers = self.client.nthreads(callback_timeout=TIMEOUT_SECONDS)
+        self.cores = sum(workers.values())
+        self._checked_at = time.monotonic()
+        if self.refusals and not workers:
+            raise ClusterError(f"the queue refused a job: {self.refusals[-1]}")
+        new = [address for address in workers if address not in self._checked_workers]
+        if new and not self.local:
+            self._check_worker_versions(new)
 
-        def installed() -> str | None:
-            import importlib.metadata
-            import importlib.util
+    def _check_worker_versions(self, addresses: list[str]) -> None:
+        """Name any of these workers that lacks this version of the package."""
 
+        # Nested, so that it is pickled by value and runs where the package is missing.
+        def installed_version() -> str | None:
             try:
-                found = importlib.util.find_spec("admmsweep.pipeline")
-                return importlib.metadata.version("admmsweep") if found else None
+                return version("admmsweep") if find_spec("admmsweep.pipeline") else None
             except ImportError:
                 return None
 
-        workers = self.client.nthreads(callback_timeout=PATIENCE)
-        self.cores, self.checked = sum(workers.values()), time.monotonic()
-        if self.refusals and not workers:
-            raise ClusterError(f"the queue refused a job: {self.refusals[-1]}")
-        new = [] if self.own else [address for address in workers if address not in self.vetted]
-        found = self.client.run(installed, workers=new, on_error="ignore") if new else {}
+        found = self.client.run(installed_version, workers=addresses, on_error="ignore")
         ours = version("admmsweep")
-        if wrong := {address: theirs for address, theirs in found.items() if theirs != ours}:
-            listed = "; ".join(f"{at} has {v or 'no admmsweep'}" for at, v in sorted(wrong.items()))
-            raise ClusterError(f"every worker needs admmsweep {ours}, but {listed}")
-        self.vetted.update(found)
+        wrong = [
+            f"{address} has {theirs or 'no admmsweep'}"
+            for address, theirs in sorted(found.items())
+            if theirs != ours
+        ]
+        if wrong:
+            raise ClusterError(f"every worker needs admmsweep {ours}, but {'; '.join(wrong)}")
+        self._checked_workers.update(found)
 
     def capacity(self) -> int:
-        """How many tasks to keep in flight."""
+        """How many tasks to keep submitted."""
         if self.client.status != "running":
-            raise self.lost(None)
-        if time.monotonic() - self.checked > SURVEY_SECONDS:
-            self.vet()
-        cores = max(self.cores, self.expected)
+            raise self.connection_lost(None)
+        if time.monotonic() - self._checked_at > CHECK_SECONDS:
+            self.check_workers()
+        cores = max(self.cores, self.expected_cores)
         return cores + 1 + cores // 4
 
-    def lost(self, error: BaseException | None) -> ClusterError:
+    def connection_lost(self, error: BaseException | None) -> ClusterError:
+        """The error to raise when the scheduler no longer answers."""
         reason = f" ({type(error).__name__})" if error else ""
         return ClusterError(f"the scheduler at {self.address} has gone away{reason}")
 
@@ -108,7 +123,8 @@ def _unguarded_main_allowed() -> Iterator[None]:
     `multiprocessing` skips a main module whose spec is named "__main__".
     """
     main = sys.modules["__main__"]
-    spec, main.__spec__ = getattr(main, "__spec__", None), ModuleSpec("__main__", None)
+    spec = getattr(main, "__spec__", None)
+    main.__spec__ = ModuleSpec("__main__", None)
     try:
         yield
     finally:
@@ -131,7 +147,9 @@ def _local(resources: Resources, stack: ExitStack) -> Any:
     }
     stack.enter_context(dask.config.set(settings))
     stack.enter_context(_unguarded_main_allowed())
-    stack.enter_context(exported({name: str(value) for name, value in environment.items()}))
+    stack.enter_context(
+        _with_environment({name: str(value) for name, value in environment.items()})
+    )
     scratch = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
     cluster = LocalCluster(
         n_workers=resources.local_workers,
@@ -152,7 +170,7 @@ def _local(resources: Resources, stack: ExitStack) -> Any:
 def _stop(cluster: Any) -> None:
     """Nothing on our workers needs saving, so they are not given time to finish a step."""
     for nanny in cluster.workers.values():
-        nanny.status = type(nanny.status).closing_gracefully  # so that it starts no new worker
+        nanny.status = Status.closing_gracefully  # so that it starts no new worker
         with suppress(psutil.Error):
             if nanny.pid:
                 psutil.Process(nanny.pid).kill()
@@ -160,50 +178,56 @@ def _stop(cluster: Any) -> None:
 
 
 @contextmanager
-def exported(variables: dict[str, str]) -> Iterator[None]:
+def _with_environment(variables: dict[str, str]) -> Iterator[None]:
     before = {name: os.environ.get(name) for name in variables}
     os.environ.update(variables)
     try:
         yield
     finally:
         for name, value in before.items():
-            os.environ.pop(name) if value is None else os.environ.update({name: value})
+            if value is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = value
 
 
 @contextmanager
 def connect(resources: Resources) -> Iterator[Cluster]:
-    """A vetted cluster. Whatever is started here is stopped on the way out."""
+    """A cluster with checked workers. Whatever is started here is stopped on the way out."""
     with ExitStack() as stack:
         stack.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", "Sending large graph")
-        client, target = resources.client, Target(resources.scheduler)
-        described = load_cluster(resources.cluster) if resources.cluster else None
+        client = resources.client
+        target = Target(resources.scheduler)
+        cluster_file = load_cluster(resources.cluster) if resources.cluster else None
         try:
             if client is None:
                 # Dask's loggers have levels of their own, but share these handlers.
                 for handler in logging.getLogger("distributed").handlers:
                     stack.callback(handler.setLevel, handler.level)
                     handler.setLevel(logging.CRITICAL + 1)
-                if described:
+                if cluster_file:
                     folder = Path(resources.cluster or "").absolute().parent
-                    target = described.start(folder, resources.threads, stack)
+                    target = cluster_file.start(folder, resources.threads, stack)
                 elif resources.local:
                     target = Target(_local(resources, stack))
                 client = Client(
-                    target.scheduler, security=target.security, timeout=PATIENCE / 2,
+                    target.scheduler,
+                    security=target.security,
+                    timeout=TIMEOUT_SECONDS / 2,
                     set_as_default=False,
-                )  # fmt: skip
+                )
                 stack.callback(_disconnect, client)
             cluster = Cluster(client, resources.threads, resources.local, target)
-            cluster.vet()
+            cluster.check_workers()
         except ClusterError:
             raise
         except (OSError, ValueError, TypeError, RuntimeError) as error:
-            running = isinstance(target.scheduler, str)
-            where = f"reach the scheduler at {target.scheduler}" if running else ""
-            raise ClusterError(
-                f"cannot {where or 'start the cluster'}: {describe(error)}"
-            ) from None
+            if isinstance(target.scheduler, str):
+                action = f"reach the scheduler at {target.scheduler}"
+            else:
+                action = "start the cluster"
+            raise ClusterError(f"cannot {action}: {describe(error)}") from None
         yield cluster
 
 

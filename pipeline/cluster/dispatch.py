@@ -5,7 +5,7 @@ import queue
 import time
 import uuid
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,146 +14,180 @@ from distributed import KilledWorker, Queue
 
 from ..errors import ClusterError, describe
 from ..plan.instance import Instance
-from ..plan.planner import Plan
-from .connection import PATIENCE, Cluster
-from .preparation import needs_survey
-from .remote import entry
-from .tasks import Job
-from .worker import Record
+from ..store.record import RunRecord
+from . import remote
+from .connection import TIMEOUT_SECONDS, Cluster
+from .preparation import needs_preparation
+from .workload import Job, Workload
 
-STRIKES = 3
+MOST_CRASHES = 3
 """A run fails when this many workers have died under it: once in its task, then alone."""
 MOST_LOSSES = 8
-"""A task that is lost this often before it begins has an instance that kills its workers."""
+"""A task that is lost this often before it starts has an instance that kills its workers."""
 POLL_SECONDS = 0.2
 
 
 @dataclass
 class _Task:
     jobs: list[Job]
-    strikes: int = 0
+    crashes: int = 0
+    """How many workers have died while running its jobs."""
     losses: int = 0
-    begun: bool = False
-    reported: set[int] = field(default_factory=set)
+    """How often it has been lost with a worker before it started."""
+    future: Any = None
+    started: bool = False
+    reported_rows: set[int] = field(default_factory=set)
+
+    def unreported(self, records: list[RunRecord]) -> list[RunRecord]:
+        """Dask may run a task twice; each run is passed on once."""
+        new = [record for record in records if record.row not in self.reported_rows]
+        self.reported_rows.update(record.row for record in new)
+        return new
 
 
 class Dispatcher:
-    """Keeps a few more tasks in flight than there are cores, so memory stays bounded."""
+    """Iterating over it runs a workload on a cluster, and yields the finished runs.
 
-    def __init__(self, cluster: Cluster, plan: Plan, tasks: list[list[Job]]) -> None:
-        self.cluster, self.client, self.plan = cluster, cluster.client, plan
-        self.waiting = deque(map(_Task, tasks))
-        self.flying: dict[str, tuple[Any, _Task]] = {}
+    Only a few more tasks are submitted than there are cores, so memory stays bounded.
+    """
+
+    def __init__(self, cluster: Cluster, workload: Workload) -> None:
+        self.cluster = cluster
+        self.client = cluster.client
+        self.workload = workload
+        self.waiting = deque(_Task(jobs) for jobs in workload.tasks)
+        self.submitted: dict[str, _Task] = {}
+        """By the key of their futures."""
+        self.completed: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        """The futures that have ended, well or badly, and are yet to be looked at."""
         self.shared: dict[str, Any] = {}
-        self.uses = Counter(job.instance.key for task in tasks for job in task)
-        self.landed: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self.call = entry()
+        """Futures of data sets by content hash, and of preparations by instance key."""
+        self.jobs_left = Counter(job.instance.key for jobs in workload.tasks for job in jobs)
+        self.entry_point = remote.entry_point()
         self.messages = Queue(f"admmsweep-{uuid.uuid4().hex}", client=self.client)
 
-    def __iter__(self) -> Iterator[list[Record]]:
+    def __iter__(self) -> Iterator[list[RunRecord]]:
         """Finished runs, as they come; an empty list when there has been nothing for a moment."""
         try:
-            while self.waiting or self.flying:
-                room = self.cluster.capacity() - len(self.flying)
+            while self.waiting or self.submitted:
+                room = self.cluster.capacity() - len(self.submitted)
                 for _ in range(min(room, len(self.waiting))):
-                    self._launch(self.waiting.popleft())
+                    self._submit_task(self.waiting.popleft())
                 yield from self._collect()
         except (OSError, CancelledError) as error:
-            raise self.cluster.lost(error) from None
+            raise self.cluster.connection_lost(error) from None
 
     def close(self) -> None:
         """Dropping the futures cancels whatever is left."""
-        for future in [*(future for future, _ in self.flying.values()), *self.shared.values()]:
+        for task in self.submitted.values():
+            task.future.release()
+        for future in self.shared.values():
             future.release()
         if self.client.status == "running":
             self.messages.close()
 
-    def _submit(self, name: str, arguments: tuple[Any, ...], *inputs: Any, label: str = "") -> Any:
-        key = f"{label or name}-{uuid.uuid4().hex}"
-        return self.client.submit(self.call, name, pickle.dumps(arguments), *inputs, key=key)
+    def _submit(
+        self, function: Callable[..., Any], arguments: tuple[Any, ...], *inputs: Any
+    ) -> Any:
+        """Call a function of `remote` on the arguments, followed by the results of `inputs`."""
+        name = function.__name__
+        key = f"{name}-{uuid.uuid4().hex}"
+        return self.client.submit(self.entry_point, name, pickle.dumps(arguments), *inputs, key=key)
+
+    def _is_shared(self, name: str) -> bool:
+        return name in self.shared and self.shared[name].status != "error"
 
     def _data(self, instance: Instance) -> Any:
         """A future of the instance's data, or a pickled None for a generator."""
         version = instance.data_version
-        if version not in self.plan.datasets:
+        datasets = self.workload.datasets
+        if version not in datasets:
             return pickle.dumps(None)
-        if version not in self.shared or self.shared[version].status == "error":
-            self.shared[version] = self._submit("hold", (self.plan.datasets[version],))
+        if not self._is_shared(version):
+            self.shared[version] = self._submit(remote.share_data, (datasets[version],))
         return self.shared[version]
 
-    def _survey(self, instance: Instance) -> Any:
-        if instance.key not in self.shared or self.shared[instance.key].status == "error":
-            data, threads = self._data(instance), self.cluster.threads
+    def _preparation(self, instance: Instance) -> Any:
+        """A future of the instance's `Preparation`. Each fold is a Dask task of its own."""
+        if not self._is_shared(instance.key):
+            data = self._data(instance)
+            threads = self.cluster.threads
             folds = [
-                self._submit("run_survey", ("score_fold", threads, instance, k), data, label="fold")
-                for k in range(instance.folds)
+                self._submit(remote.run_fold, (threads, instance, fold), data)
+                for fold in range(instance.folds)
             ]
-            arguments = ("survey", threads, instance, self.plan.sweep.reference)
-            self.shared[instance.key] = self._submit("run_survey", arguments, data, *folds)
+            arguments = (threads, instance, self.workload.reference)
+            self.shared[instance.key] = self._submit(
+                remote.run_preparation, arguments, data, *folds
+            )
         return self.shared[instance.key]
 
-    def _launch(self, task: _Task) -> None:
+    def _submit_task(self, task: _Task) -> None:
         inputs = {}
-        for instance in (job.instance for job in task.jobs):
-            if instance.data_version in self.plan.datasets:
+        for job in task.jobs:
+            instance = job.instance
+            if instance.data_version in self.workload.datasets:
                 inputs[instance.data_version] = self._data(instance)
-            if needs_survey(instance, self.plan.sweep.reference):
-                inputs[instance.key] = self._survey(instance)
+            if needs_preparation(instance, self.workload.reference):
+                inputs[instance.key] = self._preparation(instance)
         arguments = (self.messages.name, task.jobs, self.cluster.threads, list(inputs))
-        future = self._submit("run_task", arguments, *inputs.values())
-        self.flying[future.key] = (future, task)
-        future.add_done_callback(self.landed.put)
+        task.future = self._submit(remote.run_task, arguments, *inputs.values())
+        self.submitted[task.future.key] = task
+        task.future.add_done_callback(self.completed.put)
 
-    def _collect(self) -> Iterator[list[Record]]:
+    def _collect(self) -> Iterator[list[RunRecord]]:
         try:
-            landed = [self.landed.get(timeout=POLL_SECONDS)]
+            completed = [self.completed.get(timeout=POLL_SECONDS)]
         except queue.Empty:
-            landed = []
-        landed += [self.landed.get() for _ in range(self.landed.qsize())]
-        for message in self.messages.get(batch=True, callback_timeout=PATIENCE):
-            key, records = pickle.loads(message)
-            if key in self.flying:
-                self.flying[key][1].begun = True
-                yield self._fresh(self.flying[key][1], records or [])
-        for future in landed:
-            yield self._settle(future)
+            completed = []
+        completed += [self.completed.get() for _ in range(self.completed.qsize())]
+        for pickled in self.messages.get(batch=True, callback_timeout=TIMEOUT_SECONDS):
+            message: remote.TaskMessage = pickle.loads(pickled)
+            task = self.submitted.get(message.key)
+            if task is not None:
+                task.started = True
+                yield task.unreported(message.records)
+        for future in completed:
+            yield self._finish(self.submitted.pop(future.key))
         yield []
 
-    def _fresh(self, task: _Task, records: list[Record]) -> list[Record]:
-        """Dask may run a task twice; each run is passed on once."""
-        fresh = [record for record in records if record[0] not in task.reported]
-        task.reported.update(row for row, _ in fresh)
-        return fresh
-
-    def _settle(self, future: Any) -> list[Record]:
-        _, task = self.flying.pop(future.key)
+    def _finish(self, task: _Task) -> list[RunRecord]:
+        """Fetch the last runs of a task that has ended, and release what only it needed."""
         try:
-            records = self._fresh(task, pickle.loads(future.result(timeout=PATIENCE)))
+            records = task.unreported(pickle.loads(task.future.result(timeout=TIMEOUT_SECONDS)))
         except (KilledWorker, TimeoutError):
-            records = self._recover(task)
+            records = self._retry_or_fail(task)
         except (OSError, CancelledError):
             raise
         except Exception as error:
-            self.cluster.vet()
+            self.cluster.check_workers()
             raise ClusterError(f"a worker could not run a task: {describe(error)}") from None
-        future.release()
-        self.uses.subtract(job.instance.key for job in task.jobs)
-        for key in {job.instance.key for job in task.jobs if self.uses[job.instance.key] == 0}:
-            self.shared.pop(key, None)
+        task.future.release()
+        for job in task.jobs:
+            self.jobs_left[job.instance.key] -= 1
+            if self.jobs_left[job.instance.key] == 0:
+                self.shared.pop(job.instance.key, None)
         return records
 
-    def _recover(self, task: _Task) -> list[Record]:
+    def _retry_or_fail(self, task: _Task) -> list[RunRecord]:
         """After a worker's death, find out by elimination which run caused it, if any did."""
-        jobs = [left for job in task.jobs if (left := job.without(task.reported)).rows]
-        strikes, losses = task.strikes + task.begun, task.losses + (not task.begun)
-        if strikes >= STRIKES or losses >= MOST_LOSSES:
-            error = "KilledWorker: its worker died each time; it crashed or ran out of memory"
-            return [(row, {"status": "failed", "error": error}) for job in jobs for row in job.rows]
-        if task.begun:
-            again = [_Task([single], strikes) for job in jobs for single in job.singles()]
+        unfinished = [job.without(task.reported_rows) for job in task.jobs]
+        jobs = [job for job in unfinished if job.rows]
+        if task.started:
+            task.crashes += 1
         else:
-            again = [_Task([job], strikes, losses * (len(jobs) == 1)) for job in jobs]
+            task.losses += 1
+        if task.crashes >= MOST_CRASHES or task.losses >= MOST_LOSSES:
+            error = "KilledWorker: its worker died each time; it crashed or ran out of memory"
+            values = {"status": "failed", "error": error}
+            return [RunRecord(row, values) for job in jobs for row in job.rows]
+        if task.started:
+            retries = [_Task([run], task.crashes) for job in jobs for run in job.single_runs()]
+        else:
+            # A loss counts against a job only if no other job could have caused it.
+            losses = task.losses if len(jobs) == 1 else 0
+            retries = [_Task([job], task.crashes, losses) for job in jobs]
             time.sleep(POLL_SECONDS)
-        self.waiting.extend(again)
-        self.uses.update(job.instance.key for task in again for job in task.jobs)
+        self.waiting.extend(retries)
+        self.jobs_left.update(job.instance.key for retry in retries for job in retry.jobs)
         return []

@@ -17,7 +17,8 @@ def refuse_oversized(plan: Plan, resources: Resources) -> None:
         stated = parse_bytes(resources.memory_limit) if resources.memory_limit else None
     except ValueError:
         raise SweepError(f"{resources.memory_limit!r} is not a memory limit like 4GB") from None
-    need, limit = estimate(plan).task_bytes, stated or MEMORY_LIMIT // resources.local_workers
+    need = estimate(plan).task_bytes
+    limit = stated or MEMORY_LIMIT // resources.local_workers
     if need > limit:
         raise SweepError(
             f"a task needs about {format_bytes(need)} of memory, and a worker has "

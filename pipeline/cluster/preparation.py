@@ -1,4 +1,4 @@
-"""What is asked once for each instance, ahead of its runs: penalty, feasibility and optimum."""
+"""What is computed once for each instance, ahead of its runs: penalty, feasibility and optimum."""
 
 import threading
 from collections.abc import Sequence
@@ -18,35 +18,47 @@ _latest: dict[tuple[str, float | None], BuiltInstance] = {}
 
 
 @dataclass(frozen=True)
-class Survey:
+class Preparation:
+    """What all the runs on an instance need to know about it."""
+
     penalty: float | None = None
     """The penalty that cross-validation chose."""
     infeasible: bool = False
     optimum: float | None = None
     """NaN if it was asked for and could not be certified."""
     error: str = ""
+    """Why the preparation failed, if it did. Its runs then fail with this error."""
 
 
-def needs_survey(instance: Instance, reference: bool) -> bool:
-    doubtful = getattr(instance.setting.model.load(), "may_be_infeasible", False)
-    return bool(reference or doubtful or instance.folds)
+def needs_preparation(instance: Instance, reference: bool) -> bool:
+    """Whether there is an optimum to certify, feasibility to check or a penalty to choose."""
+    may_be_infeasible = getattr(instance.setting.model.load(), "may_be_infeasible", False)
+    return bool(reference or may_be_infeasible or instance.folds)
 
 
-def built(instance: Instance, data: Dataset | None, penalty: float | None = None) -> BuiltInstance:
-    """The instance with its factorisations. A worker keeps the latest one for its next task."""
+def build_cached(
+    instance: Instance, data: Dataset | None, penalty: float | None = None
+) -> BuiltInstance:
+    """The instance with its factorisations. A worker keeps the latest one for its next task.
+
+    A `penalty` replaces the one that the instance states.
+    """
     with _lock:
         if (instance.key, None) not in _latest:
             _latest.clear()
-        found, plain = _latest.get((instance.key, penalty)), _latest.get((instance.key, None))
-    if found is None:
-        plain = plain or build(instance, data)
-        found = (
-            plain
-            if penalty is None
-            else BuiltInstance(plain.problem.with_penalty(penalty), plain.data)
-        )
-        with _lock:
-            _latest.update({(instance.key, None): plain, (instance.key, penalty): found})
+        found = _latest.get((instance.key, penalty))
+        original = _latest.get((instance.key, None))
+    if found is not None:
+        return found
+    if original is None:
+        original = build(instance, data)
+    if penalty is None:
+        found = original
+    else:
+        found = BuiltInstance(original.problem.with_penalty(penalty), original.data)
+    with _lock:
+        _latest[instance.key, None] = original
+        _latest[instance.key, penalty] = found
     return found
 
 
@@ -63,28 +75,35 @@ def score_fold(instance: Instance, fold: int, data: Dataset | None) -> Array:
 def chosen_penalty(
     instance: Instance, data: Dataset | None, errors: Sequence[Array]
 ) -> float | None:
+    """The penalty that the folds' errors favour; None without cross-validation."""
     if not errors:
         return None
-    problem = built(instance, data).problem
+    problem = build_cached(instance, data).problem
     return choose_ratio(problem, RATIOS, np.array(errors)) * problem.penalty_max
 
 
-def survey(
-    instance: Instance, reference: bool, data: Dataset | None, *folds: Array | Survey
-) -> Survey:
-    """A fold that failed arrives as a survey with its error."""
-    errors = [fold for fold in folds if not isinstance(fold, Survey)]
+def prepare_instance(
+    instance: Instance, reference: bool, data: Dataset | None, *folds: Array | Preparation
+) -> Preparation:
+    """Choose the penalty, check feasibility and, with `reference`, certify the optimum.
+
+    `folds` are the results of `score_fold`. One that failed is a `Preparation` with its error.
+    """
+    errors = []
     for fold in folds:
-        if isinstance(fold, Survey):
+        if isinstance(fold, Preparation):
             return fold
+        errors.append(fold)
     unsolved = bool(errors) and np.isnan(errors).all()
-    if unsolved and built(instance, data).problem.infeasibility() is not None:
-        return Survey(infeasible=True)
+    if unsolved and build_cached(instance, data).problem.infeasibility() is not None:
+        return Preparation(infeasible=True)
     penalty = chosen_penalty(instance, data, errors)
-    problem = built(instance, data, penalty).problem
+    problem = build_cached(instance, data, penalty).problem
     if problem.infeasibility() is not None:
-        return Survey(penalty, infeasible=True)
+        return Preparation(penalty, infeasible=True)
     if not reference:
-        return Survey(penalty)
+        return Preparation(penalty)
     best = other_run(problem, "auto")
-    return Survey(penalty, optimum=best.objective if best.status == Status.CONVERGED else np.nan)
+    return Preparation(
+        penalty, optimum=best.objective if best.status == Status.CONVERGED else np.nan
+    )

@@ -1,92 +1,104 @@
 """Cutting the runs still to do into tasks: none trivially short, every core busy, long first."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from ...solvers.arrays import Array
 from ...solvers.batch import batches
-from ...solvers.engine.loop import Recording
-from ...solvers.engine.method import Settings
-from ..plan.components import Component
-from ..plan.instance import Instance
-
-if TYPE_CHECKING:
-    from ..plan.planner import Plan
+from ...solvers.engine.recording import Recording
+from ..plan.planner import Plan
+from .workload import Job, Workload
 
 TASK_SECONDS = 0.5
 """Batches are merged up to about this much work."""
 TYPICAL_ITERATIONS = 2000
 
 
-@dataclass(frozen=True)
-class Job:
-    """A batch of runs of one method on one instance, with each run's row in the store."""
+def make_workload(plan: Plan, rows: Array, wanted: Array, cores: int) -> Workload:
+    """The tasks that compute some of a plan's runs.
 
-    instance: Instance
-    method: Component
-    recording: Recording
-    rows: tuple[int, ...]
-    runs: tuple[Settings, ...]
-
-    def only(self, positions: Iterable[int]) -> "Job":
-        kept = list(positions)
-        return replace(
-            self, rows=tuple(self.rows[i] for i in kept), runs=tuple(self.runs[i] for i in kept)
-        )
-
-    def without(self, rows: set[int]) -> "Job":
-        return self.only(i for i, row in enumerate(self.rows) if row not in rows)
-
-    def singles(self) -> list["Job"]:
-        return [self.only([i]) for i in range(len(self.rows))]
-
-    @property
-    def seconds(self) -> float:
-        """A rough guess, good enough to order and merge by."""
-        n, d = self.instance.shape
-        steps = [min(run.get("max_iter", 1), TYPICAL_ITERATIONS) for run in self.runs]
-        return 2e-3 + 3e-4 * len(steps) + (max(steps) + sum(steps) / 4) * (2e-6 + 1e-10 * n * d)
+    Args:
+        plan: the sweep's runs.
+        rows: each planned run's row in the store, of shape (len(plan),).
+        wanted: whether each planned run is to be computed, of the same shape.
+        cores: how many tasks the cluster can run at once.
+    """
+    jobs = _split_for_idle_cores(list(_jobs(plan, rows, wanted)), cores)
+    tasks = _merge_short(jobs, cores)
+    # Sorting by the instance's size keeps its tasks together, so a worker builds it once.
+    tasks.sort(key=lambda task: -math.prod(task[0].instance.shape))
+    return Workload(tasks, plan.datasets, plan.sweep.reference)
 
 
-def _jobs(plan: "Plan", rows: Array, wanted: Array) -> Iterator[Job]:
-    families: dict[tuple[str, Recording], list[int]] = {}
-    for index, solver in enumerate(plan.solvers):
-        families.setdefault((solver.method.name, solver.recording), []).append(index)
-    groups = []
-    for members in families.values():
-        first, runs = plan.solvers[members[0]], [plan.solvers[j].settings for j in members]
+def _seconds(job: Job) -> float:
+    """A rough guess, good enough to order and merge by."""
+    n, d = job.instance.shape
+    steps = [min(run.get("max_iter", 1), TYPICAL_ITERATIONS) for run in job.runs]
+    return 2e-3 + 3e-4 * len(steps) + (max(steps) + sum(steps) / 4) * (2e-6 + 1e-10 * n * d)
+
+
+def _solver_batches(plan: Plan) -> list[Array]:
+    """The positions in `plan.solvers` of the settings that can be solved together."""
+    by_method: dict[tuple[str, Recording], list[int]] = {}
+    for position, solver in enumerate(plan.solvers):
+        by_method.setdefault((solver.method.name, solver.recording), []).append(position)
+    found: list[Array] = []
+    for members in by_method.values():
+        first = plan.solvers[members[0]]
+        runs = [plan.solvers[position].settings for position in members]
         for batch in batches(first.method.load(), runs, first.recording):
-            chosen = np.array(members)[batch]
-            groups += list(chosen[:, None]) if plan.sweep.timing == "solo" else [chosen]
-    rows, wanted = (values.reshape(len(plan.instances), -1) for values in (rows, wanted))
+            positions = np.array(members)[batch]
+            if plan.sweep.timing == "solo":
+                found.extend(np.array([position]) for position in positions)
+            else:
+                found.append(positions)
+    return found
+
+
+def _jobs(plan: Plan, rows: Array, wanted: Array) -> Iterator[Job]:
+    solver_batches = _solver_batches(plan)
+    shape = (len(plan.instances), len(plan.solvers))
+    rows = rows.reshape(shape)
+    wanted = wanted.reshape(shape)
     for i in np.flatnonzero(wanted.any(axis=1)):
-        for group in groups:
-            if len(todo := group[wanted[i, group]]):
-                first, runs = plan.solvers[todo[0]], [plan.solvers[j].settings for j in todo]
-                places = tuple(rows[i, todo].tolist())
-                yield Job(plan.instances[i], first.method, first.recording, places, tuple(runs))
+        for batch in solver_batches:
+            positions = batch[wanted[i, batch]]
+            if len(positions) == 0:
+                continue
+            solvers = [plan.solvers[position] for position in positions]
+            yield Job(
+                instance=plan.instances[i],
+                method=solvers[0].method,
+                recording=solvers[0].recording,
+                rows=tuple(rows[i, positions].tolist()),
+                runs=tuple(solver.settings for solver in solvers),
+            )
 
 
-def make_tasks(plan: "Plan", rows: Array, wanted: Array, cores: int) -> list[list[Job]]:
-    """`rows` is each planned run's row in the store, and `wanted` whether it is to be run."""
-    jobs = list(_jobs(plan, rows, wanted))
-    while 0 < len(jobs) < cores:
-        longest = max(jobs, key=lambda job: job.seconds * (len(job.rows) > 1))
-        if len(longest.rows) == 1 or longest.seconds < TASK_SECONDS:
+def _split_for_idle_cores(jobs: list[Job], cores: int) -> list[Job]:
+    """Halve the longest batch until every core has a job, or none is worth halving."""
+    while len(jobs) < cores:
+        longest = max((job for job in jobs if len(job.rows) > 1), key=_seconds, default=None)
+        if longest is None or _seconds(longest) < TASK_SECONDS:
             break
         jobs.remove(longest)
-        jobs += [longest.only(range(half, len(longest.rows), 2)) for half in (0, 1)]
-    budget = min(TASK_SECONDS, sum(job.seconds for job in jobs) / (4 * cores))
+        jobs.append(longest.only(range(0, len(longest.rows), 2)))
+        jobs.append(longest.only(range(1, len(longest.rows), 2)))
+    return jobs
+
+
+def _merge_short(jobs: list[Job], cores: int) -> list[list[Job]]:
+    """Group neighbouring jobs into tasks, leaving at least about four tasks for each core."""
+    durations = [_seconds(job) for job in jobs]
+    budget = min(TASK_SECONDS, sum(durations) / (4 * cores))
     tasks: list[list[Job]] = []
-    filled = budget
-    for job in jobs:
-        if filled + job.seconds > budget:
+    filled = 0.0
+    for job, seconds in zip(jobs, durations):
+        if not tasks or filled + seconds > budget:
             tasks.append([])
             filled = 0.0
         tasks[-1].append(job)
-        filled += job.seconds
-    # Sorting by the instance's size keeps its tasks together, so a worker builds it once.
-    return sorted(tasks, key=lambda task: -task[0].instance.shape[0] * task[0].instance.shape[1])
+        filled += seconds
+    return tasks

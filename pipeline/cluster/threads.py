@@ -1,4 +1,4 @@
-"""Holding BLAS, OpenMP and numba to the planned number of threads inside a task."""
+"""Limiting BLAS, OpenMP and numba to the planned number of threads inside a task."""
 
 import threading
 from collections.abc import Iterator
@@ -12,9 +12,9 @@ _active: list[Any] = []
 
 
 @contextmanager
-def pinned(threads: int) -> Iterator[dict[str, int]]:
+def limit_threads(threads: int) -> Iterator[dict[str, int]]:
     """Yields the counts in force. The last task to leave restores what the first one found."""
-    import numba
+    import numba  # slow to import, and the launcher does not need it
 
     numba.set_num_threads(min(threads, numba.config.NUMBA_NUM_THREADS))
     controller = ThreadpoolController()

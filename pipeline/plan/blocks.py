@@ -4,17 +4,16 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...datasets import DataUnavailable, preprocess
 from ...solvers import Parameter
 from ...solvers.batch import check_recording, check_settings
-from ...solvers.engine.loop import Recording
 from ...solvers.engine.observers import check_traces
 from ...solvers.parameters import nearest
 from ..errors import SweepError
 from .components import Component, find, from_signature, method_parameters, model_parameters
+from .recipes import ProblemSetting, SolverSetting
 from .sources import Source, find_source
 from .spec import Sweep, axis
 
@@ -26,37 +25,20 @@ SAMPLING = {
 }
 WHOLE_LISTS = ("train_per_class", "drop", "keep")
 """Keys whose list is one value, and not an axis."""
+TEXT_KEYS = ("positive", "target")
+"""Keys whose values are names, even when they are typed as numbers."""
 RECORDED = ("traces", "milestones")
+"""Keys of a solver block that say what is recorded. They are not axes."""
+REQUIRED = {"problem": ("model", "data"), "solver": ("method",)}
 
 
-@dataclass(frozen=True)
-class ProblemSetting:
-    """One problem of the grid, before a repetition draws its instance."""
+class _Block(NamedTuple):
+    """One [[problem]] or [[solver]] block."""
 
     place: str
-    model: Component
-    source: Source
-    source_options: dict[str, Any]
-    sampling: dict[str, Any]
-    preprocessing: dict[str, Any]
-    model_options: dict[str, Any]
-
-    @property
-    def coordinates(self) -> dict[str, Any]:
-        options = self.source_options | self.sampling | self.preprocessing | self.model_options
-        return {"model": self.model.name, "data": self.source.name, **options}
-
-
-@dataclass(frozen=True)
-class SolverSetting:
-    place: str
-    method: Component
-    settings: dict[str, Any]
-    recording: Recording
-
-    @property
-    def coordinates(self) -> dict[str, Any]:
-        return {"method": self.method.name, **_set(self.settings)}
+    content: dict[str, Any]
+    axes: dict[str, list[Any]]
+    """The values of each key that spans the grid."""
 
 
 @contextmanager
@@ -70,24 +52,26 @@ def located(place: str) -> Iterator[None]:
         raise SweepError(f"{place}: {error}") from None
 
 
-def _set(values: Mapping[str, Any]) -> dict[str, Any]:
+def _without_unset(values: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
-def _axes(block: Mapping[str, Any], place: str, required: tuple[str, ...]) -> dict[str, list[Any]]:
-    axes = {}
-    for key, value in _set(block).items():
+def _axes(block: Mapping[str, Any], place: str, kind: str) -> dict[str, list[Any]]:
+    axes: dict[str, list[Any]] = {}
+    for key, value in _without_unset(block).items():
+        if kind == "solver" and key in RECORDED:
+            continue
         with located(f"{place}, {key}"):
-            if key in WHOLE_LISTS:
-                axes[key] = [",".join(map(str, axis(value)))]
-            elif key not in RECORDED or "method" not in required:
-                axes[key] = [
-                    str(item) if key in ("positive", "target") else item for item in axis(value)
-                ]
-    for key in required:
+            values = axis(value)
+        if key in WHOLE_LISTS:
+            values = [",".join(map(str, values))]
+        elif key in TEXT_KEYS:
+            values = [str(item) for item in values]
+        axes[key] = values
+    for key in REQUIRED[kind]:
         if key not in axes:
-            stray = [name for name in axes if f"mean {key!r}" in nearest(name, [key])]
-            hint = f" Is {stray[0]!r} meant to be {key!r}?" if stray else ""
+            misspelt = [name for name in axes if f"mean {key!r}" in nearest(name, [key])]
+            hint = f" Is {misspelt[0]!r} meant to be {key!r}?" if misspelt else ""
             raise SweepError(f"{place}: {key} is missing.{hint}")
         if not all(isinstance(name, str) for name in axes[key]):
             raise SweepError(f"{place}: {key} must be a name in quotes, not {block[key]!r}")
@@ -107,30 +91,29 @@ def _grid(axes: Mapping[str, list[Any]], declared: Mapping[str, Any]) -> Iterato
 
 
 def _checked(declared: Mapping[str, Parameter], given: Mapping[str, Any]) -> dict[str, Any]:
-    return _set({name: spec.check(name, given.get(name)) for name, spec in declared.items()})
+    return _without_unset(
+        {name: spec.check(name, given.get(name)) for name, spec in declared.items()}
+    )
 
 
-def _numbered(
-    sweep: Sweep, kind: str
-) -> Iterator[tuple[str, dict[str, Any], dict[str, list[Any]]]]:
-    required = ("model", "data") if kind == "problem" else ("method",)
-    for number, block in enumerate(getattr(sweep, kind), start=1):
+def _blocks(sweep: Sweep, kind: str) -> Iterator[_Block]:
+    for number, content in enumerate(getattr(sweep, kind), start=1):
         place = f"[[{kind}]] {number}"
-        yield place, block, _axes(block, place, required)
+        yield _Block(place, content, _axes(content, place, kind))
+
+
+def _count_settings(sweep: Sweep, kind: str) -> int:
+    return sum(math.prod(map(len, block.axes.values())) for block in _blocks(sweep, kind))
 
 
 def count_runs(sweep: Sweep) -> int:
     """At most how many runs the sweep has, found without expanding it."""
-    problems, solvers = (
-        sum(math.prod(map(len, axes.values())) for _, _, axes in _numbered(sweep, kind))
-        for kind in ("problem", "solver")
-    )
-    return problems * solvers * sweep.repetitions
+    return _count_settings(sweep, "problem") * _count_settings(sweep, "solver") * sweep.repetitions
 
 
 def problem_settings(sweep: Sweep) -> Iterator[ProblemSetting]:
     """Where `model` or `data` is a list, a key applies to those of them that take it."""
-    for place, _, axes in _numbered(sweep, "problem"):
+    for place, _, axes in _blocks(sweep, "problem"):
         with located(place):
             models = [find("model", name, sweep.folder) for name in axes["model"]]
             sources = [find_source(name, sweep.folder) for name in axes["data"]]
@@ -141,30 +124,47 @@ def problem_settings(sweep: Sweep) -> Iterator[ProblemSetting]:
                 yield from _problems(place, model, source, axes)
 
 
+def _refuse_several(axes: Mapping[str, Any], alternatives: tuple[Any, ...]) -> None:
+    given = [str(key) for key in alternatives if key in axes]
+    if len(given) > 1:
+        raise SweepError(f"give only one of {' and '.join(given)}")
+
+
 def _problems(
     place: str, model: Component, source: Source, axes: dict[str, list[Any]]
 ) -> Iterator[ProblemSetting]:
-    groups = (source.parameters(), SAMPLING, PREPROCESSING, model_parameters(model.load()))
-    penalty = getattr(model.load(), "penalty_name", None)
-    ways = (penalty, f"{penalty}_ratio", "cv", *getattr(model.load(), "penalty_rivals", ()))
-    for rivals in (ways, ("train_size", "train_per_class")):
-        if len(given := [str(key) for key in rivals if key in axes]) > 1:
-            raise SweepError(f"give only one of {' and '.join(given)}")
-    for values in _grid(axes, {name: None for group in groups for name in group}):
-        options, sampling, steps, own = (_checked(group, values) for group in groups)
-        steps = {name: value for name, value in steps.items() if value is not False}
-        yield ProblemSetting(place, model, source, options, sampling, steps, own)
+    model_class = model.load()
+    of_source = source.parameters()
+    of_model = model_parameters(model_class)
+    penalty = getattr(model_class, "penalty_name", None)
+    other_ways = getattr(model_class, "penalty_rivals", ())
+    _refuse_several(axes, (penalty, f"{penalty}_ratio", "cv", *other_ways))
+    _refuse_several(axes, ("train_size", "train_per_class"))
+    for values in _grid(axes, of_source | SAMPLING | PREPROCESSING | of_model):
+        source_options = _checked(of_source, values)
+        sampling = _checked(SAMPLING, values)
+        steps = _checked(PREPROCESSING, values)
+        yield ProblemSetting(
+            place=place,
+            model=model,
+            source=source,
+            source_options=source_options,
+            sampling=sampling,
+            preprocessing={name: value for name, value in steps.items() if value is not False},
+            model_options=_checked(of_model, values),
+        )
 
 
 def solver_settings(sweep: Sweep) -> Iterator[SolverSetting]:
     """Where `method` is a list, a key applies to those methods that take it."""
-    for place, block, axes in _numbered(sweep, "solver"):
+    for place, block, axes in _blocks(sweep, "solver"):
         with located(place):
             chosen = [find("method", name, sweep.folder) for name in axes["method"]]
             known = [key for method in chosen for key in method_parameters(method.load())]
             _refuse_unknown(axes, ["method", *known, *RECORDED])
-            recorded = (block.get(key, getattr(sweep, key)) for key in RECORDED)
-            recording = check_recording(sweep.trace, *recorded)
+            traces = block.get("traces", sweep.traces)
+            milestones = block.get("milestones", sweep.milestones)
+            recording = check_recording(sweep.trace, traces, milestones)
             for component in chosen:
                 method = component.load()
                 check_traces(method, recording.traces)

@@ -17,10 +17,17 @@ from ..errors import SweepError
 from .plugins import Plugin, advertised, find_plugin
 
 DATA_ARGUMENTS = ("X", "y", "labels", "A", "b")
+BOUNDS = {"ge": "least", "gt": "above", "lt": "below"}
+"""The bounds of `annotated_types`, and what `Parameter` calls them."""
 
 
 def built_ins(kind: str) -> Mapping[str, Any]:
-    return GENERATORS if kind == "generator" else methods() if kind == "method" else models()
+    """The built-in objects of one kind ("generator", "method" or "model"), by name."""
+    if kind == "generator":
+        return GENERATORS
+    if kind == "method":
+        return methods()
+    return models()
 
 
 @dataclass(frozen=True)
@@ -44,6 +51,7 @@ def known_names(kind: str) -> list[str]:
 
 
 def lookup(kind: str, name: str, folder: Path) -> Component | None:
+    """The built-in or plug-in of that name, if any. A plug-in's path starts at `folder`."""
     if name in built_ins(kind):
         return Component(kind, name)
     plugin = find_plugin(kind, name, folder)
@@ -58,6 +66,7 @@ def lookup(kind: str, name: str, folder: Path) -> Component | None:
 
 
 def find(kind: str, name: str, folder: Path) -> Component:
+    """As `lookup`, but an unknown name is an error that suggests the nearest one."""
     component = lookup(kind, name, folder)
     if component is None:
         raise SweepError(f"there is no {kind} {name!r}. {nearest(name, known_names(kind))}")
@@ -71,10 +80,10 @@ def _from_annotation(annotation: Any, default: Any) -> Parameter:
     limits: dict[str, Any] = {}
     if typing.get_origin(annotation) is typing.Annotated:
         annotation, *notes = typing.get_args(annotation)
-        words = {"ge": "least", "gt": "above", "lt": "below"}
-        limits = {
-            v: getattr(note, k) for note in notes for k, v in words.items() if hasattr(note, k)
-        }
+        for note in notes:
+            for attribute, bound in BOUNDS.items():
+                if hasattr(note, attribute):
+                    limits[bound] = getattr(note, attribute)
     if typing.get_origin(annotation) is Literal:
         choices = typing.get_args(annotation)
         return Parameter(default, kind=type(choices[0]), choices=choices)
@@ -84,6 +93,7 @@ def _from_annotation(annotation: Any, default: Any) -> Parameter:
 
 
 def arguments(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+    """A function's named arguments, without *args and **kwargs."""
     found = inspect.signature(function, eval_str=True).parameters
     return {k: v for k, v in found.items() if v.kind not in (v.VAR_POSITIONAL, v.VAR_KEYWORD)}
 

@@ -7,20 +7,29 @@ from dask.utils import format_bytes
 from scipy import sparse
 
 from ...solvers.batch import LARGEST_BATCH
-from ...solvers.engine.loop import DENSE_TRACE, GRID_RATIO, TRACED
-from .blocks import SolverSetting
+from ...solvers.engine.recording import DENSE_TRACE, GRID_RATIO, TRACED
 from .instance import Instance
 from .planner import Plan
+from .recipes import SolverSetting
 
 WORKER_BYTES = 300 * 2**20
 """An idle worker with its libraries and compiler."""
+VALUE_BYTES = 8
+VECTORS_PER_RUN = 16
+"""A method's state and work space, in vectors of length n + d."""
+SCALARS_PER_RUN = 40
+"""A run's stored parameters and final values."""
 
 
 @dataclass(frozen=True)
 class Estimate:
+    """The size of a sweep."""
+
     runs: int
     task_bytes: int
+    """About how much memory a worker needs for the largest task."""
     store_bytes: int
+    """The size of the store, uncompressed, if every run reaches its `max_iter`."""
 
     def __str__(self) -> str:
         return (
@@ -30,10 +39,13 @@ class Estimate:
 
 
 def _traced_values(solver: SolverSetting) -> int:
-    recording, iterations = solver.recording, solver.settings.get("max_iter", 0)
+    recording = solver.recording
+    if recording.trace == "none":
+        return 0
+    iterations = solver.settings.get("max_iter", 0)
     if recording.trace == "default" and iterations > DENSE_TRACE:
         iterations = DENSE_TRACE + int(math.log(iterations / DENSE_TRACE, GRID_RATIO)) + 2
-    return 0 if recording.trace == "none" else iterations * (len(TRACED) + len(recording.traces))
+    return iterations * (len(TRACED) + len(recording.traces))
 
 
 def _instance_values(plan: Plan, instance: Instance) -> int:
@@ -46,10 +58,19 @@ def _instance_values(plan: Plan, instance: Instance) -> int:
 
 
 def estimate(plan: Plan) -> Estimate:
+    """The number of runs, the memory of the largest task, and the size of the store."""
     traced = [_traced_values(solver) for solver in plan.solvers]
-    firsts = [instance for instance in plan.instances if instance.repetition == 0]
-    rows = 1 if plan.sweep.timing == "solo" else min(len(plan.solvers), LARGEST_BATCH)
-    task = max(_instance_values(plan, one) + 16 * rows * sum(one.shape) for one in firsts)
-    features = sum(instance.shape[1] + 40 for instance in plan.instances)
-    stored = sum(traced) * len(plan.instances) + features * len(plan.solvers)
-    return Estimate(len(plan), WORKER_BYTES + 8 * (task + 2 * rows * max(traced)), 8 * stored)
+    batch_size = 1 if plan.sweep.timing == "solo" else min(len(plan.solvers), LARGEST_BATCH)
+    working_values = max(
+        _instance_values(plan, instance) + VECTORS_PER_RUN * batch_size * sum(instance.shape)
+        for instance in plan.instances
+        if instance.repetition == 0
+    )
+    task_values = working_values + 2 * batch_size * max(traced)
+    final_values = sum(instance.shape[1] + SCALARS_PER_RUN for instance in plan.instances)
+    stored_values = sum(traced) * len(plan.instances) + final_values * len(plan.solvers)
+    return Estimate(
+        runs=len(plan),
+        task_bytes=WORKER_BYTES + VALUE_BYTES * task_values,
+        store_bytes=VALUE_BYTES * stored_values,
+    )

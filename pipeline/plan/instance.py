@@ -11,8 +11,8 @@ from ...datasets.preprocess import Prepared, one_against_rest
 from ...datasets.splits import folds, train_test
 from ...solvers import Problem, Result
 from ..errors import SweepError
-from .blocks import ProblemSetting
 from .components import arguments
+from .recipes import ProblemSetting
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,8 @@ class Instance:
 
 @dataclass(frozen=True)
 class BuiltInstance:
+    """An instance with its arrays: the problem to solve, and the data to score a fit on."""
+
     problem: Problem
     data: Prepared
 
@@ -45,11 +47,13 @@ class BuiltInstance:
         predicted = self.problem.predict(part.X, result.coef, result.intercept)
         if self.problem.classes is not None:
             return float(np.mean(predicted != part.y))
-        if (boundary := self.data.boundary) is not None:
+        boundary = self.data.boundary
+        if boundary is not None:
             return float(np.mean((predicted > boundary) != (np.asarray(part.y) > boundary)))
         return float(np.mean((predicted - part.y) ** 2))
 
     def scores(self, result: Result) -> dict[str, float]:
+        """The errors and the distance to the truth, as far as the data allows them."""
         found = {}
         if self.data.test is not None:
             found["train_error"] = self.error(result, self.data.train)
@@ -60,15 +64,19 @@ class BuiltInstance:
         return found
 
 
-def _parts(instance: Instance, data: Dataset, fold: int | None) -> tuple[Dataset, Dataset | None]:
+def _train_and_test(
+    instance: Instance, data: Dataset, fold: int | None
+) -> tuple[Dataset, Dataset | None]:
     """The training and test samples; within a fold, both come from the training part."""
     sampling = instance.setting.sampling
     size = sampling.get("train_size")
-    if counts := sampling.get("train_per_class"):
+    counts = sampling.get("train_per_class")
+    if counts:
         if not counts.replace(",", "").isdecimal():
             raise SweepError(f"train_per_class must be a list of whole numbers, not [{counts}]")
         size = [int(count) for count in counts.split(",")]
-    train, test = one_against_rest(data, sampling.get("positive")), None
+    train = one_against_rest(data, sampling.get("positive"))
+    test = None
     rng = stream(instance.seed, "split", {}, instance.repetition)
     if size is not None:
         train, test = map(train.rows, train_test(_response(train), size, rng))
@@ -85,11 +93,12 @@ def _response(data: Dataset) -> Array:
 
 def make_problem(model: Any, data: Dataset, options: dict[str, Any]) -> Problem:
     """Call a model with the arrays that it names. A penalty the data states is its default."""
-    options, wanted = dict(options), arguments(model)
+    options = dict(options)
+    wanted = arguments(model)
     options.pop("cv", None)
     ratio = options.pop(f"{getattr(model, 'penalty_name', '')}_ratio", None)
-    rivalled = any(name in options for name in getattr(model, "penalty_rivals", ()))
-    stated = {} if rivalled else data.penalties
+    chosen_otherwise = any(name in options for name in getattr(model, "penalty_rivals", ()))
+    stated = {} if chosen_otherwise else data.penalties
     offered = {
         "X": data.X,
         "y": data.y,
@@ -101,8 +110,8 @@ def make_problem(model: Any, data: Dataset, options: dict[str, Any]) -> Problem:
     given = {name: offered[name] for name in wanted if offered.get(name) is not None}
     for name, argument in wanted.items():
         if name not in given and argument.default is argument.empty:
-            cure = "target or target_file" if name in ("y", "labels") else name
-            raise SweepError(f"the model needs {name}, which the data lacks; give {cure}")
+            remedy = "target or target_file" if name in ("y", "labels") else name
+            raise SweepError(f"the model needs {name}, which the data lacks; give {remedy}")
     problem = model(**given)
     if not isinstance(problem, Problem):
         raise SweepError(f"a model must return a Problem, not {type(problem).__name__}")
@@ -110,11 +119,18 @@ def make_problem(model: Any, data: Dataset, options: dict[str, Any]) -> Problem:
 
 
 def build(instance: Instance, data: Dataset | None, fold: int | None = None) -> BuiltInstance:
-    """`data` is what the launcher read, or None for a generator."""
+    """Draw or split the data, preprocess it, and make the problem.
+
+    Args:
+        instance: the recipe.
+        data: what the launcher read, or None for a generator.
+        fold: for cross-validation, the fold of the training part to hold out as the test part.
+    """
     setting = instance.setting
     if data is None:
         data = setting.source.draw(setting.source_options, instance.seed, instance.repetition)
     model = setting.model.load()
     labelled = "labels" in arguments(model)
-    prepared = preprocess(*_parts(instance, data, fold), labelled=labelled, **setting.preprocessing)
+    train, test = _train_and_test(instance, data, fold)
+    prepared = preprocess(train, test, labelled=labelled, **setting.preprocessing)
     return BuiltInstance(make_problem(model, prepared.train, setting.model_options), prepared)

@@ -13,15 +13,9 @@ from ...datasets import Dataset
 from ...solvers.batch import check_fit
 from ..errors import SweepError
 from ..store.format import is_reserved
-from .blocks import (
-    ProblemSetting,
-    SolverSetting,
-    count_runs,
-    located,
-    problem_settings,
-    solver_settings,
-)
+from .blocks import count_runs, located, problem_settings, solver_settings
 from .instance import Instance, build
+from .recipes import ProblemSetting, SolverSetting
 from .spec import MOST_RUNS, Sweep
 
 UNKNOWN_SHAPE = (100, 100)
@@ -40,7 +34,7 @@ def _digest(*parts: Any) -> str:
 
 @dataclass
 class Plan:
-    """Run i·len(solvers) + j is solver j on instance i."""
+    """Every run of a sweep. Run i·len(solvers) + j is solver j on instance i."""
 
     sweep: Sweep
     instances: list[Instance] = field(default_factory=list)
@@ -54,34 +48,38 @@ class Plan:
     @cached_property
     def frame(self) -> pd.DataFrame:
         """A row for each run: its coordinates, then its versions and keys."""
-        left = pd.DataFrame([_instance_row(instance) for instance in self.instances], dtype=object)
-        right = pd.DataFrame([self._solver_row(solver) for solver in self.solvers], dtype=object)
-        left = left.iloc[np.repeat(np.arange(len(left)), len(right))].reset_index(drop=True)
-        right = right.iloc[np.arange(len(left)) % len(right)].reset_index(drop=True)
-        keys = {name: left.pop(name) + right.pop(name) for name in ("key", "identity")}
-        return pd.concat([left, right], axis=1).assign(**keys)
+        instances = pd.DataFrame([_instance_row(one) for one in self.instances], dtype=object)
+        solvers = pd.DataFrame([_solver_row(one, self.sweep) for one in self.solvers], dtype=object)
+        instance_of_run, solver_of_run = np.divmod(np.arange(len(self)), len(solvers))
+        instances = instances.iloc[instance_of_run].reset_index(drop=True)
+        solvers = solvers.iloc[solver_of_run].reset_index(drop=True)
+        # A run's hashes are its instance's followed by its solver's.
+        hashes = {name: instances.pop(name) + solvers.pop(name) for name in ("key", "identity")}
+        return pd.concat([instances, solvers], axis=1).assign(**hashes)
 
-    def _solver_row(self, solver: SolverSetting) -> dict[str, Any]:
-        coordinates = solver.coordinates | {"timing": self.sweep.timing}
-        recording = solver.recording
-        extras = [*recording.traces, *map(repr, recording.milestones)]
-        recorded = " ".join([recording.trace, *extras, *["reference"] * self.sweep.reference])
-        return coordinates | {
-            "method_version": solver.method.version,
-            "recording": recorded,
-            "identity": _digest(coordinates),
-            "key": _digest(coordinates, solver.method.version, recorded),
-        }
+
+def _solver_row(solver: SolverSetting, sweep: Sweep) -> dict[str, Any]:
+    coordinates = solver.coordinates | {"timing": sweep.timing}
+    recording = solver.recording
+    words = [recording.trace, *recording.traces, *map(repr, recording.milestones)]
+    if sweep.reference:
+        words.append("reference")
+    recorded = " ".join(words)
+    return coordinates | {
+        "method_version": solver.method.version,
+        "recording": recorded,
+        "identity": _digest(coordinates),
+        "key": _digest(coordinates, solver.method.version, recorded),
+    }
 
 
 def _instance_row(instance: Instance) -> dict[str, Any]:
     setting = instance.setting
+    file_options = {} if setting.source.generator else setting.source_options
     return instance.coordinates | {
         "data_version": instance.data_version,
         "model_version": setting.model.version,
-        "source": _digest(
-            setting.source.name, {} if setting.source.generator else setting.source_options
-        ),
+        "source": _digest(setting.source.name, file_options),
         "identity": _digest(instance.coordinates),
         "key": instance.key,
     }
@@ -89,14 +87,15 @@ def _instance_row(instance: Instance) -> dict[str, Any]:
 
 def make_plan(sweep: Sweep) -> Plan:
     """Check everything that can be checked before any work, and list the runs."""
-    if (count := count_runs(sweep)) > MOST_RUNS:
+    count = count_runs(sweep)
+    if count > MOST_RUNS:
         raise SweepError(
             f"the sweep has {count:,} runs, and one sweep is limited to {MOST_RUNS:,}. "
             "Thin the grid, or split it over several stores"
         )
-    plan, problems = Plan(sweep), list(problem_settings(sweep))
-    unique = {plan._solver_row(solver)["key"]: solver for solver in solver_settings(sweep)}
-    plan.solvers = list(unique.values())
+    problems = list(problem_settings(sweep))
+    unique = {_solver_row(solver, sweep)["key"]: solver for solver in solver_settings(sweep)}
+    plan = Plan(sweep, solvers=list(unique.values()))
     _check_names(problems, plan.solvers)
     _check_pairs(problems, plan.solvers)
     read: dict[str, str] = {}
@@ -104,14 +103,15 @@ def make_plan(sweep: Sweep) -> Plan:
     for setting in problems:
         with located(setting.place):
             version, shape = _inspect_data(plan, setting, read)
-            # A file counts by its content, not by its name.
-            named = setting.coordinates | ({"data": ""} if setting.source.folder else {})
+            hashed = setting.coordinates
+            if setting.source.folder:
+                hashed["data"] = ""  # a file counts by its content, not by its name
             for repetition in range(sweep.repetitions):
-                key = _digest(named, version, setting.model.version, sweep.seed, repetition)
+                key = _digest(hashed, version, setting.model.version, sweep.seed, repetition)
                 instance = Instance(setting, sweep.seed, repetition, key, version, shape)
                 instances.setdefault(key, instance)
                 if repetition == 0 and not setting.source.generator:
-                    build(instance, plan.datasets[version])
+                    build(instance, plan.datasets[version])  # to find mistakes before any work
     plan.instances = list(instances.values())
     return plan
 
@@ -137,18 +137,26 @@ def _inspect_data(
 
 def _check_names(problems: list[ProblemSetting], solvers: list[SolverSetting]) -> None:
     """Every parameter becomes a variable of the store, so each needs a name of its own."""
-    left, right = ({name for s in side for name in s.coordinates} for side in (problems, solvers))
-    for name in sorted(left | right):
-        if is_reserved(name) or name in left & right:
-            owner = "the store" if is_reserved(name) else "both a problem and a method"
-            raise SweepError(
-                f"the name {name!r} is used by {owner}; rename the plug-in's parameter"
-            )
+    of_problems = {name for problem in problems for name in problem.coordinates}
+    of_solvers = {name for solver in solvers for name in solver.coordinates}
+    for name in sorted(of_problems | of_solvers):
+        if is_reserved(name):
+            owner = "the store"
+        elif name in of_problems and name in of_solvers:
+            owner = "both a problem and a method"
+        else:
+            continue
+        raise SweepError(f"the name {name!r} is used by {owner}; rename the plug-in's parameter")
 
 
 def _check_pairs(problems: list[ProblemSetting], solvers: list[SolverSetting]) -> None:
-    for setting in {setting.model.name: setting for setting in problems}.values():
-        example: Any = getattr(setting.model.load(), "example", lambda: None)()
-        for solver in solvers if example else ():
+    """Every method must suit every model that offers an example to try it on."""
+    one_for_each_model = {setting.model.name: setting for setting in problems}
+    for setting in one_for_each_model.values():
+        model = setting.model.load()
+        example = model.example() if hasattr(model, "example") else None
+        if not example:
+            continue
+        for solver in solvers:
             with located(f"{solver.place} with {setting.place}"):
                 check_fit(example, solver.method.load(), solver.settings)

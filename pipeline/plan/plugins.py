@@ -50,16 +50,16 @@ class Plugin:
 
     def _import(self) -> Any:
         # An installed package may need its compiled parts and data files, so it is used in place
-        # where its source is the same. Elsewhere the carried source is used.
+        # where its source is the same. Elsewhere the source sent with it is used.
         root = _package_root(self.module) if self.installed else None
-        if root is None or _collect(root, self.module, True) != self.sources:
+        if root is None or _collect_sources(root, self.module, own_package=True) != self.sources:
             root = Path(tempfile.mkdtemp(dir=_scratch()))
             for name, source in self.sources.items():
                 (root / name).parent.mkdir(parents=True, exist_ok=True)
                 (root / name).write_bytes(source)
             sys.path.insert(0, str(root))
-        tops = {name.split("/")[0].removesuffix(".py") for name in self.sources}
-        for name in [name for name in sys.modules if name.split(".")[0] in tops]:
+        top_level_names = {name.split("/")[0].removesuffix(".py") for name in self.sources}
+        for name in [name for name in sys.modules if name.split(".")[0] in top_level_names]:
             if name.split(".")[0] in sys.stdlib_module_names:
                 raise SweepError(
                     f"{self.origin} would hide Python's own module {name!r}; rename it"
@@ -102,7 +102,8 @@ def _imports(source: bytes, name: str) -> Iterator[str]:
             yield from (".".join([*parts, alias.name]) for alias in node.names)
 
 
-def _collect(root: Path, module: str, own_package: bool) -> dict[str, bytes]:
+def _collect_sources(root: Path, module: str, own_package: bool) -> dict[str, bytes]:
+    """The source of a module and of those under `root` that it imports, by relative path."""
     sources: dict[str, bytes] = {}
     waiting = [module]
     while waiting:
@@ -131,10 +132,11 @@ def find_plugin(kind: str, name: str, folder: Path) -> Plugin | None:
             raise SweepError(f"the plug-in file {path} does not exist")
         if "." in path.stem:
             raise SweepError(f"{file} cannot be imported with a dot in its name; rename it")
-        return Plugin(path.stem, attribute, _collect(path.parent, path.stem, False), False, file)
+        sources = _collect_sources(path.parent, path.stem, own_package=False)
+        return Plugin(path.stem, attribute, sources, installed=False, origin=file)
     point = advertised(kind).get(name)
     if point is None:
         return None
     root = _package_root(point.module)
-    sources = _collect(root, point.module, True) if root else {}
-    return Plugin(point.module, point.attr, sources, True, point.value)
+    sources = _collect_sources(root, point.module, own_package=True) if root else {}
+    return Plugin(point.module, point.attr, sources, installed=True, origin=point.value)

@@ -39,9 +39,12 @@ class Source:
     def shape(self, options: Mapping[str, Any]) -> tuple[int, int] | None:
         """The shape that a built-in generator will draw."""
         unset = dict.fromkeys(self.parameters())
-        return SHAPES[self.name](**unset | dict(options)) if self.name in SHAPES else None
+        if self.name not in SHAPES:
+            return None
+        return SHAPES[self.name](**(unset | dict(options)))
 
     def draw(self, options: Mapping[str, Any], seed: int, repetition: int) -> Dataset:
+        """Call the generator on the repetition's own random stream."""
         assert self.generator
         drawn = self.generator.load()(stream(seed, self.name, options, repetition), **options)
         if isinstance(drawn, tuple):
@@ -50,7 +53,8 @@ class Source:
             extras = {name: value for name, value in drawn.items() if name not in ("X", "y")}
             y = drawn.get("y", extras.pop("labels", None))
             X = drawn.get("X")
-            X = X if X is None or sparse.issparse(X) else np.asarray(X)
+            if X is not None and not sparse.issparse(X):
+                X = np.asarray(X)
             drawn = Dataset(X, None if y is None else np.asarray(y), extras)
         if not isinstance(drawn, Dataset):
             raise SweepError(f"{self.name} must return (X, y), a dict of arrays or a Dataset")
@@ -58,6 +62,7 @@ class Source:
 
 
 def find_source(name: str, folder: Path) -> Source:
+    """The catalogue entry, generator or file of that name, looked for in this order."""
     if name in CATALOGUE:
         return Source(name)
     if generator := lookup("generator", name, folder):

@@ -23,7 +23,37 @@ class Strict(BaseModel):
 
 
 class Sweep(Strict):
-    """Every problem block meets every solver block, `repetitions` times."""
+    """A sweep: every problem block meets every solver block, `repetitions` times.
+
+    The fields are the top-level keys of a sweep file. Inside a block, a list or a range is an
+    axis of the grid. The blocks are checked when the sweep is planned, by `run` or `dry_run`.
+
+    Attributes:
+        name: names the store by default.
+        description: a line for listings and reports.
+        repetitions: how many instances of each problem to draw.
+        seed: of the random streams of the generators and splits.
+        timing: "shared" solves runs in batches, which share their time; "solo" times each alone.
+        reference: whether to certify each instance's optimum, and store `optimum` and `gap`.
+        figure: whether `admmsweep run` saves a figure of the traces.
+        trace: "default" records each of the first 1,000 iterations and then steps of 2%;
+            "all" records every iteration, and "none" none.
+        traces: the optional traces to record as well; `admmsweep list` names them.
+        milestones: tolerances for which to store the first iteration that met them.
+        problem: the problem blocks, each with `model`, `data` and their parameters.
+        solver: the solver blocks, each with `method` and its parameters.
+        folder: where relative paths start: the sweep file's folder, or the current one.
+
+    Example:
+        >>> from admmsweep.pipeline import Sweep
+        >>> sweep = Sweep(
+        ...     repetitions=3,
+        ...     problem=[{"model": "lasso", "data": "tian-lasso", "n": 20, "d": 50, "s": 4}],
+        ...     solver=[{"method": "gadmm", "alpha": [1.0, 1.5]}],
+        ... )
+        >>> sweep.timing
+        'shared'
+    """
 
     name: str = "sweep"
     description: str = ""
@@ -38,10 +68,11 @@ class Sweep(Strict):
     problem: list[dict[str, Any]] = Field(min_length=1)
     solver: list[dict[str, Any]] = Field(min_length=1)
     folder: Path = Field(default_factory=Path, exclude=True, strict=False)
-    """Where relative paths start: the sweep file's folder."""
 
 
 class Range(Strict):
+    """An axis from `start` to `stop`, both included: by `step`, or as `num` values."""
+
     start: float
     stop: float
     step: float | None = None
@@ -55,7 +86,12 @@ class Range(Strict):
             raise SweepError("a log range needs a start and a stop above 0")
         if (self.step is not None and (self.stop - self.start) * self.step < 0) or self.step == 0:
             raise SweepError(f"step = {self.step:g} never leads from start to stop")
-        count = self.num or (self.stop - self.start) / (self.step or 1) + 1 + 1e-9
+        count: float
+        if self.num is not None:
+            count = self.num
+        else:
+            assert self.step is not None
+            count = (self.stop - self.start) / self.step + 1 + 1e-9  # rounding must not lose `stop`
         if count > MOST_RUNS:
             raise SweepError(
                 f"the range has {count:.3g} values; a sweep is limited to {MOST_RUNS:,}"
@@ -63,6 +99,7 @@ class Range(Strict):
         if self.log:
             return [float(f"{v:.12g}") for v in np.geomspace(self.start, self.stop, int(count))]
         stop = self.stop if self.step is None else self.start + self.step * (int(count) - 1)
+        # Twelve significant digits give round numbers, and adding 0.0 turns -0.0 into 0.0.
         digits = 12 - math.floor(math.log10(max(abs(self.start), abs(stop)) or 1))
         return [round(v, digits) + 0.0 for v in np.linspace(self.start, stop, int(count)).tolist()]
 
@@ -72,6 +109,7 @@ def validated(model: type[Model], content: Mapping[str, Any]) -> Model:
     try:
         return model.model_validate(dict(content))
     except ValidationError as error:
+        # An unknown key comes first: a misspelt key is also the cause of a missing one.
         first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
     key = ".".join(map(str, first["loc"]))
     if first["type"] == "extra_forbidden":
@@ -117,7 +155,24 @@ SweepSource = Sweep | Mapping[str, Any] | str | os.PathLike[str]
 
 
 def load_sweep(source: SweepSource, **overrides: Any) -> Sweep:
-    """A sweep from a path, a built-in name, a dict or a `Sweep`, with top-level keys replaced."""
+    """Read a sweep and check its top-level keys.
+
+    Args:
+        source: the path of a TOML file, a built-in sweep's name, a dict or a `Sweep`.
+        **overrides: top-level keys to replace, such as `repetitions`. None replaces nothing.
+
+    Returns:
+        A new `Sweep`. That of a file is named after it, unless the file gives a name.
+
+    Raises:
+        SweepError: if the file cannot be read, or a key is unknown, missing or out of range.
+
+    Example:
+        >>> from admmsweep.pipeline import load_sweep
+        >>> sweep = load_sweep("quickstart", repetitions=2)
+        >>> sweep.name, sweep.repetitions
+        ('quickstart', 2)
+    """
     place = ""
     if isinstance(source, Sweep | Mapping):
         content = dict(source)

@@ -1,27 +1,50 @@
 """Runs rearranged into a lazy xarray cube."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...solvers.arrays import Array
 from ..errors import StoreError
-from .format import VERSIONS, second_dimension
+from .format import VERSIONS, as_text, holds_text, second_dimension
 from .reader import StoredRuns
 
 MOST_CELLS = 5_000_000
 
 
-def _labels(column: pd.Series) -> tuple[Any, Any]:
-    """Each run's position on the dimension, and the sorted values along it."""
-    codes, values = pd.factorize(column, sort=True, use_na_sentinel=False)
-    if values.dtype == object or values.inferred_type == "string":
-        return codes, values.to_numpy(dtype=str)
-    exact = values.dtype.kind == "i" and not values.hasnans
-    return codes, values.to_numpy(dtype=int) if exact else values.to_numpy(float, na_value=np.nan)
+class _Axis(NamedTuple):
+    """One parameter as a dimension."""
+
+    positions: Array
+    """Where each run lies on it."""
+    labels: Array
+    """The sorted values along it."""
+
+
+def _axis(column: pd.Series) -> _Axis:
+    positions, values = pd.factorize(column, sort=True, use_na_sentinel=False)
+    if holds_text(values):
+        labels = values.to_numpy(dtype=str)
+    elif values.dtype.kind == "i" and not values.hasnans:
+        labels = values.to_numpy(dtype=int)
+    else:
+        labels = values.to_numpy(float, na_value=np.nan)
+    return _Axis(positions, labels)
+
+
+def _lazy_values(array: Any, rows: Array, finished: Array) -> Any:
+    """These rows of a Zarr array as a Dask array, emptied where no run has finished."""
+    lazy = da.from_array(array, chunks=array.chunks, name=False, meta=np.empty(0, array.dtype))
+    empty: Any = np.nan
+    if array.dtype.kind == "T":
+        lazy = lazy.astype(object)
+        empty = ""
+    mask = finished if array.ndim == 1 else finished[:, None]
+    return da.where(mask, lazy[rows], empty)
 
 
 def cube(store: StoredRuns) -> xr.Dataset:
@@ -32,34 +55,34 @@ def cube(store: StoredRuns) -> xr.Dataset:
     names = list(store.parameters)
     if frame.duplicated(names).any():
         names += VERSIONS
-    labels = {name: _labels(frame[name]) for name in names}
-    dims = [name for name in names if len(labels[name][1]) > 1 and name != "repetition"]
+    axes = {name: _axis(frame[name]) for name in names}
+    dims = [name for name in names if len(axes[name].labels) > 1 and name != "repetition"]
     dims.append("repetition")
-    shape = tuple(len(labels[name][1]) for name in dims)
-    if math.prod(shape) > MOST_CELLS:
-        raise StoreError(f"{', '.join(dims)} span {math.prod(shape):,} cells; select fewer of them")
-    cells = np.ravel_multi_index([labels[name][0] for name in dims], shape)
-    status = np.full(math.prod(shape), "", dtype=object)
+    shape = tuple(len(axes[name].labels) for name in dims)
+    size = math.prod(shape)
+    if size > MOST_CELLS:
+        raise StoreError(f"{', '.join(dims)} span {size:,} cells; select fewer of them")
+
+    cells = np.ravel_multi_index([axes[name].positions for name in dims], shape)
+    status = np.full(size, "", dtype=object)
     status[cells] = frame["status"]
-    rows = np.full(len(status), frame.index[0])
+    rows = np.full(size, frame.index[0])  # an unplanned cell reads any row, and is then emptied
     rows[cells] = frame.index
     finished = (status != "") & (status != "pending")
     variables: dict[str, Any] = {"status": (dims, status.reshape(shape))}
     for name in store.variables.named("result"):
+        if name == "status":
+            continue
         array = store.variables.arrays[name]
-        if name != "status":
-            textual = array.dtype.kind == "T"
-            lazy = da.from_array(
-                array, chunks=array.chunks, name=False, meta=np.empty(0, array.dtype)
-            )
-            lazy = lazy.astype(object) if textual else lazy
-            mask = finished if array.ndim == 1 else finished[:, None]
-            values = da.where(mask, lazy[rows], "" if textual else np.nan)
-            extra = [second_dimension(name)] if array.ndim == 2 else []
-            variables[name] = ([*dims, *extra], values.reshape(shape + array.shape[1:]))
-    coords = {name: labels[name][1] for name in dims}
-    single = {name: labels[name][1][0] for name in names if name not in dims}
-    coords |= {name: value for name, value in single.items() if value == value and value != ""}
+        values = _lazy_values(array, rows, finished)
+        extra = [second_dimension(name)] if array.ndim == 2 else []
+        variables[name] = ([*dims, *extra], values.reshape(shape + array.shape[1:]))
+
+    coords = {name: axes[name].labels for name in dims}
+    for name in names:
+        value = axes[name].labels[0]
+        if name not in dims and as_text(value) != "":
+            coords[name] = value
     if store.traces:
         coords["iteration"] = store.variables.read("iteration")
     return xr.Dataset(variables, coords, {"name": store.attrs["name"]})

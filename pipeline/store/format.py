@@ -20,22 +20,39 @@ KEYS = ("key", "identity", "source")
 ALWAYS = ("iterations", "objective", "violation", "seconds", "batch_size")
 COUNTS = ("iterations", "batch_size", "matvecs", "nonzeros", "blas_threads", "numba_threads")
 MEASURED = (
-    "intercept", "penalty", "optimality", "optimum", "gap", "train_error", "test_error",
+    "intercept",
+    "penalty",
+    "optimality",
+    "optimum",
+    "gap",
+    "train_error",
+    "test_error",
     "truth_distance",
-)  # fmt: skip
+)
 TEXTS = ("status", "error", "warning")
 INTERNAL = ("stale", "checksum", "plan_checksum")
-_TAKEN = {*VERSIONS, *KEYS, *ALWAYS, *COUNTS, *MEASURED, *TEXTS, *INTERNAL}
-_TAKEN |= {"run", "iteration", "feature", "coef", "seed", "repetition", "timing"}
-_TAKEN |= {"runs", "planned", "converged", "failed", "pending", "diverged", "infeasible"}
+_RESERVED = {*VERSIONS, *KEYS, *ALWAYS, *COUNTS, *MEASURED, *TEXTS, *INTERNAL}
+_RESERVED |= {"run", "iteration", "feature", "coef", "seed", "repetition", "timing"}
+_RESERVED |= {"runs", "planned", "converged", "failed", "pending", "diverged", "infeasible"}
 
 
 def is_reserved(name: str) -> bool:
-    return name in _TAKEN or name.startswith(("trace_", "iterations_to_"))
+    """Whether the store or its tables use this name, so that no parameter may."""
+    return name in _RESERVED or name.startswith(("trace_", "iterations_to_"))
 
 
 def second_dimension(name: str) -> str | None:
-    return "feature" if name == "coef" else "iteration" if name.startswith("trace_") else None
+    """A variable's dimension after `run`, if it has one."""
+    if name == "coef":
+        return "feature"
+    if name.startswith("trace_"):
+        return "iteration"
+    return None
+
+
+def holds_text(values: pd.Series | pd.Index) -> bool:
+    """Whether a column is text. Its dtype is then `object` or, from pandas 3 on, may be `str`."""
+    return pd.api.types.is_string_dtype(values.dtype)
 
 
 def as_text(value: Any) -> str:

@@ -8,14 +8,25 @@ from ..errors import StoreError
 from .format import KEYS, VERSIONS, as_text, checksums
 from .variables import Variables
 
-OWNERS = {"method": "method_version", "model": "model_version", "source": "data_version"}
+VERSIONED = {"method": "method_version", "model": "model_version", "source": "data_version"}
+"""The coordinates that have a version, and the variable that holds it."""
+
+
+def _role(name: str) -> str:
+    if name in KEYS:
+        return "key"
+    if name in VERSIONS:
+        return "version"
+    return "parameter"
 
 
 class Layout:
     """Changes a store's variables, and leaves the commit to the writer."""
 
-    def __init__(self, variables: Variables, unsound: Array) -> None:
-        self.variables, self.unsound = variables, unsound
+    def __init__(self, variables: Variables, damaged: Array) -> None:
+        self.variables = variables
+        self.damaged = damaged
+        """For each row, whether its stored coordinates are damaged."""
         self.columns = {
             n: variables.read(n) for n in variables.named("parameter", "version", "key")
         }
@@ -26,20 +37,28 @@ class Layout:
         texts = {name: as_text(self.columns[name][row]) for name in self.varying}
         return ", ".join(f"{name}={text}" for name, text in texts.items() if text)
 
-    def place(self, frame: pd.DataFrame, pending: Array, whole: bool) -> Array:
-        """The row of each planned run; new ones are appended."""
-        size, planned = len(self.variables), self._typed(frame)
+    def assign_rows(self, frame: pd.DataFrame, pending: Array, whole_sweep: bool) -> Array:
+        """The row of each planned run; new ones are appended.
+
+        Args:
+            frame: the planned runs' coordinates, versions and keys.
+            pending: for each row of the store, whether its run is yet to be computed.
+            whole_sweep: whether the stored runs that the frame outdates become stale.
+        """
+        size = len(self.variables)
+        planned = self._typed(frame)
         known = dict(zip(self.columns.get("key", ()), range(size)))
         rows = np.array([known.get(key, -1) for key in planned["key"]], dtype=np.int64)
         new = rows < 0
         rows[new] = size + np.arange(new.sum())
         self.variables.grow("run", size + int(new.sum()))
         self._write_coordinates(planned, frame, rows, new)
-        self._mark_stale(rows, planned, pending if whole else None)
+        self._mark_stale(rows, planned, pending if whole_sweep else None)
         self.varying = [
-            name for name in self._order_parameters(frame.columns)
+            name
+            for name in self._order_parameters(frame.columns)
             if name in ("method", "repetition") or len(pd.unique(self.columns[name][rows])) > 1
-        ]  # fmt: skip
+        ]
         return rows
 
     def _order_parameters(self, names: pd.Index) -> list[str]:
@@ -62,6 +81,7 @@ class Layout:
             stored = self.columns[name].dtype.kind if name in self.columns else None
             if textual and stored not in (None, "O"):
                 raise StoreError(f"{self.variables.location} holds {name} as a number, not as text")
+            # An unset value has the code -1, and so takes the last entry.
             if textual or stored == "O":
                 typed[name] = np.array([*map(as_text, distinct), ""], dtype=object)[codes]
             else:
@@ -75,26 +95,26 @@ class Layout:
         variables = self.variables
         for name, values in planned.items():
             if name not in variables.arrays:
-                role = "key" if name in KEYS else "version" if name in VERSIONS else "parameter"
                 kind = {"O": "text", "f": "number", "i": "index"}[values.dtype.kind]
                 whole = all(isinstance(value, int) for value in frame[name].dropna().unique())
-                variables.add(name, kind, role, integer=kind == "number" and whole)
+                variables.add(name, kind, _role(name), integer=kind == "number" and whole)
         sums = np.zeros(len(rows), dtype=np.uint64)
         rewritten = np.zeros(len(rows), dtype=bool)
         for name in variables.named("parameter", "version", "key"):
             array = variables.arrays[name]
-            column = np.full(
-                len(variables), array.fill_value, object if array.dtype.kind == "T" else array.dtype
-            )
-            column[: len(self.columns.get(name, ()))] = self.columns.get(name, ())
+            dtype = object if array.dtype.kind == "T" else array.dtype
+            column = np.full(len(variables), array.fill_value, dtype)
+            stored = self.columns.get(name, ())
+            column[: len(stored)] = stored
             values = planned.get(name, np.full(len(rows), array.fill_value, column.dtype))
             shares = checksums(name, values)
             changed = new | (shares != checksums(name, column[rows]))
             variables.put(name, rows[changed], values[changed])
-            column[rows], self.columns[name] = values, column
+            column[rows] = values
+            self.columns[name] = column
             sums += shares
             rewritten |= changed
-        rewritten[~new] |= self.unsound[rows[~new]]
+        rewritten[~new] |= self.damaged[rows[~new]]
         variables.put("plan_checksum", rows[rewritten], sums[rewritten])
 
     def _mark_stale(self, rows: Array, planned: dict[str, Array], pending: Array | None) -> None:
@@ -102,18 +122,18 @@ class Layout:
         before = variables.read("stale")
         stale = before.copy()
         # A run that lost its coordinates and is not in the plan can no longer be told apart.
-        orphans = np.setdiff1d(np.flatnonzero(self.unsound), rows)
-        stale[orphans] = True
+        unidentified = np.setdiff1d(np.flatnonzero(self.damaged), rows)
+        stale[unidentified] = True
         if pending is not None:
             stale[: len(pending)] |= pending
             stale |= pd.Index(columns["identity"]).isin(planned["identity"])
-            for owner, version in OWNERS.items():
-                stored = pd.MultiIndex.from_arrays([columns[owner], columns[version]])
-                current = stored.isin(set(zip(planned[owner], planned[version])))
-                stale |= pd.Index(columns[owner]).isin(planned[owner]) & ~current
+            for name, version in VERSIONED.items():
+                stored = pd.MultiIndex.from_arrays([columns[name], columns[version]])
+                current = stored.isin(set(zip(planned[name], planned[version])))
+                stale |= pd.Index(columns[name]).isin(planned[name]) & ~current
         stale[rows] = False
         changed = np.flatnonzero(stale != before)
         variables.put("stale", changed, stale[changed])
-        shares = [checksums(name, column[orphans]) for name, column in columns.items()]
-        variables.put("plan_checksum", orphans, np.sum(shares, axis=0, dtype=np.uint64))
-        self.unsound = np.zeros(len(stale), dtype=bool)
+        shares = [checksums(name, column[unidentified]) for name, column in columns.items()]
+        variables.put("plan_checksum", unidentified, np.sum(shares, axis=0, dtype=np.uint64))
+        self.damaged = np.zeros(len(stale), dtype=bool)

@@ -14,10 +14,13 @@ from ..errors import StoreError, describe
 from .format import FORMAT_VERSION
 
 ROOT = "zarr.json"
-LOCK, OWNER = ".lock", ".launcher"
+LOCK = ".lock"
+OWNER = ".launcher"
 
 
 class Location:
+    """A store's address as the user gave it, with its file system and its path on that."""
+
     def __init__(self, address: str | os.PathLike[str]) -> None:
         self.address = os.fspath(address)
         try:

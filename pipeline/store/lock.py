@@ -1,7 +1,7 @@
 """One launcher for each store.
 
 A folder is held by an operating-system lock, which ends with its process. An object store has no
-such lock, so there the owner's note is a lease that it keeps renewing.
+such lock, so there the owner's file is a lease that it keeps renewing.
 """
 
 import getpass
@@ -23,7 +23,7 @@ from .location import LOCK, OWNER, Location
 LEASE_SECONDS = 60
 
 
-def _note() -> dict[str, Any]:
+def _this_process() -> dict[str, Any]:
     try:
         user = getpass.getuser()
     except (KeyError, OSError):
@@ -32,38 +32,40 @@ def _note() -> dict[str, Any]:
     return {"user": user, "host": socket.gethostname(), "pid": os.getpid(), "born": born}
 
 
-def _read_note(location: Location) -> dict[str, Any] | None:
+def _read_owner(location: Location) -> dict[str, Any] | None:
     try:
         return json.loads(location.fs.cat_file(location.file(OWNER)))
     except (FileNotFoundError, ValueError):
         return None
 
 
-def _name(note: dict[str, Any] | None) -> str:
-    return (
-        f"process {note['pid']} of {note['user']} on {note['host']}" if note else "another process"
-    )
+def _describe_owner(owner: dict[str, Any] | None) -> str:
+    if not owner:
+        return "another process"
+    return f"process {owner['pid']} of {owner['user']} on {owner['host']}"
 
 
-def _alive(note: dict[str, Any]) -> bool:
-    if note["host"] != socket.gethostname():
-        return time.time() - note["renewed"] < LEASE_SECONDS
+def _alive(owner: dict[str, Any]) -> bool:
+    if owner["host"] != socket.gethostname():
+        return time.time() - owner["renewed"] < LEASE_SECONDS
     try:
-        process = psutil.Process(note["pid"])
-        return abs(process.create_time() - note["born"]) < 2 and process.status() != "zombie"
+        process = psutil.Process(owner["pid"])
+        return abs(process.create_time() - owner["born"]) < 2 and process.status() != "zombie"
     except psutil.Error:
         return False
 
 
 def launcher_of(location: Location) -> str | None:
     """Who is writing to the store now, if anyone."""
-    note = _read_note(location)
-    return _name(note) if note and _alive(note) else None
+    owner = _read_owner(location)
+    return _describe_owner(owner) if owner and _alive(owner) else None
 
 
 @contextmanager
 def locked(location: Location) -> Iterator[None]:
-    mine, stop = _note(), threading.Event()
+    """Be the store's one writer, or raise a `StoreError` that names the present one."""
+    mine = _this_process()
+    stop = threading.Event()
     lock = FileLock(location.file(LOCK), timeout=0) if location.local else None
 
     def renew() -> None:
@@ -74,9 +76,13 @@ def locked(location: Location) -> Iterator[None]:
             with suppress(Exception):  # the next write of results reports the trouble
                 renew()
 
+    def still_mine() -> bool:
+        stored = _read_owner(location) or {}
+        return all(stored.get(name) == value for name, value in mine.items())
+
     def refusal() -> StoreError:
-        owner = _name(_read_note(location))
-        return StoreError(f"{location} is being written by {owner}. Wait for it, or stop it")
+        name = _describe_owner(_read_owner(location))
+        return StoreError(f"{location} is being written by {name}. Wait for it, or stop it")
 
     with location.access("write to"):
         if lock:
@@ -94,14 +100,14 @@ def locked(location: Location) -> Iterator[None]:
             renew()
             if not lock:
                 time.sleep(0.5)  # of two that wrote at once, the later one keeps the lease
-                if not mine.items() <= (_read_note(location) or {}).items():
+                if not still_mine():
                     raise refusal()
         yield
     finally:
         stop.set()
         renewer.join()
         with suppress(Exception):
-            if mine.items() <= (_read_note(location) or {}).items():
+            if still_mine():
                 location.fs.rm_file(location.file(OWNER))
         if lock:
             lock.release()

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Iterable
-from typing import Any
 
 import numpy as np
 
@@ -11,10 +10,12 @@ from ..errors import StoreError
 from .format import BLOCK_SHAPE, KEYS, second_dimension
 from .location import Location
 from .reader import StoredRuns
+from .record import RunRecord
 from .verify import find_damage
 from .writer import Writer, open_writer
 
 Address = str | os.PathLike[str]
+RUNS_AT_ONCE = 4 * BLOCK_SHAPE[0]
 
 
 def copy_runs(
@@ -24,7 +25,8 @@ def copy_runs(
 
     A finished run of the target is kept, unless it failed. The sources are not changed.
     """
-    stores, target = [StoredRuns.open(source) for source in sources], Location(into)
+    stores = [StoredRuns.open(source) for source in sources]
+    target = Location(into)
     for store in stores:
         if (store.location.local, store.location.path) == (target.local, target.path):
             raise StoreError(
@@ -44,25 +46,33 @@ def _copy(store: StoredRuns, writer: Writer) -> int:
     status = store.frame["status"].to_numpy()
     frame = store.frame.drop(columns="status").assign(**{key: store.column(key) for key in KEYS})
     name = writer.variables.attrs.get("name", store.attrs["name"])
-    rows = writer.lay_out(frame, name, store.attrs["trace"], store.attrs["provenance"], whole=False)
-    there = writer.status[rows]
-    better = (there == "pending") | ((there == "failed") & (status != "failed"))
+    rows = writer.lay_out(
+        frame, name, store.attrs["trace"], store.attrs["provenance"], whole_sweep=False
+    )
+    in_target = writer.status[rows]
+    better = (in_target == "pending") | ((in_target == "failed") & (status != "failed"))
     wanted = np.flatnonzero(better & (status != "pending"))
-    for start in range(0, len(wanted), 4 * BLOCK_SHAPE[0]):
-        part = wanted[start : start + 4 * BLOCK_SHAPE[0]]
-        writer.write(list(zip(rows[part].tolist(), _records(store, frame.index.to_numpy()[part]))))
+    source_rows = frame.index.to_numpy()
+    for start in range(0, len(wanted), RUNS_AT_ONCE):
+        part = wanted[start : start + RUNS_AT_ONCE]
+        writer.write(_records(store, source_rows[part], rows[part]))
     return len(wanted)
 
 
-def _records(store: StoredRuns, rows: Array) -> list[dict[str, Any]]:
+def _records(store: StoredRuns, source_rows: Array, target_rows: Array) -> list[RunRecord]:
+    variables = store.variables
     with store.reading():
         columns = {
-            n: store.variables.arrays[n].oindex[rows] for n in store.variables.named("result")
+            name: variables.arrays[name].oindex[source_rows] for name in variables.named("result")
         }
-    return [
-        {n: _unpadded(v[at]) if second_dimension(n) else v[at] for n, v in columns.items()}
-        for at in range(len(rows))
-    ]
+    records = []
+    for position, row in enumerate(target_rows.tolist()):
+        values = {
+            name: _unpadded(column[position]) if second_dimension(name) else column[position]
+            for name, column in columns.items()
+        }
+        records.append(RunRecord(row, values))
+    return records
 
 
 def _unpadded(values: Array) -> Array:

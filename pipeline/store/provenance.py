@@ -13,14 +13,17 @@ PACKAGES = ("admmsweep", "numpy", "scipy", "numba", "dask", "zarr", "xarray")
 
 
 def machine() -> str:
+    """This machine's processor, cores and system, in one line."""
     processor = platform.processor() or platform.machine()
-    if (info := Path("/proc/cpuinfo")).exists():
+    info = Path("/proc/cpuinfo")
+    if info.exists():
         names = [line for line in info.read_text().splitlines() if line.startswith("model name")]
         processor = names[0].partition(":")[2].strip() if names else processor
     return f"{processor}, {os.cpu_count()} cores, {platform.system()} {platform.machine()}"
 
 
 def provenance() -> dict[str, Any]:
+    """What a store keeps about a launch."""
     return {
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
         "command": shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]]),

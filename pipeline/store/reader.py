@@ -12,21 +12,23 @@ import pandas as pd
 from ...solvers.arrays import Array
 from ...solvers.parameters import nearest
 from ..errors import StoreError
-from .format import TEXTS, VERSIONS, as_text, second_dimension
+from .format import TEXTS, VERSIONS, as_text, holds_text, second_dimension
 from .location import Location
-from .variables import DAMAGE, Variables
+from .variables import DECODING_ERRORS, Variables
 
 
 class StoredRuns:
     """The runs of a store as they stood when first read, less the stale ones."""
 
     def __init__(self, variables: Variables) -> None:
-        self.variables, self.location, self.attrs = variables, variables.location, variables.attrs
+        self.variables = variables
+        self.location = variables.location
+        self.attrs = variables.attrs
         self.parameters: list[str] = self.attrs.get("parameters", [])
 
     @classmethod
     def open(cls, address: str | os.PathLike[str]) -> Self:
-        """Open a store for reading. It is safe while a sweep writes to it."""
+        """Open the store at a path or an fsspec address for reading, as `open_store` does."""
         location = Location(address)
         root = location.root()
         if root is None:
@@ -38,12 +40,13 @@ class StoredRuns:
 
     @contextmanager
     def reading(self) -> Iterator[None]:
+        """A context in which a failed read of `variables` becomes a `StoreError`."""
         with self.location.access("read"):
             try:
                 yield
             except StoreError:
                 raise
-            except DAMAGE as error:
+            except DECODING_ERRORS as error:
                 raise StoreError(
                     f"{self.location} has a damaged chunk ({error}). `admmsweep status --verify` "
                     "shows the damage, and running the sweep again repairs it"
@@ -58,7 +61,14 @@ class StoredRuns:
 
     @cached_property
     def frame(self) -> pd.DataFrame:
-        """The parameters, versions and status of every current run, indexed by row."""
+        """The parameters, versions and status of each current run, indexed by its store row.
+
+        Example:
+            >>> from admmsweep.pipeline import run
+            >>> store = run("quickstart", repetitions=2, progress=False)
+            >>> store.frame["alpha"].unique().tolist()
+            [1.0, 1.3, 1.6, 1.9]
+        """
         status = self._status
         if not len(status):
             return pd.DataFrame({"status": status})
@@ -67,45 +77,128 @@ class StoredRuns:
             return frame.assign(status=status)[~self.variables.read("stale")]
 
     def column(self, name: str) -> pd.Series:
-        """One variable on `run`. Whole numbers come as integers; a pending run has no results."""
-        array, pending = self.variables.arrays[name], self._status == "pending"
+        """Read one variable that has a single value for each run.
+
+        Args:
+            name: a parameter, a version, a key or a result, but not `coef` or a trace.
+
+        Returns:
+            A series over every row of the store, even stale ones and those that `where` left
+            out; index it by `frame.index`. Whole numbers come as nullable integers. The results
+            of a pending run are empty.
+
+        Example:
+            >>> from admmsweep.pipeline import run
+            >>> store = run("quickstart", repetitions=2, progress=False)
+            >>> chosen = store.where(data="diabetes", alpha=1.9)
+            >>> chosen.column("repetition")[chosen.frame.index].tolist()
+            [0, 1]
+        """
+        array = self.variables.arrays[name]
+        pending = self._status == "pending"
         with self.reading():
             values = self.variables.read(name)
         if array.attrs["role"] == "result":
             values[pending] = array.fill_value
-        whole = array.attrs.get("integer") and not (values % 1 > 0).any()
-        return pd.Series(values).astype("Int64") if whole else pd.Series(values, dtype=values.dtype)
+        if array.attrs.get("integer") and not (values % 1 > 0).any():
+            return pd.Series(values).astype("Int64")
+        return pd.Series(values, dtype=values.dtype)
 
     @property
     def metrics(self) -> list[str]:
-        """The numeric results, one value for each run."""
+        """The names of the numeric results that have one value for each run.
+
+        Example:
+            >>> from admmsweep.pipeline import run
+            >>> store = run("quickstart", repetitions=2, progress=False)
+            >>> "iterations" in store.metrics
+            True
+        """
         names = self.variables.named("result")
         return [name for name in names if name not in TEXTS and not second_dimension(name)]
 
     @property
     def traces(self) -> list[str]:
+        """The names of the traces, each a variable of shape (run, iteration).
+
+        Example:
+            >>> from admmsweep.pipeline import run
+            >>> store = run("quickstart", repetitions=2, progress=False)
+            >>> sorted(store.traces)
+            ['trace_dual_residual', 'trace_objective', 'trace_primal_residual']
+        """
         return [name for name in self.variables.arrays if name.startswith("trace_")]
 
     def where(self, **filters: Any) -> Self:
-        """The runs that match. A filter is one value or a list; None stands for unset."""
+        """Keep the runs that match every filter.
+
+        Args:
+            **filters: for a parameter or `status`, one value or a list of values. None stands
+                for unset, and numbers match to rounding.
+
+        Returns:
+            A view of the same store with only those runs.
+
+        Raises:
+            StoreError: if a name is unknown, or no run has one of the values. The message lists
+                those that are there.
+
+        Example:
+            >>> from admmsweep.pipeline import run
+            >>> store = run("quickstart", repetitions=2, progress=False)
+            >>> store.where(data="diabetes", alpha=[1.0, 1.9], status="converged")
+            <Store quickstart.zarr: 4 runs>
+        """
         frame = self.frame
         for name, wanted in filters.items():
             if name not in frame:
                 choices = nearest(name, [*self.parameters, "status"])
                 raise StoreError(f"the store has no parameter {name!r}. {choices}")
-            several = isinstance(wanted, list | tuple | set | range | np.ndarray)
-            found = [_matches(frame[name], value) for value in (wanted if several else [wanted])]
-            frame = frame[np.logical_or.reduce(found, initial=False) & np.ones(len(frame), bool)]
+            if not isinstance(wanted, list | tuple | set | range | np.ndarray):
+                wanted = [wanted]
+            kept = np.zeros(len(frame), dtype=bool)
+            for value in wanted:
+                kept |= _matches(frame[name], value)
+            frame = frame[kept]
         return self.subset(frame.index)
 
     def subset(self, rows: Any) -> Self:
-        """The runs in these rows."""
+        """Keep the runs in some rows.
+
+        Args:
+            rows: labels from `frame.index`, or a boolean series with that index.
+
+        Returns:
+            A view of the same store with only those runs.
+
+        Example:
+            >>> from admmsweep.pipeline import run
+            >>> store = run("quickstart", repetitions=2, progress=False)
+            >>> store.subset(store.frame["alpha"] > 1.5)
+            <Store quickstart.zarr: 8 runs>
+        """
         other = type(self)(self.variables)
-        other._status, other.frame = self._status, self.frame.loc[rows]
+        other._status = self._status
+        other.frame = self.frame.loc[rows]
         return other
 
     def runs(self, **filters: Any) -> pd.DataFrame:
-        """One row for each run: its parameters, its status and its final values."""
+        """List the runs one by one.
+
+        Args:
+            **filters: as for `where`.
+
+        Returns:
+            A frame with a row for each run, indexed by its row in the store. The columns are the
+            parameters, `status`, the `metrics`, `warning` and `error`.
+
+        Example:
+            >>> from admmsweep.pipeline import run
+            >>> store = run("quickstart", repetitions=2, progress=False)
+            >>> runs = store.runs(data="diabetes", alpha=1.9)
+            >>> runs["repetition"].tolist()
+            [0, 1]
+        """
         frame = self.where(**filters).frame
         names = [*self.metrics, "warning", "error"] if len(frame) else []
         values = {name: self.column(name)[frame.index] for name in names}
@@ -113,7 +206,8 @@ class StoredRuns:
 
 
 def _matches(column: pd.Series, value: Any) -> Array:
-    if column.dtype == object:
+    """Which entries equal the value. It is an error if none does."""
+    if holds_text(column):
         found = (column == as_text(value)).to_numpy()
     elif value is None or value == "":
         found = column.isna().to_numpy()
@@ -126,7 +220,7 @@ def _matches(column: pd.Series, value: Any) -> Array:
         except (TypeError, ValueError):
             found = np.zeros(len(column), dtype=bool)
     if not found.any():
-        there = [as_text(item) or "unset" for item in column.drop_duplicates().sort_values()]
-        shown = ", ".join(there[:40]) + (", …" if len(there) > 40 else "")
+        present = [as_text(item) or "unset" for item in column.drop_duplicates().sort_values()]
+        shown = ", ".join(present[:40]) + (", …" if len(present) > 40 else "")
         raise StoreError(f"no run has {column.name} = {value!r}. The values there are: {shown}")
     return found

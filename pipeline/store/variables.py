@@ -5,13 +5,14 @@ it alone, so arrays can be grown and added in any order: nothing shows until `co
 """
 
 import json
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import zarr
+from zarr.buffer import default_buffer_prototype
 from zarr.codecs import BloscCodec, Crc32cCodec
-from zarr.core.buffer import default_buffer_prototype
 from zarr.storage import StorePath
 
 from ...solvers.arrays import Array
@@ -25,18 +26,24 @@ KINDS: dict[str, tuple[Any, Any]] = {
     "flag": ("bool", False),
     "sum": ("uint64", 0),
 }
-DAMAGE = (ValueError, RuntimeError, IndexError, TypeError)
+DECODING_ERRORS = (ValueError, RuntimeError, IndexError, TypeError)
 """What decoding a damaged chunk can raise."""
 
 
 class Variables:
-    """`role` in an array's attributes is parameter, version, key, result or internal."""
+    """A store's Zarr arrays, by name.
+
+    `role` in an array's attributes is parameter, version, key, result or internal.
+    """
 
     def __init__(self, location: Location, root: dict[str, Any] | None, read_only: bool) -> None:
-        self.location, self.store = location, location.zarr_store(read_only)
+        self.location = location
+        self.store = location.zarr_store(read_only)
         self.attrs: dict[str, Any] = {"admmsweep_format": FORMAT_VERSION}
-        self.attrs |= root["attributes"] if root else {}
-        listed = root["consolidated_metadata"]["metadata"] if root else {}
+        listed = {}
+        if root:
+            self.attrs |= root["attributes"]
+            listed = root["consolidated_metadata"]["metadata"]
         self.arrays: dict[str, Any] = {
             name: zarr.Array(zarr.AsyncArray(metadata, StorePath(self.store, name)))
             for name, metadata in listed.items()
@@ -62,6 +69,7 @@ class Variables:
             array.oindex[rows] = np.broadcast_to(np.asarray(values, dtype=array.dtype), rows.shape)
 
     def add(self, name: str, kind: str, role: str, width: int = 0, **attrs: Any) -> None:
+        """Make an empty array of one of `KINDS`. `width` only chooses the size of its chunks."""
         dtype, fill = KINDS[kind]
         shape: tuple[int, ...] = (len(self),)
         chunks: tuple[int, ...] = (RUNS_PER_CHUNK,)
@@ -72,10 +80,17 @@ class Variables:
             shape, dimensions = (len(self), self.width(second)), ["run", second]
             chunks = (BLOCK_SHAPE[0], BLOCK_SHAPE[1] if width > 128 else 128)
         self.arrays[name] = zarr.create_array(
-            self.store, name=name, shape=shape, chunks=chunks, dtype=dtype, fill_value=fill,
+            self.store,
+            name=name,
+            shape=shape,
+            chunks=chunks,
+            dtype=dtype,
+            fill_value=fill,
             compressors=[BloscCodec(cname="lz4", shuffle="shuffle"), Crc32cCodec()],
-            dimension_names=dimensions, attributes={"role": role, **attrs}, overwrite=True,
-        )  # fmt: skip
+            dimension_names=dimensions,
+            attributes={"role": role, **attrs},
+            overwrite=True,
+        )
 
     def grow(self, dimension: str, size: int) -> None:
         for array in self.arrays.values():
@@ -85,6 +100,7 @@ class Variables:
                 array.resize(shape)
 
     def commit(self) -> None:
+        """Publish the arrays' present shapes and the attributes, in one step."""
         self.attrs["coordinates"] = " ".join(self.named("parameter", "version", "key"))
         prototype = default_buffer_prototype()
         listed = {
@@ -106,8 +122,7 @@ class Variables:
     def chunks(self, name: str) -> Iterator[tuple[str, tuple[slice, ...]]]:
         """Each chunk's file, and the part of the array that it holds."""
         array = self.arrays[name]
-        for index in np.ndindex(
-            *(-(-size // step) for size, step in zip(array.shape, array.chunks))
-        ):
+        counts = [math.ceil(size / step) for size, step in zip(array.shape, array.chunks)]
+        for index in np.ndindex(*counts):
             place = tuple(slice(i * step, (i + 1) * step) for i, step in zip(index, array.chunks))
             yield "/".join([name, "c", *map(str, index)]), place

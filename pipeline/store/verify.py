@@ -6,22 +6,25 @@ import numpy as np
 
 from ...solvers.arrays import Array
 from .format import checksums
-from .variables import DAMAGE, Variables
+from .variables import DECODING_ERRORS, Variables
 
 
 @dataclass(frozen=True)
 class Damage:
+    """What is wrong with a store. It is false if nothing is."""
+
     chunks: list[str]
+    """The files that do not decode."""
     results: Array
     """For each run, whether it is marked finished but its values are not intact."""
-    plans: Array
+    coordinates: Array
     """For each run, whether its coordinates are not intact."""
 
     def __bool__(self) -> bool:
-        return bool(self.chunks or self.results.any() or self.plans.any())
+        return bool(self.chunks or self.results.any() or self.coordinates.any())
 
     def __str__(self) -> str:
-        runs = int((self.results | self.plans).sum())
+        runs = int((self.results | self.coordinates).sum())
         shown = ", ".join(self.chunks[:5]) + (", …" if len(self.chunks) > 5 else "")
         cause = f"damaged chunks ({shown})" if self.chunks else "missing or altered chunks"
         return f"{cause}, which touch {runs} runs"
@@ -29,41 +32,48 @@ class Damage:
 
 def find_damage(variables: Variables) -> Damage:
     """Read every chunk, one at a time."""
-    size, bad = len(variables), []
+    size = len(variables)
+    bad: list[str] = []
 
-    def whole(name: str) -> Array:
+    def read_all(name: str) -> Array:
         array = variables.arrays[name]
         values = np.full(array.shape, array.fill_value, object if name == "status" else array.dtype)
         for file, place in variables.chunks(name):
             try:
                 values[place] = variables.read(name, place)
-            except DAMAGE:
+            except DECODING_ERRORS:
                 bad.append(file)
         return values
 
-    def total(names: list[str]) -> Array:
+    def sum_checksums(names: list[str]) -> Array:
         sums = np.zeros(size, dtype=np.uint64)
         for name in names:
             for file, place in variables.chunks(name):
                 try:
-                    sums[place[0]] += checksums(name, variables.read(name, place))
-                except DAMAGE:
+                    rows = place[0]
+                    sums[rows] += checksums(name, variables.read(name, place))
+                except DECODING_ERRORS:
                     bad.append(file)
         return sums
 
     if not size:
         return Damage([], np.zeros(0, dtype=bool), np.zeros(0, dtype=bool))
     # Status comes first: a launcher at work writes it last.
-    status = whole("status")
-    values = total([name for name in variables.named("result") if name != "status"])
-    intact = values + checksums("status", status) == whole("checksum")
-    plans = total(variables.named("parameter", "version", "key")) != whole("plan_checksum")
-    whole("stale")
+    status = read_all("status")
+    values = sum_checksums([name for name in variables.named("result") if name != "status"])
+    intact = values + checksums("status", status) == read_all("checksum")
+    coordinate_sums = sum_checksums(variables.named("parameter", "version", "key"))
+    coordinates_differ = coordinate_sums != read_all("plan_checksum")
+    read_all("stale")  # no checksum covers it, but its chunks must decode
     if "iteration" in variables.arrays:
-        count = len(bad)
-        if not whole("iteration").all() and len(bad) == count:
+        bad_before = len(bad)
+        has_zeros = not read_all("iteration").all()
+        if has_zeros and len(bad) == bad_before:  # a missing chunk reads as zeros
             bad.append("iteration/c")
-    lost = (status == "") & (values != 0)
+    status_lost = status == ""
+    finished = ~status_lost & (status != "pending")
     return Damage(
-        bad, (~intact & (status != "pending") & (status != "")) | lost, plans | (status == "")
+        chunks=bad,
+        results=(finished & ~intact) | (status_lost & (values != 0)),
+        coordinates=coordinates_differ | status_lost,
     )

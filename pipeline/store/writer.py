@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ...solvers.arrays import Array
-from ...solvers.engine.loop import trace_grid
+from ...solvers.engine.recording import trace_grid
 from ..errors import StoreError
 from .format import ALWAYS, COUNTS, TEXTS, checksums, second_dimension
 from .layout import Layout
 from .location import Location
 from .lock import locked
+from .record import RunRecord
 from .variables import Variables
 from .verify import find_damage
 
@@ -25,7 +26,7 @@ KEPT_LAUNCHES = 50
 def open_writer(address: str | os.PathLike[str], say: Callable[[str], None]) -> Iterator["Writer"]:
     """Lock a store, making it if need be, and mend what a crash or a bad disk left."""
     location = Location(address)
-    location.root()
+    location.root()  # refuses what is not a store, before a lock file is put there
     with locked(location):
         with location.access("write to"):
             writer = Writer(location, say)
@@ -33,6 +34,8 @@ def open_writer(address: str | os.PathLike[str], say: Callable[[str], None]) -> 
 
 
 class Writer:
+    """Adds runs to a store. Get one from `open_writer`, which holds the lock."""
+
     def __init__(self, location: Location, say: Callable[[str], None]) -> None:
         self.location = location
         self.variables = variables = Variables(location, location.root(), read_only=False)
@@ -66,7 +69,7 @@ class Writer:
             say(f"{self.location} has {damage}; repairing it")
             self.reset(np.flatnonzero(damage.results | (self.status == "")))
             self._write_grid()
-        return damage.plans
+        return damage.coordinates
 
     def _drop_uncommitted(self, name: str) -> None:
         """Remove an array that a killed launcher had made but never committed."""
@@ -74,27 +77,35 @@ class Writer:
             self.location.fs.rm(self.location.file(name), recursive=True)
 
     def reset(self, rows: Array) -> None:
+        """Mark these runs as pending, so that they are computed again."""
         with self.location.access("write to"):
             self.variables.put("status", rows, "pending")
         self.status[rows] = "pending"
 
     def lay_out(
-        self, frame: pd.DataFrame, name: str, trace: str, launches: list[Any], whole: bool = True
+        self,
+        frame: pd.DataFrame,
+        name: str,
+        trace: str,
+        launches: list[Any],
+        whole_sweep: bool = True,
     ) -> Array:
         """Give each planned run a row, and return the rows. Nothing shows until the last step.
 
-        If the frame is a `whole` sweep, the stored runs that it outdates become stale.
+        If the frame is a whole sweep, the stored runs that it outdates become stale.
         """
-        variables, size = self.variables, len(self.variables)
+        variables = self.variables
+        size = len(variables)
         self._choose_grid(trace)
         with self.location.access("write to"):
-            rows = self.layout.place(frame, self.status == "pending", whole)
+            rows = self.layout.assign_rows(frame, self.status == "pending", whole_sweep)
             added = np.arange(size, len(variables))
             variables.put("status", added, "pending")
             self.status = np.append(self.status, np.full(len(added), "pending", dtype=object))
             earlier = variables.attrs.get("provenance", [])
             launches = earlier + [launch for launch in launches if launch not in earlier]
-            launches = launches[:1] + launches[1:][1 - KEPT_LAUNCHES :]
+            if len(launches) > KEPT_LAUNCHES:  # keep the first, and the latest
+                launches = [launches[0], *launches[-(KEPT_LAUNCHES - 1) :]]
             variables.attrs |= {"name": name, "provenance": launches}
             variables.commit()
         return rows
@@ -108,11 +119,11 @@ class Writer:
             )
         self.variables.attrs["trace"] = grid if trace == "none" else trace
 
-    def write(self, records: Sequence[tuple[int, dict[str, Any]]]) -> None:
+    def write(self, records: Sequence[RunRecord]) -> None:
         """Store finished runs. Every result variable is set, so a row keeps nothing from before."""
         if not records:
             return
-        by_row = dict(records)
+        by_row = {record.row: record.values for record in records}
         rows = np.array(sorted(by_row))
         runs = [by_row[row] for row in rows.tolist()]
         status = np.array([run["status"] for run in runs], dtype=object)
@@ -132,7 +143,9 @@ class Writer:
         self.status[rows] = status
 
     def _make_room(self, runs: list[dict[str, Any]]) -> None:
-        variables, changed = self.variables, False
+        """Add and widen variables until they can hold these runs."""
+        variables = self.variables
+        changed = False
         for name in dict.fromkeys(name for run in runs for name in run):
             dimension = second_dimension(name)
             width = max(len(run.get(name, ())) for run in runs) if dimension else 0
@@ -157,13 +170,14 @@ class Writer:
 
     def _write_blocks(self, name: str, rows: Array, vectors: list[Any]) -> Array:
         """Write one chunk at a time, so that memory does not grow with the widest run."""
-        array, sums = self.variables.arrays[name], np.zeros(len(rows), dtype=np.uint64)
+        array = self.variables.arrays[name]
+        sums = np.zeros(len(rows), dtype=np.uint64)
         height, step = array.chunks
-        for band in np.unique(rows // height):
-            members = np.flatnonzero(rows // height == band)
+        for chunk_row in np.unique(rows // height):
+            members = np.flatnonzero(rows // height == chunk_row)
             longest = max(len(vectors[member]) for member in members)
             for start in range(0, array.shape[1], step):
-                file = self.location.file(f"{name}/c/{band}/{start // step}")
+                file = self.location.file(f"{name}/c/{chunk_row}/{start // step}")
                 if start >= longest and not self.location.fs.exists(file):
                     continue
                 block = np.full((len(members), min(step, array.shape[1] - start)), np.nan)

@@ -9,7 +9,7 @@ import xarray as xr
 from support import command, small_sweep
 
 from admmsweep.pipeline import open_store
-from admmsweep.pipeline.tables.formats import Sheet
+from admmsweep.pipeline.tables.sheet import Sheet
 
 
 def test_quickstart_is_the_same_on_one_worker_and_two(tmp_path):
@@ -48,6 +48,22 @@ def test_commands_on_a_store(sweep, cli, tmp_path):
     )
     assert (tmp_path / "s.png").read_bytes().startswith(b"\x89PNG")
     assert (tmp_path / "a.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_runs_are_filtered_by_status(sweep, cli):
+    sweep(small_sweep(solver={"max_iter": [2, 1000]}))
+    code, out, _ = cli("export", "s.zarr", "--format", "json", "--where", "status=max_iter")
+    assert code == 0 and [run["max_iter"] for run in json.loads(out)] == [2] * 6
+    assert cli("table", "s.zarr", "--where", "status=converged,max_iter")[0] == 0
+
+
+def test_help_lists_the_commands_in_order_and_loads_no_numerics():
+    script = [sys.executable, "-X", "importtime", "-m", "admmsweep.pipeline", "--help"]
+    done = subprocess.run(script, capture_output=True, text=True, check=True)
+    listed = [line.split()[0] for line in done.stdout.partition("Commands:\n")[2].splitlines()]
+    assert " ".join(listed) == "run status table plot export report reproduce merge fit list"
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "typer" in imported and not imported & {"numpy", "pandas", "dask", "pydantic"}
 
 
 def test_list_and_dry_run(cli, tmp_path):

@@ -8,8 +8,7 @@ from support import small_sweep
 
 from admmsweep.datasets import GENERATORS, stream
 from admmsweep.pipeline import StoreError, open_store
-from admmsweep.pipeline.plots.figures import mean_trace
-from admmsweep.pipeline.tables.aggregate import cells_of
+from admmsweep.pipeline.tables.aggregate import cells_of, mean_trace
 from admmsweep.solvers import Lasso, solve
 
 
@@ -87,3 +86,16 @@ def test_plain_xarray_opens_the_store_with_no_warning(sweep, tmp_path):
 def test_a_missing_store_is_named(tmp_path):
     with pytest.raises(StoreError, match="no store at"):
         open_store(tmp_path / "absent.zarr")
+
+
+@pytest.mark.parametrize("dtype", [object, "str", "string"])
+def test_text_is_filtered_whatever_dtype_pandas_gives_it(dtype, sweep):
+    store = sweep(small_sweep(solver={"method": "l-gadmm", "alpha": 1, "tau_factor": [0.01, 1.1]}))
+    store.frame = store.frame.astype({"status": dtype, "method": dtype})
+    assert store.runs(status="diverged")["tau_factor"].tolist() == [0.01] * 3
+    assert len(store.where(status=["diverged", "converged"], method="l-gadmm").frame) == 6
+    assert store.table(status="converged")["runs"].tolist() == [3]
+    cube = store.select(status="converged")
+    assert (cube.method, cube.tau_factor) == ("l-gadmm", 1.1)
+    with pytest.raises(StoreError, match="values there are: converged, diverged"):
+        store.where(status="failed")

@@ -1,0 +1,48 @@
+"""The problem and solver settings that a sweep expands into.
+
+They are plain values that travel to workers, so this module imports nothing that plans a sweep.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ...solvers.engine.recording import Recording
+from .components import Component
+from .sources import Source
+
+
+@dataclass(frozen=True)
+class ProblemSetting:
+    """One problem of the grid, before a repetition draws its instance."""
+
+    place: str
+    """Its block in the sweep file, such as "[[problem]] 2", for error messages."""
+    model: Component
+    source: Source
+    source_options: dict[str, Any]
+    sampling: dict[str, Any]
+    preprocessing: dict[str, Any]
+    model_options: dict[str, Any]
+
+    @property
+    def coordinates(self) -> dict[str, Any]:
+        """The parameters under which its runs are stored."""
+        options = self.source_options | self.sampling | self.preprocessing | self.model_options
+        return {"model": self.model.name, "data": self.source.name, **options}
+
+
+@dataclass(frozen=True)
+class SolverSetting:
+    """One method of the grid, with one value for each of its parameters."""
+
+    place: str
+    """Its block in the sweep file, such as "[[solver]] 1", for error messages."""
+    method: Component
+    settings: dict[str, Any]
+    recording: Recording
+
+    @property
+    def coordinates(self) -> dict[str, Any]:
+        """The parameters under which its runs are stored. Unset ones are left out."""
+        given = {name: value for name, value in self.settings.items() if value is not None}
+        return {"method": self.method.name, **given}

@@ -1,0 +1,50 @@
+"""What a worker has to import."""
+
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+from support import troubled_sweep
+
+from admmsweep.pipeline import load_sweep
+from admmsweep.pipeline.cluster.tasks import make_workload
+from admmsweep.pipeline.plan.planner import make_plan
+
+WORKER = """
+import pickle, sys
+from admmsweep.pipeline.cluster import remote, worker
+
+workload = pickle.load(sys.stdin.buffer)
+jobs = [job for task in workload.tasks for job in task]
+inputs = dict(workload.datasets)
+for job in jobs:
+    data = workload.datasets.get(job.instance.data_version)
+    inputs[job.instance.key] = remote.run_preparation(1, job.instance, False, data)
+records = []
+callbacks = worker.TaskCallbacks(report=records.extend, cancelled=lambda: False)
+last = worker.execute(jobs, inputs, 1, callbacks)
+print(*(record.values["status"] for record in records + last))
+print(*sys.modules)
+"""
+WORKER_MODULES = {
+    "errors",
+    "store", "store.record",
+    "plan", "plan.components", "plan.instance", "plan.plugins", "plan.recipes", "plan.sources",
+    "cluster", "cluster.preparation", "cluster.remote", "cluster.threads", "cluster.worker",
+    "cluster.workload",
+}  # fmt: skip
+
+
+def test_a_worker_runs_a_task_without_importing_what_plans_or_stores():
+    spec = troubled_sweep(repetitions=1)
+    spec["problem"].append({"model": "lasso", "data": "diabetes"})
+    plan = make_plan(load_sweep(spec))
+    workload = make_workload(plan, np.arange(len(plan)), np.ones(len(plan), dtype=bool), cores=1)
+    output = subprocess.check_output([sys.executable, "-c", WORKER], input=pickle.dumps(workload))
+    statuses, modules = (line.split() for line in output.decode().splitlines())
+    assert statuses == ["max_iter"] * 4
+    prefix = "admmsweep.pipeline."
+    ours = {name.removeprefix(prefix) for name in modules if name.startswith(prefix)}
+    assert ours == WORKER_MODULES
+    assert not {"pydantic", "zarr", "xarray", "admmsweep.sweeps"} & set(modules)

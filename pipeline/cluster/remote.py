@@ -7,6 +7,7 @@ never looks inside the data. Nothing imported from here plans a sweep or writes 
 import importlib
 import pickle
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 from distributed import Queue, get_client, get_worker
@@ -91,8 +92,14 @@ def run_preparation(
 
 def _guarded(threads: int, function: Callable[..., Any], *arguments: Any) -> Any:
     """An error becomes part of the result, and so fails the instance's runs and no others."""
-    try:
-        with limit_threads(threads):
-            return function(*arguments)
-    except (Exception, SystemExit) as error:
-        return Preparation(error=error_text(error))
+
+    def attempt() -> Any:
+        try:
+            with limit_threads(threads):
+                return function(*arguments)
+        except (Exception, SystemExit) as error:
+            return Preparation(error=error_text(error))
+
+    # Not in Dask's own thread, which lives on: see `limit_threads`.
+    with ThreadPoolExecutor(max_workers=1) as executor:
+        return executor.submit(attempt).result()

@@ -13,7 +13,11 @@ _active: list[Any] = []
 
 @contextmanager
 def limit_threads(threads: int) -> Iterator[dict[str, int]]:
-    """Yields the counts in force. The last task to leave restores what the first one found."""
+    """Yields the counts in force. The last task to leave restores what the first one found.
+
+    Call it from a thread that ends with its task. threadpoolctl 3.8 gives OpenBLAS to the first
+    thread that sets a limit, and ignores every other thread for as long as that one lives.
+    """
     import numba  # slow to import, and the launcher does not need it
 
     numba.set_num_threads(min(threads, numba.config.NUMBA_NUM_THREADS))

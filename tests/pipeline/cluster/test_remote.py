@@ -1,10 +1,12 @@
-"""What a worker has to import."""
+"""The worker's side, in a process of its own."""
 
+import os
 import pickle
 import subprocess
 import sys
 
 import numpy as np
+import pytest
 from support import troubled_sweep
 
 from admmsweep.pipeline import load_sweep
@@ -25,6 +27,7 @@ records = []
 callbacks = worker.TaskCallbacks(report=records.extend, cancelled=lambda: False)
 last = worker.execute(jobs, inputs, 1, callbacks)
 print(*(record.values["status"] for record in records + last))
+print(*(record.values["blas_threads"] for record in records + last))
 print(*sys.modules)
 """
 WORKER_MODULES = {
@@ -36,13 +39,28 @@ WORKER_MODULES = {
 }  # fmt: skip
 
 
-def test_a_worker_runs_a_task_without_importing_what_plans_or_stores():
+@pytest.fixture(scope="module")
+def worker_output():
+    """The runs' statuses, their BLAS threads, and the modules that the worker imported."""
     spec = troubled_sweep(repetitions=1)
     spec["problem"].append({"model": "lasso", "data": "diabetes"})
     plan = make_plan(load_sweep(spec))
     workload = make_workload(plan, np.arange(len(plan)), np.ones(len(plan), dtype=bool), cores=1)
-    output = subprocess.check_output([sys.executable, "-c", WORKER], input=pickle.dumps(workload))
-    statuses, modules = (line.split() for line in output.decode().splitlines())
+    output = subprocess.check_output(
+        [sys.executable, "-c", WORKER],
+        input=pickle.dumps(workload),
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "2"},
+    )
+    return [line.split() for line in output.decode().splitlines()]
+
+
+def test_runs_keep_to_their_threads_after_a_preparation(worker_output):
+    _, blas_threads, _ = worker_output
+    assert blas_threads == ["1"] * 4
+
+
+def test_a_worker_runs_a_task_without_importing_what_plans_or_stores(worker_output):
+    statuses, _, modules = worker_output
     assert statuses == ["max_iter"] * 4
     prefix = "admmsweep.pipeline."
     ours = {name.removeprefix(prefix) for name in modules if name.startswith(prefix)}

@@ -104,6 +104,6 @@ def prepare_instance(
     if not reference:
         return Preparation(penalty)
     best = other_run(problem, "auto")
-    return Preparation(
-        penalty, optimum=best.objective if best.status == Status.CONVERGED else np.nan
-    )
+    if best.status != Status.CONVERGED:
+        return Preparation(penalty, optimum=np.nan)
+    return Preparation(penalty, optimum=best.objective)

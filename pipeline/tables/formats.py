@@ -7,10 +7,8 @@ import pandas as pd
 
 from ..store.format import as_text
 from .aggregate import NOT_AVERAGED
-from .rounding import mean_and_sd, number
+from .rounding import mean_and_sd
 from .sheet import Sheet, to_csv
-
-__all__ = ["Sheet", "number", "render", "sheet_of", "to_csv"]
 
 
 def _metric_cell(row: dict[str, Any], name: str) -> str:

@@ -7,20 +7,30 @@ Each output is summed in list order, so a run's iterates do not depend on its ba
 """
 
 import itertools
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import config, types
-from numba.core import cgutils
-from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
 from ..arrays import Array
 from ..jit import inner, jit
 
-_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-LANES, VECTORS = (8, 4) if "+avx512f" in _FEATURES else (4, 2)
+
+def _processor_features() -> str:
+    """The features that numba compiles for."""
+    if config.CPU_FEATURES is not None:
+        return config.CPU_FEATURES
+    try:
+        return binding.get_host_cpu_features().flatten() if config.ENABLE_AVX else ""
+    except RuntimeError:  # LLVM cannot tell on this platform
+        return ""
+
+
+LANES, VECTORS = (8, 4) if "+avx512f" in _processor_features() else (4, 2)
 WIDTH = LANES * VECTORS
 TILE_ROWS = 6
 DEPTH = 128
@@ -56,6 +66,30 @@ def pack(matrix: Array) -> Array:
     return panels
 
 
+def _variable(builder: Any, value: Any) -> Any:
+    """A mutable value. LLVM keeps it in a register, since it is declared in the entry block."""
+    with builder.goto_entry_block():
+        place = builder.alloca(value.type)
+    builder.store(value, place)
+    return place
+
+
+@contextmanager
+def _repeat(builder: Any, count: Any) -> Iterator[Any]:
+    """What is built inside runs for each index below `count`."""
+    counter = _variable(builder, count.type(0))
+    test, body, end = (builder.append_basic_block(name) for name in ("test", "body", "end"))
+    builder.branch(test)
+    builder.position_at_end(test)
+    index = builder.load(counter)
+    builder.cbranch(builder.icmp_signed("<", index, count), body, end)
+    builder.position_at_end(body)
+    yield index
+    builder.store(builder.add(index, count.type(1)), counter)
+    builder.branch(test)
+    builder.position_at_end(end)
+
+
 def _emit_tile(builder: Any, rows: int, arguments: list[Any]) -> None:
     """out[r] (+)= Σ_q weights[q, r]·panel[slots[q]], while prefetching `ahead` bytes on."""
     panel, slots, count, weights, out, out_stride, resume, ahead = arguments
@@ -66,7 +100,8 @@ def _emit_tile(builder: Any, rows: int, arguments: list[Any]) -> None:
         return builder.inttoptr(builder.add(base, word(offset)), kind.as_pointer())
 
     def declare(name: str, result: Any, *inputs: Any) -> Any:
-        return cgutils.get_or_insert_function(builder.module, ir.FunctionType(result, inputs), name)
+        known = builder.module.globals.get(name)
+        return known or ir.Function(builder.module, ir.FunctionType(result, inputs), name)
 
     fma = declare(f"llvm.fmuladd.v{LANES}f64", vector, vector, vector, vector)
     prefetch = declare("llvm.prefetch.p0", ir.VoidType(), byte.as_pointer(), small, small, small)
@@ -74,18 +109,18 @@ def _emit_tile(builder: Any, rows: int, arguments: list[Any]) -> None:
     places = {
         (r, v): at(vector, starts[r], 8 * LANES * v) for r in range(rows) for v in range(VECTORS)
     }
-    sums = {key: cgutils.alloca_once_value(builder, vector(None)) for key in places}
+    sums = {key: _variable(builder, vector(None)) for key in places}
     with builder.if_then(builder.icmp_signed("!=", resume, word(0))):
         for key, place in places.items():
             builder.store(builder.load(place, align=8), sums[key])
-    with cgutils.for_range(builder, count) as loop:
-        slot = builder.load(at(word, builder.add(slots, builder.mul(loop.index, word(8)))))
+    with _repeat(builder, count) as index:
+        slot = builder.load(at(word, builder.add(slots, builder.mul(index, word(8)))))
         line = builder.add(panel, builder.mul(slot, word(8 * WIDTH)))
         for offset in range(0, 8 * WIDTH, 64):
             target = at(byte, builder.add(line, ahead), offset)
             builder.call(prefetch, [target, small(0), small(2), small(1)])
         entries = [builder.load(at(vector, line, 8 * LANES * v), align=8) for v in range(VECTORS)]
-        first = builder.add(weights, builder.mul(loop.index, word(8 * TILE_ROWS)))
+        first = builder.add(weights, builder.mul(index, word(8 * TILE_ROWS)))
         for r in range(rows):
             one = builder.insert_element(
                 vector(None), builder.load(at(double, first, 8 * r)), small(0)
@@ -100,9 +135,10 @@ def _emit_tile(builder: Any, rows: int, arguments: list[Any]) -> None:
 
 def _tile_definition(typing_context: Any, rows: Any, arguments: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        unpacked = [builder.extract_value(values[1], position) for position in range(8)]
         for size in range(1, TILE_ROWS + 1):
             with builder.if_then(builder.icmp_signed("==", values[0], ir.IntType(64)(size))):
-                _emit_tile(builder, size, cgutils.unpack_tuple(builder, values[1]))
+                _emit_tile(builder, size, unpacked)
         return context.get_dummy_value()
 
     return types.void(types.int64, types.UniTuple(types.int64, 8)), generate

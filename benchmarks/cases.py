@@ -25,12 +25,14 @@ from admmsweep.solvers import (
 ALPHAS = [i / 10 for i in range(10, 20)] + [i / 100 for i in range(191, 199)]
 Pair = tuple[Callable[..., Any], Callable[[], loops.Runs]]
 """Our sweep, which takes further options, and the baseline."""
+RESIDUAL, SUBGRADIENT = {"stop": "residual"}, {"stop": "subgradient"}
+"""The baselines stop by the printed rules, so ours name them."""
 
 
 def dantzig(alphas: Sequence[float], **options: int) -> Pair:
     data = draw("fang-dantzig", **options)
     given = (data.X, data.y, data.penalties["delta"])
-    settings = {"alpha": alphas, "rho": 0.1, "tau_factor": 1.25}
+    settings = {"alpha": alphas, "rho": 0.1, "tau_factor": 1.25} | RESIDUAL
     return (
         lambda **more: solve_many(Dantzig(*given), "l-gadmm", **settings | more),
         lambda: loops.dantzig(*given, alphas),
@@ -40,6 +42,7 @@ def dantzig(alphas: Sequence[float], **options: int) -> Pair:
 def lpd(alphas: Sequence[float], lam: float = 0.15, **options: int) -> Pair:
     data = draw("fang-lpd", **{"scheme": 2} | options)
     settings = {"alpha": alphas, "rho": 0.05, "tau_factor": 1.05, "tol": 5e-4, "gamma0": 1}
+    settings |= RESIDUAL
     return (
         lambda **more: solve_many(LPD(data.X, data.y, lam), "l-gadmm", **settings | more),
         lambda: loops.lpd(data.X, data.y, lam, alphas),
@@ -49,7 +52,7 @@ def lpd(alphas: Sequence[float], lam: float = 0.15, **options: int) -> Pair:
 def constrained_lasso(alphas: Sequence[float], **options: int) -> Pair:
     data = draw("fang-classo", scheme=1, **options)
     given = (data.X, data.y, data.extras["A"], data.extras["b"], 1.0)
-    settings = {"alpha": alphas, "rho": 1e-3, "tau_factor": 20_000}
+    settings = {"alpha": alphas, "rho": 1e-3, "tau_factor": 20_000} | RESIDUAL
     return (
         lambda **more: solve_many(ConstrainedLasso(*given), "l-gadmm", **settings | more),
         lambda: loops.constrained_lasso(*given, alphas),
@@ -58,7 +61,7 @@ def constrained_lasso(alphas: Sequence[float], **options: int) -> Pair:
 
 def fadmm(data: Dataset, kappas: Sequence[int], tol: float) -> Pair:
     given, rhos = (data.X, data.y, Lasso(data.X, data.y).lam), [1, 10, 20, 50, 100, 200, 500, 1000]
-    settings = {"rho": rhos, "kappa": kappas, "tol": tol, "max_iter": 5000}
+    settings = {"rho": rhos, "kappa": kappas, "tol": tol, "max_iter": 5000} | SUBGRADIENT
     return (
         lambda **more: solve_many(Lasso(*given), "fadmm", **settings | more),
         lambda: loops.fadmm(*given, list(product(rhos, kappas)), tol),
@@ -69,8 +72,9 @@ def lasso(exact: bool) -> Pair:
     data = draw("tian-lasso")
     given = (data.X, data.y, Lasso(data.X, data.y).lam)
     method = "admm" if exact else "l-gadmm"
+    settings = {"rho": 1, "tol": 1e-8} | SUBGRADIENT
     return (
-        lambda **more: solve_many(Lasso(*given), method, **{"rho": 1, "tol": 1e-8} | more),
+        lambda **more: solve_many(Lasso(*given), method, **settings | more),
         partial(loops.fadmm, *given, [(1, np.inf)], 1e-8)
         if exact
         else partial(loops.linearized_lasso, *given, 1.5, 1e-8),
@@ -81,9 +85,10 @@ def egadm(model: Any, *penalties: float, **options: int) -> Pair:
     data, logistic = draw("lin-logistic", scheme=2, **options), model is not FusedLasso
     X, d = data.X / (1 if logistic else np.linalg.norm(data.X, 2)), data.X.shape[1]
     weights = np.repeat(penalties, [d, d - 1][: len(penalties)])
-    step = solve(model(X, data.y, *penalties), "egadm", max_iter=1).parameters["step"]
+    settings = {"tol": 1e-5} | RESIDUAL
+    step = solve(model(X, data.y, *penalties), "egadm", max_iter=1, **settings).parameters["step"]
     return (
-        lambda **more: solve_many(model(X, data.y, *penalties), "egadm", **{"tol": 1e-5} | more),
+        lambda **more: solve_many(model(X, data.y, *penalties), "egadm", **settings | more),
         lambda: loops.egadm(X, data.y, weights, step, 1e-5, logistic),
     )
 

@@ -2,9 +2,11 @@
 
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from statistics import median
 from typing import Any
+from unittest.mock import patch
 
 from threadpoolctl import threadpool_limits
 
@@ -29,6 +31,21 @@ def timed(work: Callable[[], Any], seconds: float = 3.0) -> tuple[float, Any]:
             times.append(time.perf_counter() - began)
             if time.perf_counter() > deadline:
                 return median(times), result
+
+
+@contextmanager
+def time_inside(owner: type, name: str) -> Iterator[list[float]]:
+    """Collects the seconds of each call of a method meanwhile."""
+    method, times = getattr(owner, name), []
+
+    def clocked(*arguments: Any) -> Any:
+        began = time.perf_counter()
+        result = method(*arguments)
+        times.append(time.perf_counter() - began)
+        return result
+
+    with patch.object(owner, name, clocked):
+        yield times
 
 
 def wanted(name: str) -> bool:

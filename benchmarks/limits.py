@@ -54,7 +54,8 @@ def extragradient(kernel: Any) -> Products:
 
 def admm2(**more: Any) -> Any:
     data = draw("fang-dantzig", scheme=3)
-    return solve_many(Dantzig(data.X, data.y, data.penalties["delta"]), "admm2", rho=0.1, **more)
+    problem = Dantzig(data.X, data.y, data.penalties["delta"])
+    return solve_many(problem, "admm2", rho=0.1, stop="residual", **more)
 
 
 def kernels() -> Iterator[tuple[str, Callable[..., Any], int, Callable[[Any], Products]]]:

@@ -1,6 +1,6 @@
 """The tuned path on one core: against NumPy loops, the machine's limits and PyProximal.
 
-Usage: python benchmarks/speed.py [sweeps | limits | tracing | pyproximal | larger | WORD ...]
+Usage: python benchmarks/speed.py [sweeps | limits | tracing | confirming | pyproximal | larger]
 Any other word chooses rows of the first table.
 """
 
@@ -13,10 +13,11 @@ from statistics import median
 
 import cases
 import numpy as np
-from harness import draw, duration, header, row, timed, wanted
+from harness import draw, duration, header, row, time_inside, timed, wanted
 from limits import limits
 
 from admmsweep.solvers import Dantzig, FusedLogistic, Lasso, Problem, solve
+from admmsweep.solvers.engine.confirmation import Confirmation
 
 TRACED = (
     "dantzig scheme 1",
@@ -69,6 +70,23 @@ def tracing() -> None:
             row(name, duration(median(times["none"])), f"{cost:+.0%}")
 
 
+def confirming() -> None:
+    """The time in the confirming test, as a share of the rest of the same call.
+
+    The difference of two calls would be lost in the machine's noise.
+    """
+    header("sweep", "no rule named", "cost of confirming", "iterations against the printed rule's")
+    for name, _, make in cases.cases():
+        ours = make()[0]
+        ours(max_iter=2)
+        printed = sum(result.iterations for result in ours())
+        with time_inside(Confirmation, "met") as inside:
+            total, results = timed(partial(ours, stop=None), 0)
+        cost = sum(inside) / (total - sum(inside))
+        ratio = sum(result.iterations for result in results) / printed
+        row(name, duration(total), f"{cost:.1%}", f"{ratio:.2f}×")
+
+
 def pyproximal() -> None:
     """Its LinearizedADMM is `l-gadmm` at α = 1, with tau = 1/ρ and mu = 1/τ."""
     import pylops
@@ -116,6 +134,6 @@ def larger() -> None:
 
 if __name__ == "__main__":
     sweeps()
-    for part in (limits, tracing, pyproximal, larger):
+    for part in (limits, tracing, confirming, pyproximal, larger):
         if wanted(part.__name__):
             part()

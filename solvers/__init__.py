@@ -2,6 +2,7 @@
 
 from .api import solve, solve_many
 from .arrays import InputError
+from .checking import MethodCheck, check_method
 from .engine.method import Method
 from .engine.observers import OPTIONAL_TRACES
 from .models.dantzig import LPD, Dantzig
@@ -38,6 +39,7 @@ __all__ = [
     "LeastSquares",
     "Logistic",
     "Method",
+    "MethodCheck",
     "Nuclear",
     "Parameter",
     "Point",
@@ -54,6 +56,7 @@ __all__ = [
     "TwoBlock",
     "Unsupported",
     "Zero",
+    "check_method",
     "solve",
     "solve_many",
     "solve_path",

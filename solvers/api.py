@@ -87,7 +87,9 @@ def solve(problem: Problem, method: str | type[Method] = "auto", **options: Any)
         tol: the tolerance of the stopping rule: 1e-4, or 1e-8 for "auto". 0 runs to `max_iter`.
         max_iter: the most iterations; 100,000.
         time_limit: the most seconds of iterating.
-        stop: the stopping rule, if not the model's own: "residual" or "subgradient".
+        stop: "gap" holds every method to the certified optimum. "residual" and "subgradient" are
+            the printed rules, followed exactly. Unset, the model's own rule is confirmed by an
+            error that is free of units.
         target_objective, target_from: also stop at this objective, or at that of a run such as
             "ista:100".
         start: an earlier `Result`, coefficients with shape (features,), or a `Point`.

@@ -6,19 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import InputError, as_vector
+from .arrays import InputError, Scalars, as_vector
+from .engine.inspection import as_seen_by
 from .engine.loop import Loop
 from .engine.method import Method, attribute
 from .engine.observers import OPTIONAL_TRACES, observe
 from .engine.recording import TRACE_MODES, Recording
 from .engine.stopping import Settings
+from .engine.units import units_for
 from .parameters import Parameter, nearest, resolve
+from .parts.factorisations import Account, charged_to, factorise
 from .parts.split import Point, Split
-from .problem import Problem
+from .problem import Problem, Unsupported
 from .registry import find_method
 from .result import Result
 
 LARGEST_BATCH = 64
+STEPS = ("rho", "step", "sigma", "tau")
+"""The parameters that have units."""
 Start = Result | Point | Sequence[float] | np.ndarray[Any, Any] | None
 
 
@@ -58,19 +63,37 @@ def check_recording(trace: Any, traces: Any, milestones: Any) -> Recording:
 
 def check_fit(problem: Problem, method: type[Method], settings: Settings) -> None:
     """Raise `Unsupported` unless the method, with these settings, can solve the problem."""
-    if method.iterative:
-        split = method.choose_split(problem, settings)
-        if settings["stop"] == "subgradient":
-            x, y = np.zeros((1, split.A.shape[1])), np.zeros((1, split.B.shape[1]))
-            problem.subgradient_distances(split.read(x, y))
+    if not method.iterative:
+        return
+    split = method.choose_split(as_seen_by(method, problem, settings), settings)
+    if settings["stop"] == "subgradient":
+        x, y = np.zeros((1, split.A.shape[1])), np.zeros((1, split.B.shape[1]))
+        problem.subgradient_distances(split.read(x, y))
+    if settings["stop"] == "gap" and type(problem).certify is Problem.certify:
+        raise Unsupported(
+            f'stop = "gap" needs a certified optimum, and {problem.name} has no route to one. '
+            "Leave stop unset: the run is then confirmed by the optimality conditions"
+        )
+
+
+def is_confirmed(settings: Settings, recording: Recording) -> bool:
+    """Whether a run stops, or meets its milestones, by the confirmed default rule."""
+    return settings.get("stop", "") is None and bool(settings["tol"] or recording.milestones)
+
+
+def _may_rescale(settings: Settings, recording: Recording) -> bool:
+    """Only a run that asks for an answer, and leaves everything with a unit to the method."""
+    for_an_answer = is_confirmed(settings, recording) or settings["stop"] == "gap"
+    return for_an_answer and all(settings.get(name) is None for name in STEPS)
 
 
 def batch_key(method: type[Method], settings: Settings, recording: Recording) -> Hashable | None:
     """Equal for runs of one method that may share a batch; None for a run that is not batched."""
-    if not method.lockstep or recording.traces:
+    if not method.iterative or not method.lockstep or recording.traces:
         return None
     shared = [name for name, parameter in method.declared().items() if not parameter.numeric]
-    return tuple(settings[name] for name in (*shared, *method.batched_by, "stop", "tuned"))
+    values = [settings[name] for name in (*shared, *method.batched_by, "stop", "tuned")]
+    return (*values, _may_rescale(settings, recording))
 
 
 def batches(
@@ -101,21 +124,75 @@ def run_batch(
     if not method.iterative:
         yield 0, method.solve(problem, runs[0], recording, start, heartbeat)
         return
+    problem = as_seen_by(method, problem, runs[0])
     split = method.choose_split(problem, runs[0])
     runs = [_with_target(problem, run) for run in runs]
-    starts = [_first_point(problem, split, run, start) for run in runs]
+    starts = Point(*map(np.array, zip(*(_first_point(problem, split, r, start) for r in runs))))
+    saddle = None if reference is None else _as_point(problem, split, reference)
+    units = None
+    if _may_rescale(runs[0], recording):
+        units = units_for(method, problem, split)
+    if units is None:
+        yield from _iterate(problem, method, runs, recording, starts, saddle, heartbeat)
+        return
+    results = _iterate(
+        as_seen_by(method, units.problem, runs[0]),
+        method,
+        [units.settings(run) for run in runs],
+        recording,
+        units.point(starts),
+        None if saddle is None else units.point(saddle),
+        heartbeat,
+        units.solution_factors,
+    )
+    for row, result in results:
+        yield row, units.restore(result, runs[row])
+
+
+def _iterate(
+    problem: Problem,
+    method: type[Method],
+    runs: Sequence[Settings],
+    recording: Recording,
+    starts: Point,
+    saddle: Point | None,
+    heartbeat: Callable[[], None],
+    solution_factors: Scalars = 1.0,
+) -> Iterator[tuple[int, Result]]:
+    if runs[0]["stop"] == "gap":
+        tolerances = [*(run["tol"] for run in runs), *recording.milestones]
+        _require_optimum(problem, min(filter(None, tolerances), default=np.inf))
     kernel = None
     if runs[0]["tuned"] and not recording.traces:
         kernel = method.kernel(problem, runs[0])
-    stepper = (kernel or method)(problem, runs, Point(*map(np.array, zip(*starts))))
+    account = Account()
+    with charged_to(account):
+        if kernel:  # its set-up may compile, so only its factorisations are timed
+            stepper = kernel(problem, runs, starts)
+        else:
+            stepper = factorise(lambda: method(problem, runs, starts)).use()
     notes = [[*method.cautions(run), *stepper.data_cautions(row)] for row, run in enumerate(runs)]
     runs = [_with_defaults(stepper, row, run) for row, run in enumerate(runs)]
     observer = observe(
-        stepper, recording.traces, lambda: _saddle_point(problem, method, runs[0], reference)
+        stepper,
+        recording.traces,
+        lambda: saddle or _saddle_point(problem, method, runs[0]),
+        solution_factors,
     )
-    for row, result in Loop(stepper, runs, recording, observer, heartbeat):
+    for row, result in Loop(stepper, runs, recording, observer, heartbeat, account):
         result.cautions = [f"{method.name}: {note}, so it may not converge" for note in notes[row]]
         yield row, result
+
+
+def _require_optimum(problem: Problem, tol: float) -> None:
+    optimum = problem.optimal_value()
+    if optimum is None:
+        raise InputError(f'stop = "gap" needs an optimum, and this {problem.name} is infeasible')
+    if not optimum.error <= tol:
+        raise InputError(
+            f'stop = "gap" cannot judge tol = {tol:g}: the optimum of this {problem.name} could '
+            f"be certified only to {optimum.error:.1g}"
+        )
 
 
 def _with_defaults(stepper: Method, row: int, run: Settings) -> Settings:
@@ -182,11 +259,9 @@ def _first_point(problem: Problem, split: Split, run: Settings, start: Start) ->
     return point._replace(gamma=np.full(len(split.b), run["gamma0"]))
 
 
-def _saddle_point(problem: Problem, method: type[Method], run: Settings, given: Start) -> Point:
-    """The given solution, or else the certified optimum taken to the method's fixed point."""
+def _saddle_point(problem: Problem, method: type[Method], run: Settings) -> Point:
+    """The certified optimum, taken to the method's fixed point."""
     split = method.choose_split(problem, run)
-    if given is not None:
-        return _as_point(problem, split, given)
     kept = {
         name: run[name] for name, parameter in method.declared().items() if not parameter.numeric
     }

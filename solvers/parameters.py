@@ -134,7 +134,10 @@ CONTROLS = {
     "max_iter": Parameter(100_000, "most iterations", int, least=1, below=2**53),
     "time_limit": Parameter(None, "most seconds", above=0),
     "stop": Parameter(
-        None, "the rule, if not the model's", str, choices=("residual", "subgradient")
+        None,
+        "a rule to follow exactly; by default the model's, confirmed",
+        str,
+        choices=("residual", "subgradient", "gap"),
     ),
     "target_objective": Parameter(None, "stop at this objective"),
     "target_from": Parameter(None, 'stop at the objective of a run such as "ista:100"', str),

@@ -2,18 +2,28 @@
 
 import copy
 from collections.abc import Callable, Hashable
-from typing import Annotated, Any, ClassVar, Self, TypeVar
+from typing import Annotated, Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 from annotated_types import Ge
 
 from .arrays import Array, InputError, as_vector, as_weight
 from .certified.budget import Budget
+from .certified.gaps import OBJECTIVE_FLOOR, relative
+from .parts.factorisations import factorise
 from .parts.split import Form, Split
 from .result import Optimum
 
 Weight = Annotated[float, Ge(0)]
 T = TypeVar("T")
+FINEST_PROOF = 1e-13
+
+
+class OptimalValue(NamedTuple):
+    """The least value of an objective, and the relative error that was proved for it."""
+
+    value: float
+    error: float
 
 
 class Unsupported(InputError):
@@ -80,6 +90,16 @@ class Problem:
     n_features: int
     classes: Array | None = None
 
+    def __init_subclass__(cls) -> None:
+        """A user's subclass that changes the problem does not inherit proofs about the old one."""
+        own = vars(cls)
+        changed = any(name in own for name in ("objectives", "violations", "regulariser"))
+        if changed and not cls.__module__.startswith("admmsweep.solvers."):
+            if "optimality_errors" not in own:
+                cls.optimality_errors = Problem.optimality_errors  # type: ignore[method-assign]
+            if "certify" not in own and "atoms" not in own:
+                cls.certify = Problem.certify  # type: ignore[method-assign]
+
     def make_split(self, form: Form) -> Split | None:
         """Write the problem in two blocks. Subclasses define this; callers use `split`.
 
@@ -127,6 +147,58 @@ class Problem:
         """
         raise Unsupported(f'{self.name} has no subgradient rule; use stop = "residual"')
 
+    def relative_violations(self, solutions: Array) -> Array:
+        """`violations` over the size of the constrained quantity or of its bound.
+
+        Args:
+            solutions: shape (runs, variables).
+
+        Returns:
+            Shape (runs,). A model that states no size gives its `violations` as they are.
+        """
+        return self.violations(solutions)
+
+    def objective_scale(self) -> float:
+        """A size of the objective that follows the data's units; by default its value at zero."""
+        return abs(float(self.objectives(zero_start(self).solution[None])[0]))
+
+    def relative_gaps(self, objectives: Array, optimum: float) -> Array:
+        """How far some values of the objective lie above the optimum, relative to its size.
+
+        Args:
+            objectives: of any shape.
+            optimum: the optimal value. Below 10⁻⁸ of `objective_scale`, its size counts as that.
+
+        Returns:
+            The shape of `objectives`; negative below the optimum.
+
+        Example:
+            >>> import numpy as np
+            >>> from admmsweep.solvers import Lasso
+            >>> Lasso(np.eye(2), [3.0, 0.5]).relative_gaps(np.array([2.5, 3.0]), optimum=2.0)
+            array([0.25, 0.5 ])
+        """
+        return relative(objectives - optimum, max(abs(optimum), self.objective_floor()))
+
+    def objective_floor(self) -> float:
+        """The least size by which a gap is divided."""
+        return self.remember("objective floor", lambda: OBJECTIVE_FLOOR * self.objective_scale())
+
+    def optimality_errors(self, solutions: Array, multipliers: Array) -> Array | None:
+        """The relative duality gap or violation of some iterates, whichever is larger.
+
+        This is what confirms `converged`, so it must not depend on the data's units.
+
+        Args:
+            solutions: shape (runs, variables).
+            multipliers: each run's γ, in whichever split it works on.
+
+        Returns:
+            Shape (runs,). None if the model has no dual; the optimality conditions of its split
+            are then used.
+        """
+        return None
+
     def certify(self, budget: Budget, start: Optimum) -> Optimum | None:
         """The optimum by the model's own certified route, if it has one.
 
@@ -158,6 +230,27 @@ class Problem:
                 return self.certify(Budget(), zero_start(self))
 
         return self.remember("certified", from_zero)
+
+    def optimal_value(self) -> "OptimalValue | None":
+        """The optimum's value by the model's certified route, as closely as it can be proved.
+
+        Returns:
+            The value with its proved relative error; None if the model has no such route or
+            the problem is infeasible.
+        """
+
+        def refined() -> OptimalValue | None:
+            found = self.certified()
+            if found is None or found.infeasible:
+                return None
+            if FINEST_PROOF < found.optimality <= Budget().tol:
+                with np.errstate(all="ignore"):
+                    finer = self.certify(Budget(FINEST_PROOF, max_iter=100), found)
+                if finer is not None and finer.optimality < found.optimality:
+                    found = finer
+            return OptimalValue(float(self.objectives(found.solution[None])[0]), found.optimality)
+
+        return self.remember("optimal value", refined)
 
     def infeasibility(self) -> Array | None:
         """A vector that proves that no point is feasible, if that is so.
@@ -242,6 +335,32 @@ class Problem:
             memory[key] = make()
         return memory[key]
 
+    def factorised(self, key: Hashable, make: Callable[[], T]) -> T:
+        """`remember`, for work that counts in the `setup_seconds` of every run that uses it.
+
+        Args:
+            key: the name under which the value is cached.
+            make: computes the value; called without arguments, the first time only.
+
+        Returns:
+            The cached value.
+        """
+        return self.remember(key, lambda: factorise(make)).use()
+
+    def with_split(self, form: Form, split: Split) -> Self:
+        """The same problem, which offers another split under the name of this form.
+
+        Args:
+            form: the form that methods will ask for.
+            split: what they are given.
+
+        Returns:
+            A shallow copy; this problem is unchanged.
+        """
+        other = copy.copy(self)
+        other.__dict__["_memory"] = self.__dict__.get("_memory", {}) | {form: split}
+        return other
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name != "_memory"}
 
@@ -255,7 +374,7 @@ class Problem:
             The split, or None if the problem has no such form.
         """
         split = self.remember(form, lambda: self.make_split(form))
-        if split is not None:
+        if split is not None and not split.form:
             split.form = form
         return split
 
@@ -351,3 +470,12 @@ def zero_start(problem: Problem) -> Optimum:
 def example_data() -> tuple[Array, Array]:
     """A 4 × 3 design, and a response that also serves as labels."""
     return np.vander([-1.0, 0.0, 1.0, 2.0], 3), np.array([0.0, 1.0, 0.0, 1.0])
+
+
+def errors_against_optimum(problem: Problem, solutions: Array) -> Array:
+    """What `stop = "gap"` compares with `tol`: the relative gap or violation, if larger."""
+    optimum = problem.optimal_value()
+    if optimum is None:
+        return np.full(len(solutions), np.inf)
+    gaps = np.abs(problem.relative_gaps(problem.objectives(solutions), optimum.value))
+    return np.maximum(gaps, problem.relative_violations(solutions))

@@ -67,6 +67,11 @@ class Result:
         form: the split that `state` belongs to.
         optimality: from `auto`, the relative duality gap or KKT residual on the full problem.
         certificate: from `auto`, the proof of infeasibility or the constraints' multipliers.
+        setup_seconds: the time of the factorisations that the run used, and of its method's
+            `setup`. It is the whole time, even if other runs shared them, and not in `seconds`.
+        compiled: whether compiled code made the iterates.
+        rescaled: whether the method worked in other units, because its steps were left unset.
+            Those in `parameters` are then in its units; everything else is in yours.
 
     Example:
         >>> import numpy as np
@@ -94,6 +99,9 @@ class Result:
     form: str = field(default="", repr=False)
     optimality: float | None = None
     certificate: Array | None = field(default=None, repr=False)
+    setup_seconds: float = field(default=0.0, repr=False)
+    compiled: bool = field(default=False, repr=False)
+    rescaled: bool = field(default=False, repr=False)
 
 
 class Optimum(NamedTuple):

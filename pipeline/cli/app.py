@@ -11,7 +11,7 @@ import sys
 import typer
 
 from ..errors import ClusterError, StoreError, SweepError
-from . import fit, listing, results, running, stores
+from . import checking, fit, listing, results, running, stores
 
 INTERRUPTED = 130
 """The exit status that typer gives to a `KeyboardInterrupt`."""
@@ -33,6 +33,7 @@ app.command("report")(results.report)
 app.command("reproduce")(running.reproduce)
 app.command("merge")(stores.merge)
 app.command("fit")(fit.fit)
+app.command("check")(checking.check)
 app.command("list")(listing.list_)
 
 

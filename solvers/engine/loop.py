@@ -6,9 +6,12 @@ from time import perf_counter
 import numpy as np
 
 from ..arrays import Array
+from ..parts.factorisations import Account, charged_to
 from ..parts.split import Point
 from ..result import Result, Status, Trace
-from .method import Method
+from .confirmation import SLACK, Confirmation, optimality_errors
+from .inspection import mark_shared_arrays
+from .method import Method, is_built_in
 from .observers import Observer
 from .recording import Recorder, Recording
 from .stopping import ERROR, MEASURES, Limits, Settings, limits_of, setting_of_each
@@ -28,6 +31,7 @@ class Loop:
         recording: Recording,
         observer: Observer | None = None,
         heartbeat: Callable[[], None] = lambda: None,
+        account: Account | None = None,
     ) -> None:
         self.method = method
         self.runs = runs
@@ -35,13 +39,21 @@ class Loop:
         self.recorder = Recorder(recording.trace)
         self.observer = observer
         self.heartbeat = heartbeat
+        self.account = account or Account()
         self.alive = np.arange(len(runs))
         self.iteration = 0
         self.seconds = np.zeros(len(runs))
-        self.met_at = np.zeros((len(runs), len(self.milestones)), dtype=int)
         self.max_iter = setting_of_each(runs, "max_iter", np.inf)
         self.time_limit = setting_of_each(runs, "time_limit", np.inf)
         self.limits = limits_of(runs, method.problem.constrained)
+        # For each run, its milestones and then its own tolerance.
+        self.tolerances = np.array([[*self.milestones, run["tol"]] for run in runs], float)
+        self.met_at = np.zeros(self.tolerances.shape, dtype=int)
+        self.confirmation = None
+        if runs[0]["stop"] is None and self.tolerances.any():
+            self.confirmation = Confirmation(self.tolerances)
+        self.first = method.point()
+        self._set_limits()
 
     def __iter__(self) -> Iterator[tuple[int, Result]]:
         # An empty block compiles a kernel before the clock starts.
@@ -65,33 +77,68 @@ class Loop:
             self.max_iter[self.alive].min(),
             self.recorder.block_end(self.iteration),
         )
+        if self.confirmation:
+            last = min(last, self.confirmation.block_end(self.iteration, self.alive))
         measures = np.empty((int(last) - self.iteration, MEASURES, len(self.alive)))
-        every = self.recorder.is_dense(self.iteration) or bool(self.milestones)
-        began = perf_counter()
-        done = self.method.advance(measures, self.limits, every)
-        seconds = perf_counter() - began
+        began = perf_counter() - self.account.spent
+        with charged_to(self.account):
+            done = self.method.advance(
+                measures, self.limits, self.recorder.is_dense(self.iteration)
+            )
+        seconds = perf_counter() - self.account.spent - began
         self.seconds[self.alive] += seconds / len(self.alive)
         measures = measures[:done]
-        self._note_milestones(measures[:, ERROR])
         if self.iteration == 0:
             self.limits.calibrate(measures[0])
+            if self.confirmation:
+                self.first = self.method.points(self.alive)
         self.iteration += done
         optional = self.observer(self.method) if self.observer else {}
         if self.recorder.wants(self.iteration):
             self.recorder.add(self.alive, self.iteration, measures, optional)
         return measures, seconds
 
-    def _note_milestones(self, errors: Array) -> None:
-        for column, tolerance in enumerate(self.milestones):
-            below = errors < tolerance
-            new = below.any(axis=0) & (self.met_at[self.alive, column] == 0)
-            self.met_at[self.alive[new], column] = self.iteration + 1 + below.argmax(axis=0)[new]
+    def _unmet(self) -> Array:
+        return (self.met_at[self.alive] == 0) & (self.tolerances[self.alive] > 0)
+
+    def _set_limits(self) -> None:
+        """Have the next block end as soon as a run passes the loosest tolerance that is open."""
+        waiting = self._unmet()
+        if self.confirmation:
+            waiting &= ~self.confirmation.refused[self.alive]
+        self.limits.tol[:] = (self.tolerances[self.alive] * waiting).max(axis=1)
+
+    def _optimality_errors(self, rows: Array) -> Array:
+        first = Point(*(block[self.alive[rows]] for block in self.first))
+        rho = np.broadcast_to(self.method.rho, (len(self.alive), 1))[rows]
+        return optimality_errors(self.method, self.method.points(rows), first, rho)
+
+    def _converged(self, last: Array) -> Array:
+        """Note the tolerances that the last iteration meets, and say which runs it ends."""
+        unmet, on_target = self._unmet(), self.limits.on_target(last)
+        if self.confirmation:
+            met = self.confirmation.met(
+                self.iteration, self.alive, last, unmet, self._optimality_errors
+            )
+            if self.method.problem.constrained and on_target.any():
+                on_target &= self._nearly_feasible()
+        else:
+            met = unmet & (last[ERROR][:, None] < self.tolerances[self.alive])
+        self.met_at[self.alive] += self.iteration * met
+        self._set_limits()
+        return met[:, -1] | on_target
+
+    def _nearly_feasible(self) -> Array:
+        """Whether each run is feasible in any units, as far as its tolerance asks."""
+        point = self.method.points(np.arange(len(self.alive)))
+        solutions = self.method.split.read(point.x, point.y)
+        return self.method.problem.relative_violations(solutions) < SLACK * self.limits.target_tol
 
     def _finish(self, last: Array) -> Iterator[tuple[int, Result]]:
         """Yield the runs that have ended, and drop them from the batch."""
         endings = {
             Status.DIVERGED: self.limits.diverged(last),
-            Status.CONVERGED: self.limits.converged(last),
+            Status.CONVERGED: self._converged(last),
             Status.MAX_ITER: self.iteration >= self.max_iter[self.alive],
             Status.TIME_LIMIT: self.seconds[self.alive] >= self.time_limit[self.alive],
         }
@@ -109,6 +156,8 @@ class Loop:
         self.alive = self.alive[~ended]
         if len(self.alive):
             self.limits = Limits(*(limit[~ended] for limit in self.limits))
+            if len(ended) == len(self.runs) and not is_built_in(type(self.method)):
+                mark_shared_arrays(self.method, self.runs)
             self.method.keep(~ended)
 
     def _result(self, run: int, status: Status, state: Point, trace: Trace) -> Result:
@@ -132,4 +181,6 @@ class Loop:
             trace=trace,
             state=state,
             form=self.method.split.form,
+            setup_seconds=self.account.seconds,
+            compiled=getattr(type(self.method), "is_kernel", False),
         )

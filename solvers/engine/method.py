@@ -9,8 +9,9 @@ from ..arrays import Array, Scalars, norms
 from ..parameters import CONTROLS, Parameter, declare
 from ..parts.operators import products
 from ..parts.split import Form, Point, Split
-from ..problem import Problem, Unsupported
+from ..problem import Problem, Unsupported, errors_against_optimum
 from ..result import Result
+from .attributes import SHARED, Path, has_rows, map_attributes
 from .stopping import DUAL, ERROR, OBJECTIVE, PRIMAL, PRIMAL_ERROR, Limits, Settings
 
 
@@ -55,7 +56,7 @@ class Method:
     """Names with their defaults, or with a `Parameter` that also states a range."""
     controls: ClassVar[Mapping[str, Parameter]] = CONTROLS
     lockstep: ClassVar[bool] = False
-    """Whether runs may share a batch. Every array attribute must then have a row for each run."""
+    """Whether runs may share a batch: set it if `step` treats the rows alike."""
 
     batched_by: ClassVar[tuple[str, ...]] = ()
     """Numeric parameters that the runs of a batch must share."""
@@ -67,7 +68,8 @@ class Method:
     Ax: Array | None = None
     """A(x), if the step has it at hand."""
     inertia: tuple[Scalars, Scalars] = (0.0, 0.0)
-    """Bounds on the proximal terms of the two steps, which the dual residual includes."""
+    """For each block, the τ of a proximal term τ/2‖x⁺ − x‖² in its step, such as a linearized
+    step has. The residual rule adds τ‖x⁺ − x‖ to the dual residual."""
 
     def __init__(self, problem: Problem, runs: Sequence[Settings], start: Point) -> None:
         """`runs` holds each run's checked settings, and `start` a row for each."""
@@ -93,7 +95,7 @@ class Method:
         A user's subclass is named after itself, and is not batched unless it says otherwise.
         """
         cls.kernel = vars(cls).get("kernel", vars(Method)["kernel"])  # type: ignore[method-assign]
-        if not cls.__module__.startswith("admmsweep.solvers."):
+        if not is_built_in(cls):
             cls.name = vars(cls).get("name", cls.__name__)
             cls.lockstep = vars(cls).get("lockstep", False)
             for name in cls.parameters:
@@ -172,11 +174,12 @@ class Method:
 
     def keep(self, rows: Array) -> None:
         """Keep the runs that this mask selects, and drop those that have finished."""
-        for name, value in vars(self).items():
-            if isinstance(value, np.ndarray):
-                setattr(self, name, value[rows])
-        first, second = (weight[rows] if np.ndim(weight) else weight for weight in self.inertia)  # type: ignore[index]
-        self.inertia = (first, second)
+        shared = vars(self).get(SHARED, ())
+
+        def kept(path: Path, value: Any) -> Any:
+            return value[rows] if has_rows(value, len(rows)) and path not in shared else value
+
+        vars(self).update(map_attributes(self, kept))
 
     def advance(self, measures: Array, limits: Limits, every: bool) -> int:
         """Iterate until `measures` is full or a limit is met, and say how many steps that took.
@@ -188,7 +191,7 @@ class Method:
         targeted = bool(np.isfinite(limits.target).any())
         for done, row in enumerate(measures, start=1):
             old, rho, before = self.point(), self.rho, products.count
-            if not self.lockstep:  # a plug-in may update in place
+            if not is_built_in(type(self)):  # a user's step may update in place
                 old, rho = Point(*(block.copy() for block in old)), rho.copy()
             self.step()
             self.matvecs += products.count - before
@@ -197,6 +200,8 @@ class Method:
             if full or targeted:
                 row[OBJECTIVE] = self.problem.objectives(self.split.read(self.x, self.y))
             self.measure(row, old, rho, np.inf if full else limits.tol)
+            if self.stop == "gap":
+                row[ERROR] = errors_against_optimum(self.problem, self.split.read(self.x, self.y))
             if (limits.converged(row) | limits.diverged(row)).any():
                 return done
         return len(measures)
@@ -233,6 +238,11 @@ class Method:
             residual += norms(x_inertia * (self.x - old.x))
             residual += norms(y_inertia * (self.y - old.y))
         return residual
+
+
+def is_built_in(method: type) -> bool:
+    """Whether a class is ours, and not a user's."""
+    return method.__module__.startswith("admmsweep.solvers.")
 
 
 def attribute(parameter: str) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, norms
+from ..arrays import Array, Scalars, norms
 from ..parts.split import Point
 from ..problem import Unsupported
 from .method import Method
@@ -38,13 +38,18 @@ def check_traces(method: type[Method], names: Sequence[str]) -> None:
             raise Unsupported(f"{method.name} does not define the trace {name!r}")
 
 
-def observe(method: Method, names: Sequence[str], optimum: Callable[[], Point]) -> Observer | None:
-    """The observer of these traces, if any. `optimum` is called only if one of them needs it."""
+def observe(
+    method: Method, names: Sequence[str], optimum: Callable[[], Point], units: Scalars
+) -> Observer | None:
+    """The observer of these traces, if any. `optimum` is called only if one of them needs it.
+
+    `units` turns a solution into the user's units.
+    """
     check_traces(type(method), names)
     if not names:
         return None
     needs_optimum = set(names) - {"penalty", "h_step"}
-    return _TheoryObserver(method, names, optimum() if needs_optimum else None)
+    return _TheoryObserver(method, names, optimum() if needs_optimum else None, units)
 
 
 def _minus(left: Point, right: Point) -> Point:
@@ -54,7 +59,10 @@ def _minus(left: Point, right: Point) -> Point:
 class _TheoryObserver:
     """Follows one run. A method takes part by defining the hooks named in `_HOOKS`."""
 
-    def __init__(self, method: Any, names: Sequence[str], optimum: Point | None) -> None:
+    def __init__(
+        self, method: Any, names: Sequence[str], optimum: Point | None, units: Scalars
+    ) -> None:
+        self.units = units
         self.names, self.count = names, 0
         self.first = self.previous = Point(*map(np.copy, method.point()))
         self.best = Point(*(block[None] for block in optimum)) if optimum else self.first
@@ -85,7 +93,7 @@ class _TheoryObserver:
             case "h_step":
                 return method.energy(_minus(now, self.previous))
             case "distance":
-                return norms(split.read(now.x, now.y) - split.read(best.x, best.y))
+                return norms(self.units * (split.read(now.x, now.y) - split.read(best.x, best.y)))
             case "h_distance":
                 return np.sqrt(np.abs(method.energy(_minus(now, best))))
             case "h_step_bound":

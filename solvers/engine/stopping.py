@@ -30,9 +30,12 @@ class Limits(NamedTuple):
 
     def converged(self, measures: Array) -> Array:
         """Which runs meet their tolerance or their target. `measures` is (MEASURES, runs)."""
+        return (measures[ERROR] < self.tol) | self.on_target(measures)
+
+    def on_target(self, measures: Array) -> Array:
+        """Which runs have reached their target objective."""
         feasible = measures[PRIMAL_ERROR] < self.target_tol
-        on_target = (measures[OBJECTIVE] <= self.target) & feasible
-        return (measures[ERROR] < self.tol) | on_target
+        return (measures[OBJECTIVE] <= self.target) & feasible
 
     def diverged(self, measures: Array) -> Array:
         """Which runs have a primal residual that is huge or not a number."""

@@ -20,6 +20,7 @@ FULL, BLOCK, IMAGE, MULTIPLIER = range(4)
 class Kernel(Method):
     """Mixed in ahead of a plain method, whose steps it replaces by one compiled loop."""
 
+    is_kernel = True
     products: int
     """What one plain step would count."""
 
@@ -33,7 +34,9 @@ class Kernel(Method):
     ) -> type[Method] | None:
         """The method with this kernel mixed in, if it fits the problem."""
         stop = settings["stop"] or problem.default_stop
-        if cls.fits(method, method.choose_split(problem, settings), stop, settings):
+        if stop != "gap" and cls.fits(
+            method, method.choose_split(problem, settings), stop, settings
+        ):
             return _combine(cls, method)
         return None
 

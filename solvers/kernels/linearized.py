@@ -94,7 +94,7 @@ class LinearizedKernel(Kernel):
             self.stop == "subgradient",
         )  # fmt: skip
         # Cached columns are not shared between batches, so that each is timed with its own work.
-        forward, backward = self.problem.remember(("packed", split.form), lambda: _chains(split))
+        forward, backward = self.problem.factorised(("packed", split.form), lambda: _chains(split))
         self.maps = (cached_map(forward, 3 if loss else 2), cached_map(backward, 1, wait=2))
         self.steps = np.hstack([self.rho, self.alpha, self.tau])
         self.products = 4 if loss or isinstance(split.A, Gram) else 2

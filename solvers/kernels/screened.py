@@ -41,7 +41,7 @@ class ScreenedKernel(LinearizedKernel):
     def setup(self) -> None:
         super().setup()
         self.F: Any = self.split.A.factor  # type: ignore[attr-defined]
-        self.gains = self.problem.remember("gains", lambda: find_gains(self.F))
+        self.gains = self.problem.factorised("gains", lambda: find_gains(self.F))
         self.screened: tuple[Screen, Rows, Margins] | None = None
         self.count = self.entered = 0
         self.review = self.patience = TRY_EVERY

@@ -15,6 +15,7 @@ from ..arrays import Array
 from ..engine.method import Method
 from ..engine.stopping import ERROR, OBJECTIVE, Limits, Settings
 from ..jit import inner, jit
+from ..parts.factorisations import factorise
 from ..parts.functions import L1, LeastSquares
 from ..parts.operators import is_dense
 from ..parts.split import Point, Split
@@ -68,8 +69,8 @@ class SpectralKernel(Kernel):
         super().setup()
         (penalty, loss), rows = _parts(self.split), len(self.x)
         fixed = rows == 1 and not hasattr(self, "kappa")
-        found = unrotated(loss, self.rho[0, 0]) if fixed else None
-        self.basis = basis = found or self.problem.remember("basis", lambda: rotated(loss))
+        found = factorise(lambda: unrotated(loss, self.rho[0, 0])).use() if fixed else None
+        self.basis = basis = found or self.problem.factorised("basis", lambda: rotated(loss))
         self.data = Data(
             loss is self.split.f1, self.stop == "subgradient", floors(self.split.rule),
             float(basis.values.max()) or 1.0,

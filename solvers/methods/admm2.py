@@ -23,8 +23,9 @@ class ADMM2(GADMM):
 
     from the last x and u. Its tolerance is 100, 10 or 1 times `inner_tol`, as the larger outer
     error is above 50 times `tol`, above 10 times, or neither. On badly scaled data the inner
-    error alone can hold the outer one above those marks for ever. So at a `tol` below the
-    paper's, and only there, `inner_tol` falls tenfold when half a run has brought no progress.
+    error alone can hold the outer one above those marks for ever. So `inner_tol` falls tenfold
+    when half a run has brought no progress, but only at a `tol` below the paper's, or if neither ρ
+    nor a printed rule is named.
 
     Args:
         rho: the penalty; by default from the data's scale.
@@ -42,6 +43,7 @@ class ADMM2(GADMM):
     needs = LinearizedGADMM.needs
     parameters = {"rho": RHO, "inner_tol": Parameter(None, "by default `tol`", above=0)}
     lockstep = False
+    needs_unit_scale = True  # the inner penalty is 1
     step_bound = ergodic_bound = None  # type: ignore[assignment]
     inner_tol: Array
 
@@ -60,7 +62,8 @@ class ADMM2(GADMM):
         tol = self.settings["tol"] or 1e-8
         self.inner_tol = fill(self.inner_tol, tol)
         self.u = np.zeros_like(self.x)
-        patience = LEAST_PATIENCE if tol < LEAST_PAPER_TOL else np.inf
+        chosen = self.settings["rho"] is not None or self.settings["stop"] not in (None, "gap")
+        patience = np.inf if chosen and tol >= LEAST_PAPER_TOL else LEAST_PATIENCE
         self.control = new_control(tol, patience, self.inner_tol.item())
         self.system, self.weight, loss = self.split.A, self.rho, self.split.loss
         if loss:

@@ -23,6 +23,7 @@ class GradientADM(Method):
     needs = "a smooth f₂ and a proximal map of f₁"
     form = "smooth"
     lockstep = True
+    needs_unit_scale = True  # one number is both the gradient step and the penalty
     Ax: Array
 
     @classmethod

@@ -4,11 +4,20 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from ..arrays import Array, as_classes, as_vector, norms
+from ..arrays import Array, as_classes, as_vector, dots, norms
 from ..certified.boxed import solve_boxed
 from ..certified.budget import Budget
+from ..certified.gaps import BOUND_FLOOR, VIOLATION_WEIGHT, relative, relative_duality_gaps
 from ..parts.functions import L1, Box, shrink
-from ..parts.operators import Gram, Identity, Operator, as_operator, centre, mean_curvature
+from ..parts.operators import (
+    Gram,
+    Identity,
+    Operator,
+    as_operator,
+    centre,
+    mean_curvature,
+    on_support,
+)
 from ..parts.split import Form, Rule, Split
 from ..problem import Problem, Weight, example_data
 from ..result import Optimum
@@ -52,6 +61,32 @@ class BoxedL1(Problem):
 
     def violations(self, solutions: Array) -> Array:
         return norms(shrink(self.M(solutions) - self.c, self.bound))
+
+    def relative_violations(self, solutions: Array) -> Array:
+        return self._relative_violations(self.M(solutions) - self.c)
+
+    def _relative_violations(self, misfits: Array) -> Array:
+        floor = max(self.bound, BOUND_FLOOR * self.penalty_max)
+        return relative(norms(shrink(misfits, self.bound)), np.maximum(norms(misfits), floor))
+
+    def objective_scale(self) -> float:
+        return self.penalty_max / mean_curvature(self.F)
+
+    def optimality_errors(self, solutions: Array, multipliers: Array) -> Array:
+        # The dual is max cᵀγ − bound·‖γ‖₁ subject to ‖Mγ‖∞ ≤ 1.
+        both = self.F.adjoint(on_support(self.F, np.vstack([solutions, multipliers])))
+        fitted, dual_images = np.split(both, 2)
+        sizes = np.abs(dual_images).max(axis=1)
+        gamma = np.divide(multipliers, sizes[:, None], where=sizes[:, None] > 0, out=0 * fitted)
+        dual = np.maximum(gamma @ self.c - self.bound * np.abs(gamma).sum(axis=1), 0)
+        primal, floor = self.objectives(solutions), self.objective_floor()
+        misfits = fitted - self.c
+        # To first order, an infeasible point lies this far below the optimum.
+        excess = np.abs(shrink(misfits, self.bound))
+        shortfall = relative(dots(np.abs(gamma), excess), np.maximum(primal, floor))
+        gap = relative_duality_gaps(primal, dual, floor)
+        violation = VIOLATION_WEIGHT * self._relative_violations(misfits)
+        return np.maximum(np.maximum(gap, 2 * shortfall), violation)
 
     def certify(self, budget: Budget, start: Optimum) -> Optimum:
         return solve_boxed(self.M, self.c, self.bound, budget, start)

@@ -4,16 +4,28 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, InputError, as_vector, norms
+from ..arrays import Array, InputError, as_vector, dots, norms
 from ..certified.atoms import Coordinates
 from ..certified.budget import Budget
+from ..certified.gaps import (
+    BOUND_FLOOR,
+    VIOLATION_WEIGHT,
+    dual_scales,
+    relative,
+    relative_duality_gaps,
+    squares_dual,
+)
 from ..certified.inequalities import LassoData, farkas, solve_under_inequalities
 from ..certified.newton import Newton
 from ..parts.functions import L1, Box, Function, LeastSquares, Separable, Squares, shrink
-from ..parts.operators import Identity, Stacked, as_operator, mean_curvature
+from ..parts.operators import Identity, Stacked, as_operator, mean_curvature, on_support
 from ..parts.split import Form, Rule, Split
-from ..problem import Problem, Weight, example_data
+from ..problem import Problem, Weight, errors_against_optimum, example_data
 from ..result import Optimum
+
+WEAK_PENALTY = 1e-4
+"""Below this share of the gradient at zero, a penalty's dual ball is too small to give a useful
+bound from a run's own residual, and the certified optimum is used."""
 
 
 class PenalisedSquares(Problem):
@@ -56,6 +68,23 @@ class PenalisedSquares(Problem):
     def atoms(self) -> Coordinates:
         """The penalty as a weighted ℓ1 norm over atoms, which the certified route works on."""
         return Coordinates(self.X, self.lam)
+
+    def objective_scale(self) -> float:
+        return float(self.y @ self.y / 2)
+
+    @property
+    def weakly_penalised(self) -> bool:
+        """Whether λ is below `WEAK_PENALTY`."""
+        return self.lam <= WEAK_PENALTY * np.abs(self.loss.correlation).max()
+
+    def optimality_errors(self, solutions: Array, multipliers: Array) -> Array:
+        if self.weakly_penalised:
+            return errors_against_optimum(self, solutions)
+        residuals = on_support(self.X, solutions) - self.y
+        primal = dots(residuals, residuals) / 2 + self.regulariser.value(solutions)
+        scales = dual_scales(self.atoms(), self.X.adjoint(residuals))
+        dual = squares_dual(residuals, self.y, scales)
+        return relative_duality_gaps(primal, dual, self.objective_floor())
 
     def certify(self, budget: Budget, start: Optimum) -> Optimum:
         newton = Newton(Squares(self.y), self.atoms(), start.solution, has_intercept=False)
@@ -133,6 +162,36 @@ class ConstrainedLasso(PenalisedSquares):
 
     def violations(self, solutions: Array) -> Array:
         return norms(np.maximum(self.A(solutions) - self.b, 0))
+
+    def relative_violations(self, solutions: Array) -> Array:
+        size = np.maximum(norms(self.A(solutions)), np.maximum(norms(self.b), self._bound_floor()))
+        return relative(self.violations(solutions), size)
+
+    def _bound_floor(self) -> float:
+        def floor() -> float:
+            coefficient = norms(self.y) / np.sqrt(mean_curvature(self.X))
+            return float(BOUND_FLOOR * np.sqrt(mean_curvature(self.A)) * coefficient)
+
+        return self.remember("bound floor", floor)
+
+    def optimality_errors(self, solutions: Array, multipliers: Array) -> Array:
+        if self.weakly_penalised:
+            return errors_against_optimum(self, solutions)
+        mu = np.maximum(-multipliers[:, -len(self.b) :], 0)  # the stacked split has them last
+        residuals = on_support(self.X, solutions) - self.y
+        primal = dots(residuals, residuals) / 2 + self.regulariser.value(solutions)
+        scales = dual_scales(self.atoms(), self.X.adjoint(residuals) + self.A.adjoint(mu))
+        dual = squares_dual(residuals, self.y, scales) - scales * (mu @ self.b)
+        images = self.A(solutions)
+        excess = np.maximum(images - self.b, 0)
+        # A loose bound says nothing about the size of those that are broken.
+        size = np.maximum(norms(images), norms(self.b * (excess > 0)))
+        violation = relative(norms(excess), np.maximum(size, self._bound_floor()))
+        floor = self.objective_floor()
+        # To first order, an infeasible point lies this far below the optimum.
+        shortfall = relative(dots(mu, excess), np.maximum(primal, floor))
+        gap = relative_duality_gaps(primal, dual, floor)
+        return np.maximum(np.maximum(gap, 2 * shortfall), VIOLATION_WEIGHT * violation)
 
     def certify(self, budget: Budget, start: Optimum) -> Optimum:
         data = LassoData(self.X, self.y, self.lam, self.A, self.b)

@@ -9,6 +9,13 @@ from ..arrays import Array, InputError, as_classes, as_weight
 from ..certified.atoms import Coordinates, fused_atoms
 from ..certified.ball import solve_in_ball
 from ..certified.budget import Budget
+from ..certified.gaps import (
+    balanced_errors,
+    dual_scales,
+    logistic_dual,
+    relative,
+    relative_duality_gaps,
+)
 from ..certified.newton import Newton
 from ..parts.functions import L1, Composed, Function, Separable, Zero
 from ..parts.losses import Logistic
@@ -16,10 +23,10 @@ from ..parts.operators import Identity, as_operator, mean_curvature
 from ..parts.penalties import FusedL1, L1Ball
 from ..parts.split import Form, Split
 from ..parts.structure import Bordered, Copies, fused_weights, smooth_split
-from ..problem import Problem, Weight, example_data
+from ..problem import Problem, Weight, errors_against_optimum, example_data
 from ..result import Optimum
 from .fused_lasso import fusion_weight, zeroing_penalty
-from .lasso import l1_distances
+from .lasso import WEAK_PENALTY, l1_distances
 
 
 class PenalisedLogistic(Problem):
@@ -62,6 +69,22 @@ class PenalisedLogistic(Problem):
 
     def objectives(self, solutions: Array) -> Array:
         return self.loss.value(solutions) + self.regulariser.value(solutions[:, :-1])
+
+    def objective_scale(self) -> float:
+        return float(np.log(2))
+
+    def _dual_points(self, solutions: Array) -> tuple[Array, Array]:
+        """Each sample's dual variable, and the gradient in β that goes with them."""
+        signs = self.logistic.signs
+        errors = balanced_errors(self.loss.X(solutions), signs)
+        return errors, self.X.adjoint(errors * signs / -len(signs))
+
+    def _penalised_errors(self, solutions: Array, atoms: Coordinates) -> Array:
+        if self.lam <= WEAK_PENALTY * np.abs(self.null_gradient).max():
+            return errors_against_optimum(self, solutions)
+        errors, gradients = self._dual_points(solutions)
+        dual = logistic_dual(errors * dual_scales(atoms, gradients)[:, None])
+        return relative_duality_gaps(self.objectives(solutions), dual, self.objective_floor())
 
     def make_split(self, form: Form) -> Split | None:
         n, d = self.X.shape
@@ -137,6 +160,20 @@ class SparseLogistic(PenalisedLogistic):
         limit = np.inf if self.radius is None else self.radius
         return np.maximum(np.abs(solutions[:, :-1]).sum(axis=1) - limit, 0)
 
+    def relative_violations(self, solutions: Array) -> Array:
+        if self.radius is None:
+            return self.violations(solutions)
+        return relative(self.violations(solutions), np.abs(solutions[:, :-1]).sum(axis=1))
+
+    def optimality_errors(self, solutions: Array, multipliers: Array) -> Array:
+        if self.radius is None:
+            return self._penalised_errors(solutions, Coordinates(self.X, self.lam))
+        errors, gradients = self._dual_points(solutions)
+        dual = logistic_dual(errors) - self.radius * np.abs(gradients).max(axis=1)
+        dual = np.maximum(dual, 0)
+        gap = relative_duality_gaps(self.objectives(solutions), dual, self.objective_floor())
+        return np.maximum(gap, self.relative_violations(solutions))
+
     def subgradient_distances(self, solutions: Array) -> Array:
         if self.radius is not None:
             return super().subgradient_distances(solutions)
@@ -181,6 +218,9 @@ class FusedLogistic(PenalisedLogistic):
     @property
     def penalty_max(self) -> float:
         return zeroing_penalty(self.null_gradient, self.fusion)
+
+    def optimality_errors(self, solutions: Array, multipliers: Array) -> Array:
+        return self._penalised_errors(solutions, fused_atoms(self.X, self.lam, self.fusion))
 
     def certify(self, budget: Budget, start: Optimum) -> Optimum:
         atoms = fused_atoms(self.X, self.lam, self.fusion)

@@ -9,6 +9,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, cg, eigsh
 
 from ..arrays import Array, InputError, Scalars, as_floats, dots, require_finite
+from .factorisations import factorisation
 
 LARGEST_FACTORISED = 5000
 """Past this many rows and columns a Gram matrix is never formed from a sparse operator."""
@@ -58,20 +59,20 @@ class Operator:
     def _small_product(self, v: Array) -> Array:
         return self(self.adjoint(v)) if self.wide else self.adjoint(self(v))
 
-    @cached_property
+    @factorisation
     def small_gram(self) -> Array:
         """The smaller of AAᵀ and AᵀA."""
         unit = np.eye(min(self.shape))
         blocks = np.array_split(unit, 1 + len(unit) // 256)
         return np.vstack([self._small_product(block) for block in blocks])
 
-    @cached_property
+    @factorisation
     def spectrum(self) -> tuple[Array, Array]:
         """Eigenvalues and eigenvectors of `small_gram`."""
         values, vectors = linalg.eigh(self.small_gram, driver="evd", check_finite=False)
         return np.maximum(values, 0.0), vectors
 
-    @cached_property
+    @factorisation
     def gram_norm(self) -> float:
         """‖AᵀA‖₂; 1 for the zero operator, on which any step is safe."""
         size = min(self.shape)
@@ -140,7 +141,7 @@ class Matrix(Operator):
             return np.sqrt(self.data.power(2).sum(axis=0))
         return np.sqrt(np.einsum("ij,ij->j", self.data, self.data))
 
-    @cached_property
+    @factorisation
     def small_gram(self) -> Array:
         return to_dense(self.data @ self.transposed if self.wide else self.transposed @ self.data)
 
@@ -193,7 +194,7 @@ class Gram(Operator):
     def adjoint(self, v: Array) -> Array:
         return self(v)
 
-    @cached_property
+    @factorisation
     def gram_norm(self) -> float:
         return self.factor.gram_norm**2
 
@@ -253,6 +254,42 @@ class Stacked(Operator):
     @cached_property
     def column_norms(self) -> Array:
         return np.hypot(self.top.column_norms, self.bottom.column_norms)
+
+
+class Scaled(Operator):
+    """A number times an operator."""
+
+    def __init__(self, operator: Operator, factor: float) -> None:
+        self.operator, self.factor, self.shape = operator, factor, operator.shape
+
+    def __call__(self, x: Array) -> Array:
+        return self.factor * self.operator(x)
+
+    def adjoint(self, v: Array) -> Array:
+        return self.factor * self.operator.adjoint(v)
+
+    def times(self, atoms: Any) -> Any:
+        return self.factor * self.operator.times(atoms)
+
+    @cached_property
+    def column_norms(self) -> Array:
+        return abs(self.factor) * self.operator.column_norms
+
+
+def scaled(operator: Operator, factor: float) -> Operator:
+    """A number times an operator. A matrix stays a matrix, so that it is as fast as before."""
+    if isinstance(operator, Matrix):
+        return Matrix(operator.data * factor)
+    return Scaled(operator, factor)
+
+
+def on_support(operator: Operator, rows: Array) -> Array:
+    """`operator(rows)`, reading only the columns that are needed if those are few."""
+    if is_dense(operator):
+        used = np.flatnonzero(rows.any(axis=0))
+        if len(used) < operator.shape[1] / 16:
+            return rows[:, used] @ operator.columns(used).T
+    return operator(rows)
 
 
 def is_dense(operator: Operator) -> bool:

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..arrays import Array, Scalars, dots
+from .factorisations import Factorised, factorise
 from .functions import Function, LeastSquares, Squares, Zero
 from .operators import Identity, Operator, dense_matrix
 
@@ -171,11 +172,15 @@ def exact_step(f: Function, operator: Operator, v: Array, rho: Array) -> Array:
         return operator.solve_shifted(f.target + rho * operator.adjoint(v), rho, 1.0)
     linear_term: Scalars = f.correlation if isinstance(f, LeastSquares) else 0.0
     right = linear_term + rho * operator.adjoint(v)
-    return np.array([_inverse(f, operator, r) @ q for q, r in zip(right, rho[:, 0].tolist())])
+    return np.array([_inverse(f, operator, r).use() @ q for q, r in zip(right, rho[:, 0].tolist())])
 
 
 @lru_cache(maxsize=16)
-def _inverse(f: Function, operator: Operator, rho: float) -> Array:
+def _inverse(f: Function, operator: Operator, rho: float) -> Factorised[Array]:
+    return factorise(lambda: _invert(f, operator, rho))
+
+
+def _invert(f: Function, operator: Operator, rho: float) -> Array:
     matrix = dense_matrix(operator)
     system = rho * matrix.T @ matrix
     if isinstance(f, LeastSquares):

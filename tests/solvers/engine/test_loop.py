@@ -28,7 +28,8 @@ def test_dantzig_iterates_and_stop_match_a_loop_written_from_the_paper():
         primal = norm(M @ beta - c - z) < tol * (d**0.5 + max(norm(M @ beta), norm(z), norm(c)))
         if primal and norm(rho * M @ change) < tol * (n**0.5 + norm(M @ gamma)):
             break
-    result = solve(Dantzig(X, y, delta), "l-gadmm", rho=rho, alpha=alpha, tau_factor=1.25)
+    options = {"rho": rho, "alpha": alpha, "tau_factor": 1.25, "stop": "residual"}
+    result = solve(Dantzig(X, y, delta), "l-gadmm", **options)
     assert result.iterations == count
     np.testing.assert_allclose(result.coef, beta, atol=1e-10)
 

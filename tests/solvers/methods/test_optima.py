@@ -49,7 +49,8 @@ def test_reaches_the_optimum(model, method, options, shape):
     # Where the loss is flat, nothing damps gadm's residual, though its objective settles.
     undamped = method == "gadm" and shape == WIDE and model.startswith("SparseLogistic")
     most = 10_000 if undamped else 400_000
-    result = solve(problem, method, tol=1e-9, max_iter=most, trace="none", **options)
+    stop = "residual" if undamped else None
+    result = solve(problem, method, tol=1e-9, max_iter=most, stop=stop, trace="none", **options)
     assert result.status == ("max_iter" if undamped else "converged")
     assert result.objective == pytest.approx(best, rel=1e-6)
     assert result.violation < 1e-6
@@ -58,7 +59,9 @@ def test_reaches_the_optimum(model, method, options, shape):
 def test_the_printed_update_misses_the_optimum_by_more_as_tau_falls():
     problem, best = case("ConstrainedLasso", WIDE)
     factors = [1.01, 10, 100]
-    results = solve_many(problem, "l-gadmm-printed", tau_factor=factors, tol=1e-9, trace="none")
+    options = {"tau_factor": factors, "stop": "residual", "tol": 1e-9, "trace": "none"}
+    results = solve_many(problem, "l-gadmm-printed", **options)
+    assert all(result.status == "converged" for result in results)
     gaps = [result.objective / best - 1 for result in results]
     assert gaps[0] > gaps[1] > gaps[2] > 1e-4
     assert all(result.coef.all() and result.violation < 1e-6 for result in results)

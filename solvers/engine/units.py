@@ -1,0 +1,79 @@
+"""Running a method on a rescaled problem, and reporting in the user's units."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..models.rescaling import Rescaling, rescaling
+from ..parts.split import Point, Split
+from ..problem import Problem
+from ..result import Result, Trace
+from .method import Method, is_built_in
+from .stopping import Settings
+
+
+class Units:
+    """Converts between a problem and its rescaled twin, for one of their splits."""
+
+    def __init__(self, original: Problem, split: Split, rescaled: Rescaling) -> None:
+        self.original = original
+        self.split = split
+        self.problem = rescaled.problem
+        self.objective = rescaled.objective
+        self.solution_factors = rescaled.solution_factors()
+        self.factors = rescaled.point_factors(split)
+
+    def point(self, point: Point) -> Point:
+        """The user's point in the rescaled problem."""
+        return Point(*(block / factor for block, factor in zip(point, self.factors)))
+
+    def settings(self, run: Settings) -> Settings:
+        """The user's settings in the rescaled problem."""
+        if run["target_objective"] is None:
+            return run
+        return {**run, "target_objective": run["target_objective"] / self.objective}
+
+    def restore(self, result: Result, run: Settings) -> Result:
+        """A result of the rescaled problem as one of the user's."""
+        assert result.state is not None
+        state = Point(*(block * factor for block, factor in zip(result.state, self.factors)))
+        solution = self.split.read(state.x[None], state.y[None])
+        coef, intercept = self.original.unpack(solution[0])
+        with np.errstate(all="ignore"):
+            objective = float(self.original.objectives(solution)[0])
+            violation = float(self.original.violations(solution)[0])
+        return replace(
+            result,
+            coef=coef,
+            intercept=intercept,
+            objective=objective,
+            violation=violation,
+            state=state,
+            trace=self._trace(result.trace),
+            parameters=result.parameters | {"target_objective": run["target_objective"]},
+            rescaled=True,
+        )
+
+    def _trace(self, trace: Trace) -> Trace:
+        """Where the entries of a residual differ in their units, the first one's are taken."""
+        factors = {
+            "iteration": 1,
+            "penalty": 1.0,
+            "distance": 1.0,
+            "primal_residual": self.objective / self.factors.gamma[0],
+            "dual_residual": self.objective / self.factors.x[0],
+            "h_distance": np.sqrt(self.objective),
+        }
+        return Trace({name: factors.get(name, self.objective) * trace[name] for name in trace})
+
+
+def units_for(method: type[Method], problem: Problem, split: Split) -> Units | None:
+    """Other units for this method, if it needs them. A user's method has to ask."""
+    if is_built_in(method):
+        unit_scale = getattr(method, "needs_unit_scale", False)
+    elif vars(method).get("needs_unit_scale"):
+        unit_scale = True
+    else:
+        return None
+    rescaled = rescaling(problem, split.form, unit_scale)
+    return None if rescaled is None else Units(problem, split, rescaled)

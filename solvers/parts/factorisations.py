@@ -1,0 +1,82 @@
+"""Work that is done once and shared, and the account that charges it to every run that uses it."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from time import perf_counter
+from typing import Any, Generic, NamedTuple, TypeVar
+
+T = TypeVar("T")
+
+
+@dataclass
+class Account:
+    """The factorisations that a batch has used, whoever computed them."""
+
+    costs: dict[object, float] = field(default_factory=dict)
+    spent: float = 0.0
+    """The seconds of those that were computed on this account, and not found ready."""
+
+    @property
+    def seconds(self) -> float:
+        return sum(self.costs.values())
+
+
+class _Active(threading.local):
+    account: Account | None = None
+
+
+_active = _Active()
+
+
+@contextmanager
+def charged_to(account: Account) -> Iterator[None]:
+    """Note in the account every factorisation that this thread uses meanwhile."""
+    outer, _active.account = _active.account, account
+    try:
+        yield
+    finally:
+        _active.account = outer
+
+
+class Factorised(NamedTuple, Generic[T]):
+    """A value with the time that it took, and the times of those that it was made from."""
+
+    value: T
+    costs: dict[object, float]
+
+    def use(self) -> T:
+        if _active.account is not None:
+            _active.account.costs.update(self.costs)
+        return self.value
+
+
+def factorise(make: Callable[[], T]) -> Factorised[T]:
+    """Compute and time something. The caller caches it, and calls `use` for the value."""
+    inner, began = Account(), perf_counter()
+    with charged_to(inner):
+        value = make()
+    seconds = perf_counter() - began
+    if _active.account is not None:
+        _active.account.spent += seconds
+    return Factorised(value, inner.costs | {object(): seconds - inner.spent})
+
+
+class factorisation(Generic[T]):
+    """A cached property whose time is charged to every run that reads it."""
+
+    def __init__(self, make: Callable[[Any], T]) -> None:
+        self.make = make
+        self.name = make.__name__
+        self.__doc__ = make.__doc__
+
+    def __get__(self, instance: Any, owner: Any = None) -> T:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        if self.name not in vars(instance):
+            vars(instance)[self.name] = factorise(lambda: self.make(instance))
+        return vars(instance)[self.name].use()
+
+    def __set__(self, instance: Any, value: T) -> None:
+        vars(instance)[self.name] = Factorised(value, {})

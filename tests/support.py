@@ -86,7 +86,8 @@ def assert_same_runs(one, other):
 
     def read(store):
         runs = xr.open_zarr(str(store.location), chunks=None).isel(run=store.frame.index)
-        runs = runs.drop_vars(["seconds", "batch_size", "checksum"]).load()
+        times = ["seconds", "setup_seconds", "total_seconds"]
+        runs = runs.drop_vars([*times, "batch_size", "checksum"]).load()
         return runs.isel(run=runs["key"].values.argsort())
 
     xr.testing.assert_allclose(read(one), read(other), rtol=1e-9, atol=1e-12)

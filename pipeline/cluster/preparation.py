@@ -25,7 +25,9 @@ class Preparation:
     """The penalty that cross-validation chose."""
     infeasible: bool = False
     optimum: float | None = None
-    """NaN if it was asked for and could not be certified."""
+    """NaN if it was asked for and could not be found."""
+    certified: bool = False
+    """Whether the optimum was proved, and is not just where a general method stopped."""
     error: str = ""
     """Why the preparation failed, if it did. Its runs then fail with this error."""
 
@@ -106,4 +108,4 @@ def prepare_instance(
     best = other_run(problem, "auto")
     if best.status != Status.CONVERGED:
         return Preparation(penalty, optimum=np.nan)
-    return Preparation(penalty, optimum=best.objective)
+    return Preparation(penalty, optimum=best.objective, certified=best.optimality is not None)

@@ -7,13 +7,14 @@ import traceback
 from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ...datasets import Dataset
-from ...solvers import Result, Status
+from ...solvers import Problem, Result, Status
 from ...solvers.batch import run_batch
+from ...solvers.parts.split import Form
 from ..errors import describe
 from ..plan.instance import BuiltInstance
 from ..store.record import RunRecord
@@ -32,6 +33,8 @@ RESULT_FIELDS = (
     "objective",
     "violation",
     "seconds",
+    "setup_seconds",
+    "compiled",
     "batch_size",
     "matvecs",
     "intercept",
@@ -60,6 +63,22 @@ def error_text(error: BaseException) -> str:
     return f"{describe(error)}\n{''.join(traceback.format_tb(error.__traceback__, -4))}".rstrip()
 
 
+def _relative_violation(result: Result, problem: Problem) -> float:
+    """A model that states no size for its constraint is measured by the terms of its split."""
+    if result.violation == 0 or not np.isfinite(result.violation):
+        return result.violation
+    states_size = type(problem).relative_violations is not Problem.relative_violations
+    split = problem.split(cast(Form, result.form)) if result.form else None
+    if split is None or result.state is None:
+        solution = problem.pack(result.coef, result.intercept)[None]
+        return float(problem.relative_violations(solution)[0]) if states_size else np.nan
+    x, y = result.state.x[None], result.state.y[None]
+    if states_size:
+        return float(problem.relative_violations(split.read(x, y))[0])
+    size = max(np.linalg.norm(term) for term in (split.A(x), split.B(y), split.b))
+    return float(result.violation / size)
+
+
 def _stored_values(
     result: Result, instance: BuiltInstance, preparation: Preparation
 ) -> dict[str, Any]:
@@ -68,6 +87,7 @@ def _stored_values(
         return values
     for name in RESULT_FIELDS:
         values[name] = getattr(result, name)
+    values["total_seconds"] = result.seconds + result.setup_seconds
     values["nonzeros"] = np.count_nonzero(result.coef)
     values["penalty"] = instance.problem.penalty
     for tol, iteration in result.milestones.items():
@@ -77,8 +97,13 @@ def _stored_values(
             values[f"trace_{name}"] = trace
     with np.errstate(all="ignore"):
         values |= instance.scores(result)
-    if preparation.optimum is not None:
-        values |= {"optimum": preparation.optimum, "gap": result.objective - preparation.optimum}
+        values["relative_violation"] = _relative_violation(result, instance.problem)
+        if preparation.optimum is not None:
+            gap = instance.problem.relative_gaps(np.array([result.objective]), preparation.optimum)
+            values["optimum"] = preparation.optimum
+            values["certified"] = preparation.certified
+            values["gap"] = result.objective - preparation.optimum
+            values["relative_gap"] = float(gap[0])
     return {name: value for name, value in values.items() if value is not None}
 
 

@@ -34,7 +34,8 @@ class Sweep(Strict):
         repetitions: how many instances of each problem to draw.
         seed: of the random streams of the generators and splits.
         timing: "shared" solves runs in batches, which share their time; "solo" times each alone.
-        reference: whether to certify each instance's optimum, and store `optimum` and `gap`.
+        reference: whether to find each instance's optimum, and store `optimum`, `certified`,
+            `gap` and `relative_gap`.
         figure: whether `admmsweep run` saves a figure of the traces.
         trace: "default" records each of the first 1,000 iterations and then steps of 2%;
             "all" records every iteration, and "none" none.

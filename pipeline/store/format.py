@@ -29,6 +29,11 @@ MEASURED = (
     "test_error",
     "truth_distance",
 )
+FLAGS = ("compiled", "certified")
+"""Results that are 1 or 0, and NaN where that is not known."""
+UNRESERVED = (*FLAGS, "setup_seconds", "total_seconds", "relative_gap", "relative_violation")
+"""Results whose names a parameter may have too. The result then gets `RESULT_PREFIX`."""
+RESULT_PREFIX = "result."
 TEXTS = ("status", "error", "warning")
 INTERNAL = ("stale", "checksum", "plan_checksum")
 _RESERVED = {*VERSIONS, *KEYS, *ALWAYS, *COUNTS, *MEASURED, *TEXTS, *INTERNAL}
@@ -38,7 +43,12 @@ _RESERVED |= {"runs", "planned", "converged", "failed", "pending", "diverged", "
 
 def is_reserved(name: str) -> bool:
     """Whether the store or its tables use this name, so that no parameter may."""
-    return name in _RESERVED or name.startswith(("trace_", "iterations_to_"))
+    return name in _RESERVED or name.startswith(("trace_", "iterations_to_", RESULT_PREFIX))
+
+
+def plain_name(name: str) -> str:
+    """What a variable is called where no parameter has taken its name."""
+    return name.removeprefix(RESULT_PREFIX)
 
 
 def second_dimension(name: str) -> str | None:
@@ -66,7 +76,7 @@ def as_text(value: Any) -> str:
 
 def checksums(name: str, values: Array) -> Array:
     """Each row's share of its checksum. Empty values add nothing, so padding changes no sum."""
-    salt = zlib.crc32(name.encode())
+    salt = zlib.crc32(plain_name(name).encode())
     if values.dtype.kind not in "fi":
         codes, texts = pd.factorize(values.astype(object))
         known = [0 if text == "" else zlib.crc32(text.encode(), salt) + 1 for text in texts]

@@ -125,15 +125,34 @@ class Layout:
         unidentified = np.setdiff1d(np.flatnonzero(self.damaged), rows)
         stale[unidentified] = True
         if pending is not None:
-            stale[: len(pending)] |= pending
             stale |= pd.Index(columns["identity"]).isin(planned["identity"])
             for name, version in VERSIONED.items():
                 stored = pd.MultiIndex.from_arrays([columns[name], columns[version]])
                 current = stored.isin(set(zip(planned[name], planned[version])))
                 stale |= pd.Index(columns[name]).isin(planned[name]) & ~current
         stale[rows] = False
+        if pending is not None:
+            unplanned = np.setdiff1d(np.flatnonzero(pending), np.union1d(rows, unidentified))
+            stale[unplanned] = ~self._still_missed(unplanned, stale, pending)
         changed = np.flatnonzero(stale != before)
         variables.put("stale", changed, stale[changed])
         shares = [checksums(name, column[unidentified]) for name, column in columns.items()]
         variables.put("plan_checksum", unidentified, np.sum(shares, axis=0, dtype=np.uint64))
         self.damaged = np.zeros(len(stale), dtype=bool)
+
+    def _still_missed(self, unplanned: Array, stale: Array, pending: Array) -> Array:
+        """Which of these pending runs, which the plan lacks, must go on counting in their cells.
+
+        They are those whose cell has a finished run, unless another run has taken their place.
+        Without them a cell left at 3/10 would read 3/3.
+        """
+        if not len(unplanned):
+            return np.zeros(0, dtype=bool)
+        columns = self.columns
+        names = [name for name in columns if name not in (*KEYS, "repetition")]
+        codes = pd.DataFrame({name: pd.factorize(columns[name])[0] for name in names})
+        cells = codes.groupby(names).ngroup().to_numpy()
+        finished = np.flatnonzero(~pending & ~stale[: len(pending)])
+        others = np.setdiff1d(np.flatnonzero(~stale), unplanned)
+        replaced = pd.Index(columns["identity"][unplanned]).isin(columns["identity"][others])
+        return np.isin(cells[unplanned], cells[finished]) & ~replaced

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...solvers.arrays import Array
 from ..errors import StoreError
-from .format import BLOCK_SHAPE, KEYS, second_dimension
+from .format import BLOCK_SHAPE, KEYS, plain_name, second_dimension
 from .location import Location
 from .reader import StoredRuns
 from .record import RunRecord
@@ -63,7 +63,8 @@ def _records(store: StoredRuns, source_rows: Array, target_rows: Array) -> list[
     variables = store.variables
     with store.reading():
         columns = {
-            name: variables.arrays[name].oindex[source_rows] for name in variables.named("result")
+            plain_name(name): variables.arrays[name].oindex[source_rows]
+            for name in variables.named("result")
         }
     records = []
     for position, row in enumerate(target_rows.tolist()):

@@ -16,7 +16,7 @@ from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.storage import StorePath
 
 from ...solvers.arrays import Array
-from .format import BLOCK_SHAPE, FORMAT_VERSION, RUNS_PER_CHUNK, second_dimension
+from .format import BLOCK_SHAPE, FORMAT_VERSION, RESULT_PREFIX, RUNS_PER_CHUNK, second_dimension
 from .location import ROOT, Location
 
 KINDS: dict[str, tuple[Any, Any]] = {
@@ -54,6 +54,21 @@ class Variables:
 
     def named(self, *roles: str) -> list[str]:
         return [name for name, array in self.arrays.items() if array.attrs["role"] in roles]
+
+    def result_name(self, name: str) -> str:
+        """The variable that holds a result, or will: it is prefixed if a parameter has the name."""
+        taken = name in self.arrays and self.arrays[name].attrs["role"] != "result"
+        if taken or RESULT_PREFIX + name in self.arrays:
+            return RESULT_PREFIX + name
+        return name
+
+    def free_name(self, name: str) -> None:
+        """Move a numeric result to its prefixed name, and commit. Checksums stay as they are."""
+        values = self.read(name)
+        integer = self.arrays.pop(name).attrs["integer"]
+        self.add(RESULT_PREFIX + name, "number", "result", integer=integer)
+        self.put(RESULT_PREFIX + name, np.arange(len(values)), values)
+        self.commit()
 
     def width(self, dimension: str) -> int:
         names = [name for name in self.arrays if second_dimension(name) == dimension]

@@ -11,7 +11,16 @@ import pandas as pd
 from ...solvers.arrays import Array
 from ...solvers.engine.recording import trace_grid
 from ..errors import StoreError
-from .format import ALWAYS, COUNTS, TEXTS, checksums, second_dimension
+from .format import (
+    ALWAYS,
+    COUNTS,
+    FLAGS,
+    TEXTS,
+    UNRESERVED,
+    checksums,
+    plain_name,
+    second_dimension,
+)
 from .layout import Layout
 from .location import Location
 from .lock import locked
@@ -98,6 +107,8 @@ class Writer:
         size = len(variables)
         self._choose_grid(trace)
         with self.location.access("write to"):
+            for parameter in frame.columns.intersection(variables.named("result")):
+                variables.free_name(parameter)
             rows = self.layout.assign_rows(frame, self.status == "pending", whole_sweep)
             added = np.arange(size, len(variables))
             variables.put("status", added, "pending")
@@ -125,7 +136,11 @@ class Writer:
             return
         by_row = {record.row: record.values for record in records}
         rows = np.array(sorted(by_row))
-        runs = [by_row[row] for row in rows.tolist()]
+        stored_as = {name: self.variables.result_name(name) for name in UNRESERVED}
+        runs = [
+            {stored_as.get(name, name): value for name, value in by_row[row].items()}
+            for row in rows.tolist()
+        ]
         status = np.array([run["status"] for run in runs], dtype=object)
         sums = checksums("status", status)
         with self.location.access("write to"):
@@ -150,7 +165,7 @@ class Writer:
             dimension = second_dimension(name)
             width = max(len(run.get(name, ())) for run in runs) if dimension else 0
             if name not in variables.arrays:
-                integer = name in COUNTS or name.startswith("iterations_to_")
+                integer = plain_name(name) in (*COUNTS, *FLAGS) or name.startswith("iterations_to_")
                 variables.add(name, "number", "result", width, integer=integer)
                 changed = True
             if dimension and width > variables.width(dimension):

@@ -21,8 +21,9 @@ def test_quickstart_is_the_same_on_one_worker_and_two(tmp_path):
     script += "run('quickstart', 'one.zarr', workers=1)\nprint('once')"
     (tmp_path / "script.py").write_text(script)
     assert subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path) == b"once\n"
+    times = ["seconds", "setup_seconds", "total_seconds"]
     one, two = (
-        xr.open_zarr(tmp_path / name).drop_vars(["seconds", "checksum"])
+        xr.open_zarr(tmp_path / name).drop_vars([*times, "checksum"])
         for name in ("one.zarr", "quickstart.zarr")
     )
     xr.testing.assert_equal(one.load(), two.load())
@@ -61,7 +62,7 @@ def test_help_lists_the_commands_in_order_and_loads_no_numerics():
     script = [sys.executable, "-X", "importtime", "-m", "admmsweep.pipeline", "--help"]
     done = subprocess.run(script, capture_output=True, text=True, check=True)
     listed = [line.split()[0] for line in done.stdout.partition("Commands:\n")[2].splitlines()]
-    assert " ".join(listed) == "run status table plot export report reproduce merge fit list"
+    assert " ".join(listed) == "run status table plot export report reproduce merge fit check list"
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported and not imported & {"numpy", "pandas", "dask", "pydantic"}
 

@@ -318,7 +318,7 @@ def dry_run(sweep: SweepSource, *, repetitions: int | None = None, **resources: 
         `refusal`, which is None unless `run` would refuse the sweep for lack of memory.
 
     Raises:
-        SweepError: if the sweep has a mistake.
+        SweepError: if the sweep has a mistake, such as a method that cannot solve a model.
 
     Example:
         >>> from admmsweep.pipeline import dry_run

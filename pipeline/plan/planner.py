@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -10,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from ...datasets import Dataset
-from ...solvers.batch import check_fit
 from ..errors import SweepError
 from ..store.format import is_reserved
 from .blocks import count_runs, located, problem_settings, solver_settings
+from .corrections import corrections
 from .instance import Instance, build
+from .pairing import check_pair, specimen, structure
 from .recipes import ProblemSetting, SolverSetting
 from .spec import MOST_RUNS, Sweep
 
@@ -41,6 +43,8 @@ class Plan:
     solvers: list[SolverSetting] = field(default_factory=list)
     datasets: dict[str, Dataset] = field(default_factory=dict)
     """The data that the launcher read, by content hash."""
+    corrections: dict[tuple[Any, ...], list[list[str]]] = field(default_factory=dict)
+    """For each `structure` of problem, the corrections that apply to each solver."""
 
     def __len__(self) -> int:
         return len(self.instances) * len(self.solvers)
@@ -49,22 +53,32 @@ class Plan:
     def frame(self) -> pd.DataFrame:
         """A row for each run: its coordinates, then its versions and keys."""
         instances = pd.DataFrame([_instance_row(one) for one in self.instances], dtype=object)
-        solvers = pd.DataFrame([_solver_row(one, self.sweep) for one in self.solvers], dtype=object)
-        instance_of_run, solver_of_run = np.divmod(np.arange(len(self)), len(solvers))
+        # The solvers' rows, once for each structure of problem.
+        solver_rows = [
+            _solver_row(solver, self.sweep, words)
+            for of_solvers in self.corrections.values()
+            for solver, words in zip(self.solvers, of_solvers)
+        ]
+        solvers = pd.DataFrame(solver_rows, dtype=object)
+        first_row = {kind: i * len(self.solvers) for i, kind in enumerate(self.corrections)}
+        offsets = np.array([first_row[structure(one.setting)] for one in self.instances])
+        instance_of_run, solver_of_run = np.divmod(np.arange(len(self)), len(self.solvers))
         instances = instances.iloc[instance_of_run].reset_index(drop=True)
-        solvers = solvers.iloc[solver_of_run].reset_index(drop=True)
+        solvers = solvers.iloc[offsets[instance_of_run] + solver_of_run].reset_index(drop=True)
         # A run's hashes are its instance's followed by its solver's.
         hashes = {name: instances.pop(name) + solvers.pop(name) for name in ("key", "identity")}
         return pd.concat([instances, solvers], axis=1).assign(**hashes)
 
 
-def _solver_row(solver: SolverSetting, sweep: Sweep) -> dict[str, Any]:
+def _solver_row(
+    solver: SolverSetting, sweep: Sweep, corrected: Sequence[str] = ()
+) -> dict[str, Any]:
     coordinates = solver.coordinates | {"timing": sweep.timing}
     recording = solver.recording
     words = [recording.trace, *recording.traces, *map(repr, recording.milestones)]
     if sweep.reference:
         words.append("reference")
-    recorded = " ".join(words)
+    recorded = " ".join([*words, *corrected])
     return coordinates | {
         "method_version": solver.method.version,
         "recording": recorded,
@@ -97,7 +111,6 @@ def make_plan(sweep: Sweep) -> Plan:
     unique = {_solver_row(solver, sweep)["key"]: solver for solver in solver_settings(sweep)}
     plan = Plan(sweep, solvers=list(unique.values()))
     _check_names(problems, plan.solvers)
-    _check_pairs(problems, plan.solvers)
     read: dict[str, str] = {}
     instances: dict[str, Instance] = {}
     for setting in problems:
@@ -113,6 +126,7 @@ def make_plan(sweep: Sweep) -> Plan:
                 if repetition == 0 and not setting.source.generator:
                     build(instance, plan.datasets[version])  # to find mistakes before any work
     plan.instances = list(instances.values())
+    _pair(plan)
     return plan
 
 
@@ -149,14 +163,16 @@ def _check_names(problems: list[ProblemSetting], solvers: list[SolverSetting]) -
         raise SweepError(f"the name {name!r} is used by {owner}; rename the plug-in's parameter")
 
 
-def _check_pairs(problems: list[ProblemSetting], solvers: list[SolverSetting]) -> None:
-    """Every method must suit every model that offers an example to try it on."""
-    one_for_each_model = {setting.model.name: setting for setting in problems}
-    for setting in one_for_each_model.values():
-        model = setting.model.load()
-        example = model.example() if hasattr(model, "example") else None
-        if not example:
+def _pair(plan: Plan) -> None:
+    """Check that every method suits every model, and find the corrections of each pair."""
+    for instance in plan.instances:
+        kind = structure(instance.setting) if instance.repetition == 0 else None
+        if kind is None or kind in plan.corrections:
             continue
-        for solver in solvers:
-            with located(f"{solver.place} with {setting.place}"):
-                check_fit(example, solver.method.load(), solver.settings)
+        problem = specimen(instance, plan.datasets.get(instance.data_version))
+        if problem is not None:
+            for solver in plan.solvers:
+                check_pair(problem, instance.setting, solver)
+        plan.corrections[kind] = [
+            corrections(problem, solver, plan.sweep.reference) for solver in plan.solvers
+        ]

@@ -77,7 +77,10 @@ class Store(StoredRuns):
         Returns:
             A frame with a row for each setting. Its columns are the parameters that tell the rows
             apart; the counts `runs` (those averaged), `planned` and `converged`; and, for each
-            metric m, the mean `m` and the standard deviation `m_sd`.
+            metric m, the mean `m` and the standard deviation `m_sd`. Further columns qualify the
+            averages where they apply. `far_from_optimum`, `below_reference`, `unconfirmed` and
+            `residual_plug_in` count runs; `seconds_compiled` and `optimum_certified` are shares
+            of the runs, or NaN if unknown; `seconds_shared` says whether any run was batched.
 
         Example:
             >>> from admmsweep.pipeline import run

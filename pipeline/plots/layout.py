@@ -55,6 +55,14 @@ def wrapped(text: str, width: int = 48) -> str:
     return "\n".join(textwrap.wrap(text, width, break_on_hyphens=False))
 
 
+def set_caption(figure: Figure, caption: str, notes: Sequence[str]) -> None:
+    """Write a caption under the panels, then each note. The figure grows to make room."""
+    width = int(14 * figure.get_figwidth())
+    text = "\n".join(wrapped(part, width) for part in (caption, *notes) if part)
+    figure.supxlabel(text, fontsize=8)
+    figure.set_figheight(figure.get_figheight() + 0.14 * text.count("\n"))
+
+
 def side_legend(panel: Any, names: Sequence[str], handles: Any = None) -> None:
     """Put a legend beside a panel. The figure grows if the legend would not fit."""
     texts = [wrapped(name, 40) for name in names]

@@ -12,8 +12,17 @@ from ..store.format import as_text
 from ..store.reader import StoredRuns
 from ..tables.aggregate import cell_table
 from ..tables.labels import row_labels, solver_labels
+from ..tables.remarks import caption_notes
 from ..tables.rounding import number
-from .layout import MAX_PANELS, cells_by_problem, panel_grid, side_legend, subsample_lines, wrapped
+from .layout import (
+    MAX_PANELS,
+    cells_by_problem,
+    panel_grid,
+    set_caption,
+    side_legend,
+    subsample_lines,
+    wrapped,
+)
 from .style import LOG_SCALE_RATIO, colours, log_axis, styled
 
 MAX_TICKS = 9
@@ -83,9 +92,7 @@ def plot_metric(store: StoredRuns, metric: str, x: str) -> Figure:
         panel.set_title(wrapped(title), loc="left")
         side_legend(panel, [label for label, _ in lines], handles)
     caption = "Mean ± sd; hollow: not every run converged."
-    if "seconds_shared" in table and table["seconds_shared"].any():
-        caption += " Seconds are shares of a batch."
-    figure.supxlabel(wrapped(caption + note, 90), fontsize=8)
+    set_caption(figure, caption + note, caption_notes(table[has_x]))
     return figure
 
 
@@ -149,5 +156,6 @@ def plot_heat_map(store: StoredRuns, metric: str, x: str, y: str) -> Figure | No
     caption = "Means; a cross: not every run converged."
     if len(groups) > len(panels):
         caption += f" The first {len(panels)} of {len(groups)} panels."
-    figure.supxlabel(caption, fontsize=8)
+    drawn = pd.concat([cells for _, cells in groups[: len(panels)]])
+    set_caption(figure, caption, caption_notes(drawn))
     return figure

@@ -5,9 +5,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..store.reader import StoredRuns
-from ..tables.aggregate import cells_of
+from ..tables.aggregate import cells_of, table
 from ..tables.labels import row_labels, solver_labels, split_coordinates
-from .layout import panel_grid, side_legend, subsample_lines
+from ..tables.remarks import caption_notes
+from .layout import panel_grid, set_caption, side_legend, subsample_lines
 from .style import colours, log_axis, styled
 
 
@@ -57,5 +58,5 @@ def plot_profiles(store: StoredRuns, cost: str) -> Figure | None:
     log_axis(panel, "x")
     panel.set(xlabel=f"within this factor of the least {cost}", ylabel="share of instances")
     side_legend(panel, [name for name, _ in lines])
-    figure.supxlabel(note, fontsize=8)
+    set_caption(figure, note, caption_notes(table(store, [cost])))
     return figure

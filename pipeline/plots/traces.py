@@ -9,9 +9,10 @@ from matplotlib.figure import Figure
 from ...solvers.parameters import nearest
 from ..errors import StoreError
 from ..store.reader import StoredRuns
-from ..tables.aggregate import MeanTrace, cells_of, mean_trace
+from ..tables.aggregate import MeanTrace, cells_of, mean_trace, table
 from ..tables.labels import solver_labels
-from .layout import cells_by_problem, grid, side_legend, subsample_lines, wrapped
+from ..tables.remarks import caption_notes
+from .layout import cells_by_problem, grid, set_caption, side_legend, subsample_lines, wrapped
 from .style import colours, log_axis, styled
 
 MEAN_TRACE_NOTE = "Means over repetitions; a run that has stopped keeps its last value."
@@ -87,5 +88,6 @@ def plot_traces(store: StoredRuns, names: Sequence[str] = ()) -> Figure:
             _draw_panel(panel, name, mean_trace(store, name, line_of_run, len(drawn)), labels)
         row[0].set_title(wrapped(title), loc="left")
         side_legend(row[-1], labels)
-    figure.supxlabel(MEAN_TRACE_NOTE + note, fontsize=8)
+    averages = table(store, ["gap" if "gap" in names else "iterations"])
+    set_caption(figure, MEAN_TRACE_NOTE + note, caption_notes(averages))
     return figure

@@ -57,8 +57,8 @@ def write_report(store: StoredRuns, path: Path, metric: str | None = None) -> No
     Args:
         store: An open store.
         path: The HTML file.
-        metric: The result to draw against the parameters. By default it is seconds if every run
-            has solo timing, and else iterations.
+        metric: The result to draw against the parameters. By default it is the total seconds if
+            every run has solo timing, and else iterations.
 
     Raises:
         StoreError: If the store has no runs.

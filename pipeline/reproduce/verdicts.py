@@ -13,9 +13,10 @@ from scipy import stats
 
 from ...sweeps import FOLDER
 from ..report.page import Block
+from ..tables.caveats import FAR
 from ..tables.rounding import mean_and_sd, number
 from ..tables.sheet import Sheet
-from .evidence import outcome
+from .evidence import outcome, values
 
 AGREES = "agrees"
 DIFFERS = "differs"
@@ -26,6 +27,8 @@ RELATIVE_TOLERANCE = 0.02
 LEGEND = {
     "±": "Mean ± standard deviation.",
     "†": "† Some runs stopped at the iteration limit.",
+    "‡": f"‡ Some runs met the paper's rule over {FAR:.0%} from the optimum or from feasibility.",
+    "§": "§ Seconds of compiled code; other seconds in this table are of plain NumPy.",
     "–": "– Not reached within the limit.",
     "/": "(k/n) Only k of the n runs have a value.",
 }
@@ -80,6 +83,16 @@ class Measured:
     note: str = ""
     comparable: bool = True
 
+    @property
+    def far(self) -> bool:
+        """Whether any run converged far from an optimum that its sweep knows."""
+        converged = self.runs[self.runs["status"] == "converged"]
+        if "gap" not in converged:
+            return False
+        gaps = values(converged, "relative_gap").abs()
+        violations = values(converged, "relative_violation")
+        return bool((gaps > FAR).any() or (violations > FAR).any())
+
 
 @dataclass(frozen=True)
 class Judged:
@@ -107,6 +120,8 @@ class Judged:
         text = mean_and_sd(found.mean(), found.std()) if len(found) > 1 else number(found.mean(), 4)
         if (runs["status"] == "max_iter").any() and not self.cell.is_milestone:
             text += "†"
+        if self.measured.far:
+            text += "‡"
         if len(found) < len(runs):
             text += f" ({len(found)}/{len(runs)})"
         return text
@@ -219,6 +234,18 @@ def judge(
     return judged
 
 
+def _compiled_among_plain(by_place: dict[Place, Judged]) -> list[Place]:
+    """The cells with seconds of compiled code, if the table also has seconds of plain code."""
+    flags = {
+        at: values(one.measured.runs, "compiled")
+        for at, one in by_place.items()
+        if one.cell.quantity == "seconds" and "compiled" in one.measured.runs
+    }
+    if not any((compiled == 0).any() for compiled in flags.values()):
+        return []
+    return [at for at, compiled in flags.items() if (compiled == 1).any()]
+
+
 def comparison_block(
     judged: list[Judged],
     *,
@@ -247,7 +274,10 @@ def comparison_block(
         return Sheet([row_heading, *columns], body)
 
     theirs = sheet({at: one.cell.value for at, one in by_place.items()})
-    ours = sheet({at: one.text for at, one in by_place.items()})
+    texts = {at: one.text for at, one in by_place.items()}
+    for at in _compiled_among_plain(by_place):
+        texts[at] += "§"
+    ours = sheet(texts)
     shown = "".join(text for row in ours.rows for text in row)
     legend = " ".join(meaning for sign, meaning in LEGEND.items() if sign in shown)
     ours.notes = [note for note in [*notes, legend] if note]

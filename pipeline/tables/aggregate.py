@@ -12,8 +12,9 @@ from pandas.api.types import is_numeric_dtype
 from ...solvers.arrays import Array
 from ...solvers.parameters import nearest
 from ..errors import StoreError
-from ..store.format import VERSIONS
+from ..store.format import RESULT_PREFIX, VERSIONS
 from ..store.reader import StoredRuns
+from .caveats import caveat_columns
 
 AVERAGED = ("converged", "max_iter", "time_limit")
 """The statuses whose values enter an average."""
@@ -179,14 +180,18 @@ def default_metrics(store: StoredRuns) -> list[str]:
             names += [metric for metric in store.metrics if metric.startswith("iterations_to_")]
     if "test_error" in names:
         names.append("nonzeros")
-    return [*names, "seconds"]
+    names.append("seconds")
+    total = store.variables.result_name("total_seconds")
+    if total in store.metrics and (store.frame["timing"] == "solo").all():
+        names.append(total)
+    return names
 
 
 def table(store: StoredRuns, metrics: Sequence[str] | None = None) -> pd.DataFrame:
     """A row for each cell: its coordinates, its counts, and `m` and `m_sd` for each metric m.
 
-    `runs` of the `planned` runs are averaged. `m_runs` appears where some of those lack m, and
-    `seconds_shared` says whether any time is a share of a batch's.
+    `runs` of the `planned` runs are averaged. `m_runs` appears where some of those lack m. The
+    last columns are those of `caveat_columns`.
     """
     if store.frame.empty:
         return pd.DataFrame(columns=["runs", "planned", "converged"])
@@ -217,9 +222,8 @@ def table(store: StoredRuns, metrics: Sequence[str] | None = None) -> pd.DataFra
         runs_with_value = found.count.ravel().astype(int)
         if (runs_with_value != columns["runs"]).any():
             columns[f"{name}_runs"] = runs_with_value
-    if "seconds" in metrics:
-        batched = store.column("batch_size")[cells.index].fillna(1) > 1
-        columns["seconds_shared"] = count(batched) > 0
+    for name, values in caveat_columns(store, metrics, cells, averaged).items():
+        columns[RESULT_PREFIX + name if name in coordinates else name] = values.to_numpy()
     result = coordinates[distinguishing_columns(coordinates)].assign(**columns)
     result.attrs["metrics"] = metrics
     return result

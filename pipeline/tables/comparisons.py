@@ -1,15 +1,25 @@
 """Comparing a sweep's solver settings with each other."""
 
 from ..store.reader import StoredRuns
-from .aggregate import cell_table
+from .aggregate import averaged_runs, cell_table
+from .caveats import result
 from .labels import problem_labels, solver_labels
+from .remarks import caption_notes
 from .rounding import mean_and_sd
 from .sheet import Sheet
 
 
 def cost_name(store: StoredRuns) -> str:
-    """The result to compare settings by: seconds if every run has solo timing, else iterations."""
-    return "seconds" if (store.frame["timing"] == "solo").all() else "iterations"
+    """The result to compare settings by: iterations, unless every run has solo timing.
+
+    Then it is the seconds, with those of the set-up if every run has them.
+    """
+    if not (store.frame["timing"] == "solo").all():
+        return "iterations"
+    totals = result(store, "total_seconds")[averaged_runs(store)]
+    if len(totals) and totals.notna().all():
+        return store.variables.result_name("total_seconds")
+    return "seconds"
 
 
 def best_settings(store: StoredRuns, cost: str) -> Sheet:
@@ -31,4 +41,4 @@ def best_settings(store: StoredRuns, cost: str) -> Sheet:
         f"The least mean of {cost}, among settings whose runs all converged. Methods differ in "
         "their stopping rules and in the cost of an iteration; tolerances may differ too."
     )
-    return Sheet(header, rows, [note])
+    return Sheet(header, rows, [note, *caption_notes(table)])

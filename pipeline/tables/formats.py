@@ -5,8 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from ..store.format import as_text
+from ..store.format import as_text, plain_name
 from .aggregate import NOT_AVERAGED
+from .caveats import TIMES
+from .remarks import measured_columns, remarks
 from .rounding import mean_and_sd
 from .sheet import Sheet, to_csv
 
@@ -16,7 +18,7 @@ def _metric_cell(row: dict[str, Any], name: str) -> str:
     runs_with_value = row.get(f"{name}_runs", row["runs"])
     if 0 < runs_with_value < row["runs"]:
         text += f" ({runs_with_value} of {row['runs']})"
-    if name == "seconds" and row["seconds_shared"]:
+    if name in TIMES and row["seconds_shared"]:
         text += "*"
     return text
 
@@ -26,22 +28,31 @@ def sheet_of(table: pd.DataFrame) -> Sheet:
     coordinates = list(table.columns[: table.columns.get_loc("runs")])
     metrics: Sequence[str] = [m for m in table.attrs.get("metrics", []) if table[m].notna().any()]
     not_averaged = [name for name in NOT_AVERAGED if name in table]
+    measured = measured_columns(table)
+    found = remarks(table)
+    header = [*coordinates, "runs", "converged", *not_averaged, *metrics]
     rows = [
         [
             *(as_text(row[name]) for name in coordinates),
             f"{row['runs']}/{row['planned']}",
             str(row["converged"]),
             *(str(row[name]) for name in not_averaged),
-            *(_metric_cell(row, name) for name in metrics),
+            *(_metric_cell(values, plain_name(name)) for name in metrics),
         ]
-        for row in table.to_dict("records")
+        for row, values in zip(table.to_dict("records"), measured.to_dict("records"))
     ]
+    if found:
+        header.append("remarks")
+        for position, cells in enumerate(rows):
+            cells.append(", ".join(one.label for one in found if one.rows.iloc[position]))
     notes = ["Mean ± standard deviation; runs = averaged/planned."]
     if (table["converged"] < table["runs"]).any():
         notes.append("A run stopped by a limit is averaged as it stood at the limit.")
-    if "seconds" in metrics and table["seconds_shared"].any():
+    if "seconds_shared" in measured and measured["seconds_shared"].any():
         notes.append('* A share of a lockstep batch. Set timing = "solo" to compare seconds.')
-    return Sheet([*coordinates, "runs", "converged", *not_averaged, *metrics], rows, notes)
+    if (measured.filter(["gap", "relative_gap"]) < 0).any(axis=None):
+        notes.append("A run that violates the constraints can have a negative gap.")
+    return Sheet(header, rows, [*notes, *(remark.note for remark in found)])
 
 
 def render(table: pd.DataFrame, form: str) -> str:

@@ -21,6 +21,10 @@ class SplitCoordinates(NamedTuple):
 
 def split_coordinates(store: StoredRuns, coordinates: pd.DataFrame) -> SplitCoordinates:
     """The columns that describe the problem, and those that describe the solver."""
+    # A correction can apply to a solver on some problems only. It is still one solver.
+    without_recording = coordinates.drop(columns="recording", errors="ignore")
+    if len(without_recording.drop_duplicates()) == len(coordinates.drop_duplicates()):
+        coordinates = without_recording
     solver_names = [*store.attrs["solver_parameters"], *SOLVER_VERSIONS]
     columns = [name for name in coordinates if name in solver_names]
     return SplitCoordinates(problem=coordinates.drop(columns=columns), solver=coordinates[columns])

@@ -4,6 +4,9 @@ from ...solvers import Status
 from ..store.format import as_text
 from ..store.lock import launcher_of
 from ..store.reader import StoredRuns
+from .aggregate import averaged_runs
+from .caveats import below_reference, far_from_optimum, result
+from .remarks import TEXTS
 from .sheet import Sheet
 
 MAX_FAILURES = 20
@@ -30,6 +33,18 @@ def failures(store: StoredRuns) -> Sheet:
     return Sheet([*columns, "error"], rows, notes)
 
 
+def _doubts(store: StoredRuns) -> list[str]:
+    """A line for each doubt about the runs' distance from the optimum."""
+    doubtful = {
+        "uncertified": result(store, "certified") == 0,
+        "below": below_reference(store),
+        "far": far_from_optimum(store),
+    }
+    averaged = averaged_runs(store)
+    counts = {label: (runs & averaged).sum() for label, runs in doubtful.items()}
+    return [f"{label} ({count} runs): {TEXTS[label]}" for label, count in counts.items() if count]
+
+
 def status_text(store: StoredRuns) -> str:
     """What `admmsweep status` prints."""
     frame = store.frame
@@ -44,6 +59,7 @@ def status_text(store: StoredRuns) -> str:
     elif done < len(frame):
         lines.append("no launcher is running; run the sweep again to resume")
     if not frame.empty:
+        lines += _doubts(store)
         failed = failures(store)
         if failed.rows:
             advice = "`admmsweep run --retry-failed` runs failed runs again"

@@ -6,6 +6,8 @@ from released import records
 from released.stored import READERS, RESUMED, SWEEPS, command, load, unpack
 
 from admmsweep.pipeline import open_store, run
+from admmsweep.pipeline.store.format import UNRESERVED
+from admmsweep.pipeline.tables import render
 
 # The stored runs that a corrected result makes stale. Add an entry for each correction, with its
 # reason. An entry selects the runs that have all of its values; "" is text that is unset:
@@ -13,7 +15,15 @@ from admmsweep.pipeline import open_store, run
 #     {"model": "dantzig", "method": "l-gadmm", "stop": ""},
 #
 # A launch must replace exactly these runs, and must still keep their old values.
-MADE_STALE: list[dict] = []
+MADE_STALE: list[dict] = [
+    # With no rule named, `converged` is confirmed by an error that is free of units.
+    *(
+        {"method": method, "stop": ""}
+        for method in ("l-gadmm", "admm2", "admm", "fadmm", "egadm", "ista")
+    ),
+    {"method": "plugins.py:LongStep", "stop": ""},
+    {"method": "plugins.py:Broken", "stop": ""},
+]
 
 EXPECTED = records.read("format-1.json")
 
@@ -79,3 +89,26 @@ def test_a_launch_computes_only_the_pending_runs(store, client):
             records.assert_kept(expected, found, rtol=1e-5, atol=1e-6)
     assert "pending" not in set(open_store(store).runs()["status"])
     assert command("status", store, "--verify")[0] == 0
+
+
+def test_what_the_release_did_not_record_stays_unknown(store, client):
+    before = open_store(store).runs()
+    text = render(open_store(store).table(method="gadmm"), "text")
+    assert "unrecorded: the store does not say" in text
+    assert "unverified: the store does not say" in text
+    runs = run(store.parent / SWEEPS[0], store, client, progress=False).runs()
+    old = runs.index.isin(before.index[before["status"] != "pending"])
+    new = ~old & (runs["status"] != "infeasible")
+    assert old.any() and new.any()
+    for name in UNRESERVED:
+        assert runs[name][old].isna().all(), name
+        assert runs[name][new].notna().all(), name
+
+
+def test_runs_of_the_old_default_rule_are_marked_until_they_are_replaced(store, client):
+    before = load(store)
+    doubtful = made_stale(before) & (before.status.values == "converged")
+    assert open_store(store).table()["unconfirmed"].sum() == doubtful.sum() > 0
+    for sweep in SWEEPS[:2]:
+        run(store.parent / sweep, store, client, progress=False)
+    assert "unconfirmed" not in open_store(store).table()

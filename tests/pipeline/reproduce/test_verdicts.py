@@ -31,3 +31,22 @@ def test_seconds_compare_as_ratios_and_limits_as_limits():
     }
     judged = verdicts.judge(given, lambda cell: Measured(runs, pd.Series(given[cell][0])), 1, False)
     assert [one.verdict for one in judged] == [verdict for _, verdict in given.values()]
+
+
+def test_a_paper_s_table_marks_far_runs_and_compiled_seconds():
+    def measure(cell):
+        gap, compiled = {"a": (0.3, 0), "b": (0.01, 1), "c": (0.01, 0)}[cell.method]
+        results = {"gap": gap, "relative_gap": gap, "compiled": compiled}
+        runs = pd.DataFrame({"status": ["converged"], "repetition": 0, **results})
+        return Measured(runs, pd.Series([2.0]))
+
+    cells = [Cell("p", "1", "case", method, "seconds") for method in "abc"]
+    sheet = verdicts.comparison_block(
+        verdicts.judge(cells, measure, 1, False),
+        title="",
+        name="",
+        place=lambda cell: verdicts.Place(cell.case, cell.method),
+        notes=[],
+    ).sheet
+    assert sheet.rows == [["case", "2‡", "2§", "2"]]
+    assert "over 5% from the optimum" in sheet.notes[0] and "compiled code" in sheet.notes[0]

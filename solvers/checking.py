@@ -176,7 +176,7 @@ def _unequal_runs(problem: Problem, method: type[Method], settings: Settings) ->
     """Runs that differ in their start, their length and every parameter that may vary."""
     fixed = dict(settings) | {"tol": 0.0, "tuned": False}
     chosen = next(run_batch(problem, method, [fixed | {"max_iter": 1}], NO_TRACE))[1].parameters
-    runs = []
+    runs: list[Settings] = []
     for position, length in enumerate(BATCH_ITERATIONS):
         run = fixed | {"max_iter": length, "gamma0": 0.01 * position}
         for name, parameter in method.declared().items():

@@ -49,8 +49,9 @@ def test_reaches_the_optimum(model, method, options, shape):
     # Where the loss is flat, nothing damps gadm's residual, though its objective settles.
     undamped = method == "gadm" and shape == WIDE and model.startswith("SparseLogistic")
     most = 10_000 if undamped else 400_000
-    stop = "residual" if undamped else None
-    result = solve(problem, method, tol=1e-9, max_iter=most, stop=stop, trace="none", **options)
+    if undamped:
+        options = options | {"stop": "residual"}
+    result = solve(problem, method, tol=1e-9, max_iter=most, trace="none", **options)
     assert result.status == ("max_iter" if undamped else "converged")
     assert result.objective == pytest.approx(best, rel=1e-6)
     assert result.violation < 1e-6

@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 
 from .arrays import InputError, Scalars, as_vector
+from .compiler.policy import first_compiled_iteration
+from .compiler.stepper import CompiledStepper
+from .engine.stepper import Stepper
 from .engine.inspection import as_seen_by
 from .engine.loop import Loop
 from .engine.method import Method, attribute
@@ -168,20 +171,26 @@ def _iterate(
     account = Account()
     with charged_to(account):
         if kernel:  # its set-up may compile, so only its factorisations are timed
-            stepper = kernel(problem, runs, starts)
+            batch = kernel(problem, runs, starts)
         else:
-            stepper = factorise(lambda: method(problem, runs, starts)).use()
-    notes = [[*method.cautions(run), *stepper.data_cautions(row)] for row, run in enumerate(runs)]
-    runs = [_with_defaults(stepper, row, run) for row, run in enumerate(runs)]
+            batch = factorise(lambda: method(problem, runs, starts)).use()
+    notes = [[*method.cautions(run), *batch.data_cautions(row)] for row, run in enumerate(runs)]
+    runs = [_with_defaults(batch, row, run) for row, run in enumerate(runs)]
     observer = observe(
-        stepper,
+        batch,
         recording.traces,
         lambda: saddle or _saddle_point(problem, method, runs[0]),
         solution_factors,
     )
+    stepper = Stepper(batch) if kernel or not runs[0]["tuned"] else _stepper(batch, runs)
     for row, result in Loop(stepper, runs, recording, observer, heartbeat, account):
         result.cautions = [f"{method.name}: {note}, so it may not converge" for note in notes[row]]
         yield row, result
+
+
+def _stepper(batch: Method, runs: Sequence[Settings]) -> Stepper:
+    start = first_compiled_iteration(batch, runs)
+    return Stepper(batch) if start is None else CompiledStepper(batch, start)
 
 
 def _require_optimum(problem: Problem, tol: float) -> None:
@@ -195,11 +204,11 @@ def _require_optimum(problem: Problem, tol: float) -> None:
         )
 
 
-def _with_defaults(stepper: Method, row: int, run: Settings) -> Settings:
+def _with_defaults(batch: Method, row: int, run: Settings) -> Settings:
     """A run's settings, with the values that the method chose for those left unset."""
     chosen = {
-        name: float(getattr(stepper, attribute(name))[row, 0])
-        for name, parameter in stepper.declared().items()
+        name: float(getattr(batch, attribute(name))[row, 0])
+        for name, parameter in batch.declared().items()
         if parameter.numeric and run[name] is None
     }
     return {**run, **chosen}

@@ -11,11 +11,14 @@ from .arrays import Array, InputError, as_vector, as_weight
 from .certified.budget import Budget
 from .certified.gaps import OBJECTIVE_FLOOR, relative
 from .parts.factorisations import factorise
+from .parts.interception import intercept_methods
 from .parts.split import Form, Split
 from .result import Optimum
 
 Weight = Annotated[float, Ge(0)]
 T = TypeVar("T")
+MEASURING = ("objectives", "violations", "relative_violations", "subgradient_distances")
+"""The methods that a compiled loop may need."""
 FINEST_PROOF = 1e-13
 
 
@@ -92,6 +95,7 @@ class Problem:
 
     def __init_subclass__(cls) -> None:
         """A user's subclass that changes the problem does not inherit proofs about the old one."""
+        intercept_methods(cls, MEASURING)
         own = vars(cls)
         changed = any(name in own for name in ("objectives", "violations", "regulariser"))
         if changed and not cls.__module__.startswith("admmsweep.solvers."):

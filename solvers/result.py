@@ -70,6 +70,7 @@ class Result:
         setup_seconds: the time of the factorisations that the run used, and of its method's
             `setup`. It is the whole time, even if other runs shared them, and not in `seconds`.
         compiled: whether compiled code made the iterates.
+        why_plain: if compiling a user's step would have paid, what in it prevented that.
         rescaled: whether the method worked in other units, because its steps were left unset.
             Those in `parameters` are then in its units; everything else is in yours.
 
@@ -102,6 +103,7 @@ class Result:
     setup_seconds: float = field(default=0.0, repr=False)
     compiled: bool = field(default=False, repr=False)
     rescaled: bool = field(default=False, repr=False)
+    why_plain: str = field(default="", repr=False)
 
 
 class Optimum(NamedTuple):

@@ -1,10 +1,10 @@
 """What can be learnt about a user's method before it is trusted with a problem."""
 
 import dis
-import inspect
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from types import CodeType, FunctionType, ModuleType
+from functools import partial
+from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -21,26 +21,28 @@ _LIBRARIES = ("numpy", "scipy", "numba", "sklearn")
 _code: WeakKeyDictionary[type, list[CodeType]] = WeakKeyDictionary()
 
 
-def _nested(code: CodeType) -> Iterator[CodeType]:
+def with_nested_code(code: CodeType) -> Iterator[CodeType]:
+    """A function's code, and that of the functions and comprehensions inside it."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _nested(constant)
+            yield from with_nested_code(constant)
 
 
-def _names(code: CodeType) -> set[str]:
+def names_in(code: CodeType) -> set[str]:
+    """The globals and attributes that the code may use."""
     texts = (constant for constant in code.co_consts if isinstance(constant, str))
     return {*code.co_names, *texts}
 
 
-def reachable_code(method: type[Method]) -> list[CodeType]:
-    """The code of `setup` and `step`, and of every method and helper that they name."""
-    if method in _code:
-        return _code[method]
-    own = [base for base in method.__mro__ if base not in (Method, object)]
-    waiting = [vars(base).get(name) for base in own for name in ("__init__", "setup", "step")]
+def reachable_functions(
+    cls: type, roots: Iterable[str], others: Iterable[Any] = ()
+) -> list[FunctionType]:
+    """These methods of a class and these other callables, and every method and helper they name."""
+    own = [base for base in cls.__mro__ if base not in (Method, object)]
+    waiting = [*others, *(vars(base).get(name) for name in roots for base in own)]
     seen: dict[int, Any] = {}
-    found: list[CodeType] = []
+    found: list[FunctionType] = []
     while waiting:
         value = waiting.pop()
         if id(value) in seen or str(getattr(value, "__module__", "")).startswith(_LIBRARIES):
@@ -48,26 +50,36 @@ def reachable_code(method: type[Method]) -> list[CodeType]:
         seen[id(value)] = value
         if isinstance(value, type) and not is_built_in(value) and value not in own:
             waiting += vars(value).values()
+        if isinstance(value, MethodType | partial):
+            waiting.append(value.func if isinstance(value, partial) else value.__func__)
         for wrapped in ("fget", "__func__", "__wrapped__", "func", "py_func"):
             if not isinstance(value, type | ModuleType) and hasattr(type(value), "__get__"):
                 waiting.append(getattr(value, wrapped, None))
         if isinstance(value, FunctionType):
-            found += _nested(value.__code__)
-            names = set().union(*map(_names, _nested(value.__code__)))
+            found.append(value)
+            names = set().union(*map(names_in, with_nested_code(value.__code__)))
             outside = [value.__globals__.get(name) for name in names]
-            with suppress(ValueError):  # a cell that is still empty
-                outside += inspect.getclosurevars(value).nonlocals.values()
+            for cell in value.__closure__ or ():
+                with suppress(ValueError):  # a cell that is still empty
+                    outside.append(cell.cell_contents)
             modules = [module for module in outside if isinstance(module, ModuleType)]
             waiting += outside
             waiting += [vars(owner).get(name) for owner in (*own, *modules) for name in names]
-    _code[method] = found
     return found
+
+
+def reachable_code(method: type[Method]) -> list[CodeType]:
+    """The code of `setup` and `step`, and of every method and helper that they name."""
+    if method not in _code:
+        functions = reachable_functions(method, ("__init__", "setup", "step"))
+        _code[method] = [code for f in functions for code in with_nested_code(f.__code__)]
+    return _code[method]
 
 
 def updates_in_place(method: type[Method]) -> bool:
     """Whether the step may write into an array, by `-=`, `x[...] =` or `out=`."""
     for code in reachable_code(method):
-        if {"out", "copyto", "fill", "put"} & _names(code):
+        if {"out", "copyto", "fill", "put"} & names_in(code):
             return True
         for instruction in dis.get_instructions(code):
             augmented = instruction.opname == "BINARY_OP" and instruction.argrepr.endswith("=")
@@ -82,7 +94,7 @@ def ignored_parts(method: type[Method], split: Split) -> list[str]:
     """The parts of the split that matter, but that the method's code never names."""
     if is_built_in(method):
         return []
-    names = set().union(*map(_names, reachable_code(method)))
+    names = set().union(*map(names_in, reachable_code(method)))
     if "problem" in names:  # it may take the same data from the model
         for part, source in (("loss", "X"), ("A", "X"), ("A", "M"), ("A", "F"), ("b", "c")):
             if source in names:
@@ -109,7 +121,7 @@ def as_seen_by(method: type[Method], problem: Problem, settings: Settings) -> Pr
         ignored = ignored_parts(method, method.choose_split(problem, settings))
     # A method that states which splits it accepts may rely on what it has checked.
     if method.accepts.__func__ is not Method.accepts.__func__:  # type: ignore[attr-defined]
-        checked = _names(method.accepts.__code__)
+        checked = names_in(method.accepts.__code__)
         ignored = [part for part in ignored if part == "loss" or part not in checked]
     if ignored:
         parts = " or ".join(f"split.{part}" for part in ignored)

@@ -11,9 +11,10 @@ from ..parts.split import Point
 from ..result import Result, Status, Trace
 from .confirmation import SLACK, Confirmation, optimality_errors
 from .inspection import mark_shared_arrays
-from .method import Method, is_built_in
+from .method import is_built_in
 from .observers import Observer
 from .recording import Recorder, Recording
+from .stepper import Stepper
 from .stopping import ERROR, MEASURES, Limits, Settings, limits_of, setting_of_each
 
 BLOCK_SECONDS = 0.05
@@ -26,14 +27,15 @@ class Loop:
 
     def __init__(
         self,
-        method: Method,
+        stepper: Stepper,
         runs: Sequence[Settings],
         recording: Recording,
         observer: Observer | None = None,
         heartbeat: Callable[[], None] = lambda: None,
         account: Account | None = None,
     ) -> None:
-        self.method = method
+        self.stepper = stepper
+        self.method = method = stepper.method
         self.runs = runs
         self.milestones = recording.milestones
         self.recorder = Recorder(recording.trace)
@@ -57,7 +59,7 @@ class Loop:
 
     def __iter__(self) -> Iterator[tuple[int, Result]]:
         # An empty block compiles a kernel before the clock starts.
-        self.method.advance(np.empty((0, MEASURES, len(self.alive))), self.limits, False)
+        self.stepper.advance(np.empty((0, MEASURES, len(self.alive))), self.limits, False)
         length = 1
         while len(self.alive):
             self.heartbeat()
@@ -70,8 +72,8 @@ class Loop:
 
     def _advance(self, length: int) -> tuple[Array, float]:
         """Run a block of at most so many iterations. Returns their measures and their time."""
-        if self.observer:
-            length = 1
+        if self.observer:  # it also needs the iteration before each trace point
+            length = min(length, max(1, self.recorder.next_point - 1 - self.iteration))
         last = min(
             self.iteration + length,
             self.max_iter[self.alive].min(),
@@ -82,7 +84,7 @@ class Loop:
         measures = np.empty((int(last) - self.iteration, MEASURES, len(self.alive)))
         began = perf_counter() - self.account.spent
         with charged_to(self.account):
-            done = self.method.advance(
+            done = self.stepper.advance(
                 measures, self.limits, self.recorder.is_dense(self.iteration)
             )
         seconds = perf_counter() - self.account.spent - began
@@ -91,12 +93,21 @@ class Loop:
         if self.iteration == 0:
             self.limits.calibrate(measures[0])
             if self.confirmation:
-                self.first = self.method.points(self.alive)
+                self.first = self.stepper.points(self.alive)
         self.iteration += done
-        optional = self.observer(self.method) if self.observer else {}
+        optional = self._observe()
         if self.recorder.wants(self.iteration):
             self.recorder.add(self.alive, self.iteration, measures, optional)
         return measures, seconds
+
+    def _observe(self) -> dict[str, Array]:
+        if self.observer is None or not self.recorder.wants(self.iteration + 1):
+            return {}
+        self.stepper.update_method()
+        if self.recorder.wants(self.iteration):
+            return self.observer(self.method, self.iteration)
+        self.observer.remember(self.method)
+        return {}
 
     def _unmet(self) -> Array:
         return (self.met_at[self.alive] == 0) & (self.tolerances[self.alive] > 0)
@@ -110,8 +121,8 @@ class Loop:
 
     def _optimality_errors(self, rows: Array) -> Array:
         first = Point(*(block[self.alive[rows]] for block in self.first))
-        rho = np.broadcast_to(self.method.rho, (len(self.alive), 1))[rows]
-        return optimality_errors(self.method, self.method.points(rows), first, rho)
+        rho = np.broadcast_to(self.stepper.penalties(), (len(self.alive), 1))[rows]
+        return optimality_errors(self.method, self.stepper.points(rows), first, rho)
 
     def _converged(self, last: Array) -> Array:
         """Note the tolerances that the last iteration meets, and say which runs it ends."""
@@ -130,7 +141,7 @@ class Loop:
 
     def _nearly_feasible(self) -> Array:
         """Whether each run is feasible in any units, as far as its tolerance asks."""
-        point = self.method.points(np.arange(len(self.alive)))
+        point = self.stepper.points(np.arange(len(self.alive)))
         solutions = self.method.split.read(point.x, point.y)
         return self.method.problem.relative_violations(solutions) < SLACK * self.limits.target_tol
 
@@ -146,7 +157,7 @@ class Loop:
         if not ended.any():
             return
         rows = np.flatnonzero(ended)
-        points = self.method.points(rows)
+        points = self.stepper.points(rows)
         traces = self.recorder.traces(self.alive[rows])
         for at, row in enumerate(rows):
             run = int(self.alive[row])
@@ -158,7 +169,7 @@ class Loop:
             self.limits = Limits(*(limit[~ended] for limit in self.limits))
             if len(ended) == len(self.runs) and not is_built_in(type(self.method)):
                 mark_shared_arrays(self.method, self.runs)
-            self.method.keep(~ended)
+            self.stepper.keep(~ended)
 
     def _result(self, run: int, status: Status, state: Point, trace: Trace) -> Result:
         problem = self.method.problem
@@ -182,5 +193,6 @@ class Loop:
             state=state,
             form=self.method.split.form,
             setup_seconds=self.account.seconds,
-            compiled=getattr(type(self.method), "is_kernel", False),
+            compiled=self.stepper.compiled,
+            why_plain=self.stepper.why_plain,
         )

@@ -1,6 +1,7 @@
 """The base of every method: a batch of runs on one problem, one run in each row."""
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,6 +14,11 @@ from ..problem import Problem, Unsupported, errors_against_optimum
 from ..result import Result
 from .attributes import SHARED, Path, has_rows, map_attributes
 from .stopping import DUAL, ERROR, OBJECTIVE, PRIMAL, PRIMAL_ERROR, Limits, Settings
+
+EVERY_MEASURE = np.inf
+"""The tolerance under which no measure is skipped."""
+AVERAGES = "_ergodic_sums"
+"""The attribute that holds the weight and the two blocks of the ergodic sums, if they are traced."""
 
 
 class Method:
@@ -158,7 +164,7 @@ class Method:
         return self.split.rho
 
     def setup(self) -> None:
-        """Prepare whatever the steps need; not timed."""
+        """Prepare whatever the steps need. Its time is in `setup_seconds`, not in `seconds`."""
 
     def step(self) -> None:
         """Replace `x`, `y` and `gamma` by their next values."""
@@ -190,19 +196,12 @@ class Method:
         """
         targeted = bool(np.isfinite(limits.target).any())
         for done, row in enumerate(measures, start=1):
-            old, rho, before = self.point(), self.rho, products.count
-            if not is_built_in(type(self)):  # a user's step may update in place
-                old, rho = Point(*(block.copy() for block in old)), rho.copy()
-            self.step()
+            before = products.count
+            old = take_step(self)
             self.matvecs += products.count - before
             full = every or done == len(measures)
-            row[:] = np.nan
-            if full or targeted:
-                row[OBJECTIVE] = self.problem.objectives(self.split.read(self.x, self.y))
-            self.measure(row, old, rho, np.inf if full else limits.tol)
-            if self.stop == "gap":
-                row[ERROR] = errors_against_optimum(self.problem, self.split.read(self.x, self.y))
-            if (limits.converged(row) | limits.diverged(row)).any():
+            take_measures(self, row, old, EVERY_MEASURE if full else limits.tol, full or targeted)
+            if limits.any_met(row):
                 return done
         return len(measures)
 
@@ -217,7 +216,7 @@ class Method:
         size = np.maximum(np.maximum(norms(Ax), norms(By)), rule.offset)
         row[PRIMAL] = norms(Ax + By - split.b)
         row[ERROR] = row[PRIMAL_ERROR] = row[PRIMAL] / (rule.primal_floor + size)
-        if (row[PRIMAL_ERROR] < tol).any():
+        if tol is EVERY_MEASURE or (row[PRIMAL_ERROR] < tol).any():
             row[DUAL] = self.dual_residual(old, rho)
             if self.stop == "residual":
                 scale = rule.dual_floor + norms(split.A.adjoint(self.gamma))
@@ -238,6 +237,33 @@ class Method:
             residual += norms(x_inertia * (self.x - old.x))
             residual += norms(y_inertia * (self.y - old.y))
         return residual
+
+
+def take_step(method: Method) -> tuple[Point, Array]:
+    """Make one step. Returns the point and the penalty that it started from."""
+    old, rho = method.point(), method.rho
+    if not is_built_in(type(method)):  # a user's step may update in place
+        old, rho = Point(*(block.copy() for block in old)), copy(rho)
+    method.step()
+    if sums := getattr(method, AVERAGES, None):
+        weight, x, y = method.ergodic_term()  # type: ignore[attr-defined]
+        total, x_sum, y_sum = sums
+        y_sum = None if y is None else y_sum + weight * y
+        setattr(method, AVERAGES, (total + weight, x_sum + weight * x, y_sum))
+    return old, rho
+
+
+def take_measures(
+    method: Method, row: Array, old: tuple[Point, Array], tol: Scalars, with_objective: bool
+) -> None:
+    """Fill in `row` after a step from `old`, with NaN for what is skipped."""
+    problem, split = method.problem, method.split
+    row[:] = np.nan
+    if with_objective:
+        row[OBJECTIVE] = problem.objectives(split.read(method.x, method.y))
+    method.measure(row, *old, tol)
+    if method.stop == "gap":
+        row[ERROR] = errors_against_optimum(problem, split.read(method.x, method.y))
 
 
 def is_built_in(method: type) -> bool:

@@ -8,10 +8,7 @@ import numpy as np
 from ..arrays import Array, Scalars, norms
 from ..parts.split import Point
 from ..problem import Unsupported
-from .method import Method
-
-Observer = Callable[[Method], dict[str, Array]]
-"""Called after every iteration; returns further quantities to trace, one value for each run."""
+from .method import AVERAGES, Method
 
 OPTIONAL_TRACES = {
     "penalty": "the penalty ρ that the next iteration uses",
@@ -40,7 +37,7 @@ def check_traces(method: type[Method], names: Sequence[str]) -> None:
 
 def observe(
     method: Method, names: Sequence[str], optimum: Callable[[], Point], units: Scalars
-) -> Observer | None:
+) -> "Observer | None":
     """The observer of these traces, if any. `optimum` is called only if one of them needs it.
 
     `units` turns a solution into the user's units.
@@ -49,14 +46,14 @@ def observe(
     if not names:
         return None
     needs_optimum = set(names) - {"penalty", "h_step"}
-    return _TheoryObserver(method, names, optimum() if needs_optimum else None, units)
+    return Observer(method, names, optimum() if needs_optimum else None, units)
 
 
 def _minus(left: Point, right: Point) -> Point:
     return Point(*(a - b for a, b in zip(left, right)))
 
 
-class _TheoryObserver:
+class Observer:
     """Follows one run. A method takes part by defining the hooks named in `_HOOKS`."""
 
     def __init__(
@@ -69,18 +66,19 @@ class _TheoryObserver:
         self.step_bound = self.ergodic_bound = np.full(1, np.nan)
         if "ergodic_bound" in names:
             self.ergodic_bound = method.ergodic_bound(_minus(self.first, self.best))
-        self.weight, self.x_sum, self.y_sum = 0.0, 0.0 * method.x, 0.0 * method.y
+        if any(name.startswith("ergodic") for name in names):
+            setattr(method, AVERAGES, (0.0, 0.0 * method.x, 0.0 * method.y))
 
-    def __call__(self, method: Any) -> dict[str, Array]:
-        self.count += 1
+    def remember(self, method: Method) -> None:
+        """Call this one iteration before a trace point, unless that iteration is one too."""
+        self.previous = Point(*map(np.copy, method.point()))
+
+    def __call__(self, method: Any, iteration: int) -> dict[str, Array]:
+        """The traced quantities at a trace point, one value for each run."""
+        self.count = iteration
         now = Point(*map(np.copy, method.point()))
         if self.count == 1 and "h_step_bound" in self.names:
             self.step_bound = method.step_bound(_minus(now, self.best), _minus(now, self.first))
-        if any(name.startswith("ergodic") for name in self.names):
-            weight, x, y = method.ergodic_term()
-            y = self.best.y if y is None else y
-            self.weight += weight
-            self.x_sum, self.y_sum = self.x_sum + weight * x, self.y_sum + weight * y
         values = {name: self.value(name, method, now) for name in self.names}
         self.previous = now
         return values
@@ -98,7 +96,9 @@ class _TheoryObserver:
                 return np.sqrt(np.abs(method.energy(_minus(now, best))))
             case "h_step_bound":
                 return self.step_bound / (self.count - 1 or np.nan)
-            case "ergodic_bound":
-                return self.ergodic_bound / self.weight
-        average = split.lagrangian(self.x_sum / self.weight, self.y_sum / self.weight, best.gamma)
+        weight, x_sum, y_sum = getattr(method, AVERAGES)
+        if name == "ergodic_bound":
+            return self.ergodic_bound / weight
+        y = best.y if y_sum is None else y_sum / weight
+        average = split.lagrangian(x_sum / weight, y, best.gamma)
         return average - split.lagrangian(*best)

@@ -41,6 +41,10 @@ class Limits(NamedTuple):
         """Which runs have a primal residual that is huge or not a number."""
         return ~(measures[PRIMAL] < self.blowup)
 
+    def any_met(self, measures: Array) -> bool:
+        """Whether some run has converged or diverged, so that a block of iterations must end."""
+        return bool((self.converged(measures) | self.diverged(measures)).any())
+
     def calibrate(self, first: Array) -> None:
         """Set what counts as divergence from the measures of the first iteration."""
         size = np.abs(first[[OBJECTIVE, PRIMAL, DUAL]]).sum(axis=0)

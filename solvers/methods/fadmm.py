@@ -98,4 +98,4 @@ class FADMM(LinearizedGADMM):
 
     def ergodic_term(self) -> tuple[float, Array, Array | None]:
         """Theorem 4.1 weights iterate i by ρ₀/ρᵢ, and averages x alone."""
-        return float(self.first_rho[0, 0] / self.last_rho[0, 0]), self.x, None
+        return (self.first_rho / self.last_rho)[0, 0], self.x, None

@@ -16,7 +16,7 @@ class Account:
 
     costs: dict[object, float] = field(default_factory=dict)
     spent: float = 0.0
-    """The seconds of those that were computed on this account, and not found ready."""
+    """The seconds that do not count as iterating: of those not found ready, and of `untimed` work."""
 
     @property
     def seconds(self) -> float:
@@ -38,6 +38,18 @@ def charged_to(account: Account) -> Iterator[None]:
         yield
     finally:
         _active.account = outer
+
+
+@contextmanager
+def untimed() -> Iterator[None]:
+    """Keep the time of this work, such as compiling, out of the run's seconds."""
+    account, began = _active.account, perf_counter()
+    before = account.spent if account else 0.0
+    try:
+        yield
+    finally:
+        if account:
+            account.spent = before + perf_counter() - began
 
 
 class Factorised(NamedTuple, Generic[T]):

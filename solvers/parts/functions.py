@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Scalars, as_floats, as_vector, dots
+from .factorisations import factorisation
+from .interception import intercept_methods
 from .operators import Operator, as_operator
+from .rotation import Rotation, rotate
 
 
 class Function:
@@ -38,6 +41,9 @@ class Function:
     proximal = False
     smooth = False
     convexity = 0.0
+
+    def __init_subclass__(cls) -> None:
+        intercept_methods(cls, ("value", "prox", "gradient"))
 
     def value(self, x: Array) -> Array:
         """The function at each row, without any indicator function.
@@ -256,6 +262,11 @@ class LeastSquares(Composed):
     def prox(self, v: Array, step: Scalars) -> Array:
         return self.X.solve_shifted(v + step * self.correlation, step, 1.0)
 
+    @factorisation
+    def rotation(self) -> Rotation:
+        """The same loss with orthogonal rows, for a dense X."""
+        return rotate(self.X, self.y)
+
 
 class Separable(Function):
     """A sum of proximal parts, each on the next so many entries.
@@ -279,7 +290,7 @@ class Separable(Function):
         self.pieces = list(zip(parts, places))
 
     def value(self, x: Array) -> Array:
-        return np.sum([f.value(x[:, place]) for f, place in self.pieces], axis=0)
+        return sum((f.value(x[:, place]) for f, place in self.pieces), np.zeros(len(x)))
 
     def prox(self, v: Array, step: Scalars) -> Array:
         return np.hstack([f.prox(v[:, place], step) for f, place in self.pieces])

@@ -1,6 +1,7 @@
 """Linear operators that act on the rows of a batch, and keep their own factorisations."""
 
 import threading
+from collections.abc import Hashable
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +10,8 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, cg, eigsh
 
 from ..arrays import Array, InputError, Scalars, as_floats, dots, require_finite
-from .factorisations import factorisation
+from .factorisations import Factorised, factorisation
+from .interception import intercept_methods
 
 LARGEST_FACTORISED = 5000
 """Past this many rows and columns a Gram matrix is never formed from a sparse operator."""
@@ -27,6 +29,9 @@ class Operator:
     """A linear map. `A(x)` and `A.adjoint(v)` take a vector, or one vector in each row."""
 
     shape: tuple[int, int]
+
+    def __init_subclass__(cls) -> None:
+        intercept_methods(cls, ("__call__", "adjoint", "solve_shifted"))
 
     def __call__(self, x: Array) -> Array:
         raise NotImplementedError
@@ -105,11 +110,19 @@ class Operator:
         return cg(system, q, rtol=1e-13)[0]
 
 
+intercept_methods(Operator, ["solve_shifted"])
+
+
 class Matrix(Operator):
     """A dense or sparse matrix. Products with it are counted unless it is mere structure."""
 
     def __init__(self, data: Any, counted: bool = True) -> None:
         self.data, self.transposed, self.shape, self.counted = data, data.T, data.shape, counted
+        self.forms: dict[Hashable, Factorised[Any]] = {}
+        """Copies in the layouts that compiled code reads."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"forms": {}}
 
     def __call__(self, x: Array) -> Array:
         if self.counted:

@@ -45,12 +45,12 @@ class Copies(Operator):
 
     def adjoint(self, v: Array) -> Array:
         d = self.features
-        out = np.zeros((*v.shape[:-1], self.shape[1]))
-        out[..., :d] = -v[..., :d]
+        zero = np.zeros((*v.shape[:-1], 1))
+        beta = -v[..., :d]
         if self.fused:
-            out[..., : d - 1] += v[..., d:]
-            out[..., 1:d] -= v[..., d:]
-        return out
+            differences = np.concatenate([zero, v[..., d:], zero], axis=-1)
+            beta = beta + (differences[..., 1:] - differences[..., :-1])
+        return np.concatenate([beta, zero], axis=-1) if self.intercept else beta
 
 
 def fused_weights(features: int, lam: float, fusion: float) -> Function:

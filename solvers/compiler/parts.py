@@ -1,0 +1,97 @@
+"""What a trace does with a function, an operator or a model's measure.
+
+A matrix becomes a product, and an exact least-squares step gets its basis. Anything else is
+traced like the step itself, and where that fails it is called from the compiled loop.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import update_wrapper, partial
+from typing import Any
+
+import numpy as np
+
+from ..parts.functions import Composed, Function, LeastSquares
+from ..parts.least_squares import FixedStepSquares
+from ..parts.rotation import Rotation
+from ..parts.operators import Matrix, Operator, is_dense, products
+from ..parts.wrappers import Proximal, Smooth
+from .contractions import called, multiplied, result_axes
+from .graph import Basis
+from .purity import may_keep_state
+from .symbolic import Axes, Symbolic
+from .tape import Untraceable
+
+
+def intercept(
+    method: Callable[..., Any], owner: Any, args: Sequence[Any], kwargs: Mapping[str, Any]
+) -> Any:
+    """`method(owner, *args, **kwargs)`, where some argument is a symbol."""
+    name, counted = method.__name__, products.count
+    values = [*args, *kwargs.values()]
+    first: Any = next(value for value in values if isinstance(value, Symbolic))
+    if not isinstance(values[0], Symbolic):
+        values[0] = first.lift(values[0], first.common_axes([values[0]]))
+    if type(owner) is Matrix and name in ("__call__", "adjoint"):
+        products.count += owner.counted
+        return multiplied(values[0], owner, adjoint=name == "adjoint")
+    try:
+        if not may_keep_state(owner, name):
+            result = _special(owner, name, *values) if not kwargs else None
+            return method(owner, *args, **kwargs) if result is None else result
+    except (Untraceable, Exception):
+        products.count = counted
+    function = update_wrapper(partial(method, owner), method)
+    return called(function, args, kwargs, result_axes(values[0], _shape(owner, name, values[0].shape)))
+
+
+def _shape(owner: Any, name: str, given: tuple[int, ...]) -> tuple[int, ...]:
+    if isinstance(owner, Operator) and name != "solve_shifted":
+        return (*given[:-1], owner.shape[name == "adjoint"])
+    return given if name in ("prox", "gradient", "solve_shifted") else given[:1]
+
+
+def _special(owner: Any, name: str, v: Any, *rest: Any) -> Any:
+    """None for a method that is simply traced."""
+    if type(owner) in (Proximal, Smooth):
+        return _row_by_row(getattr(owner, f"_{name}"), v, *rest)
+    if type(owner) is FixedStepSquares and name == "prox":
+        if v.tape.graph.basis is None:
+            shift = v.tape.number(1 / owner.step)
+            positions = map(v.tape.matrix, (owner.X, owner.inverse))
+            v.tape.graph.basis = Basis(next(positions), inverse=next(positions), shift=shift)
+        return None
+    if type(owner) is not LeastSquares or not is_dense(owner.X):
+        return None
+    if name == "prox" and v.tape.graph.basis is None:
+        rotation = v.tape.rotated[id(owner)] = owner.rotation
+        values = v.tape.constant(rotation.values[None], len(rotation.values))
+        v.tape.graph.basis = Basis(v.tape.matrix(rotation.W), values)
+    if id(owner) in v.tape.rotated:
+        return _in_rotation(v.tape.rotated[id(owner)], name, v, *rest)
+    return None
+
+
+def _in_rotation(rotation: Rotation, name: str, v: Any, step: Any = None) -> Any:
+    W = rotation.W
+    misfit = W(v) - rotation.response
+    if name == "value":
+        return 0.5 * np.vecdot(misfit, misfit) + rotation.unexplained
+    if name == "gradient":
+        return W.adjoint(misfit)
+    return v - W.adjoint(misfit * (step / (step * rotation.values + 1)))
+
+
+def _row_by_row(function: Callable[..., Any], v: Any, step: Any = None) -> Any:
+    """A function of one vector, which sees the symbols without their axis of runs."""
+    rows, run = v.along(1), v.axes.run
+    if v.ndim != 2 or (run is None and len(v) > 1):
+        raise Untraceable("it is no batch of vectors")
+    args = [v.new(rows.nodes.reshape(1).copy(), Axes(v.shape[1:], long=0))]
+    if step is not None:
+        args.append(v.new(v.lift(step, Axes((len(v), 1), run)).nodes.reshape(()), Axes(()), "f"))
+    result = function(*args)
+    like = Axes(np.shape(result), long=0 if np.ndim(result) else None)
+    nodes = v.lift(result, like).nodes
+    nodes = nodes[None].copy()
+    nodes.flat[0] = v.tape.graph.fill(nodes.flat[0], like.length)
+    return v.new(nodes, Axes((len(v), *like.shape), run, 1 if like.shape else None), "f")

@@ -1,0 +1,47 @@
+"""When compiling pays. This is estimated from sizes, so that a run's result does not depend on timing.
+
+It loads none of the compiler, which a short run never needs.
+"""
+
+import math
+import os
+from collections.abc import Sequence
+from typing import Any
+
+from ..engine.method import Method
+from ..engine.stopping import Settings
+from ..parts.operators import Gram, Matrix, Operator
+
+STEP_SECONDS, VECTOR_SECONDS, MATRIX_SECONDS = 50e-6, 25e-9, 0.25e-9
+"""A plain step's time: for its NumPy calls, and for each entry of a run's vectors and matrices."""
+PLAIN_SECONDS = 0.002
+"""Every batch runs plain for this long, in case that is all that it needs."""
+REPAID_SECONDS = 0.015
+"""A batch is compiled if it is expected to take this much longer."""
+USUAL_ITERATIONS = 250
+
+
+def _entries(part: Any) -> int:
+    """Those of the matrices in a function or an operator, counted for each pass over them."""
+    if isinstance(part, Matrix):
+        return 2 * int(part.data.size)
+    inner = [value for value in getattr(part, "__dict__", {}).values() if isinstance(value, Operator)]
+    return sum(map(_entries, inner)) * (2 if isinstance(part, Gram) else 1)
+
+
+def first_compiled_iteration(method: Method, runs: Sequence[Settings]) -> int | None:
+    """After how many plain iterations to compile the batch; None if it never pays."""
+    mode = os.environ.get("ADMMSWEEP_COMPILE", "")
+    if mode in ("always", "never"):
+        return 1 if mode == "always" else None
+    split = method.split
+    matrices = sum(map(_entries, (split.A, split.B, split.f1, split.f2, split.loss)))
+    vectors = method.x.shape[1] + method.y.shape[1]
+    seconds = STEP_SECONDS + len(runs) * VECTOR_SECONDS * vectors + math.sqrt(len(runs)) * MATRIX_SECONDS * matrices
+    repaid_after = math.ceil(REPAID_SECONDS / seconds)
+    longest = max(run["max_iter"] or math.inf for run in runs)
+    runs_to_the_end = all(not run["tol"] and run["target_objective"] is None for run in runs)
+    start = max(1, int(PLAIN_SECONDS / seconds))
+    if repaid_after > USUAL_ITERATIONS and not runs_to_the_end:
+        start = repaid_after  # a run that has lasted so long is likely to last as long again
+    return start if longest > start + max(repaid_after, 2) else None

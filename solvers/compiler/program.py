@@ -1,0 +1,210 @@
+"""A plan's machine code, bound to one batch's data and memory."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Mapping
+
+import numpy as np
+
+from ..arrays import Array
+from ..engine.stopping import MEASURES, Limits
+from ..native.columns import CachedColumns
+from ..native.machine import load
+from ..native.memory import Callback, aligned, checked, library, padded
+from ..native.products import Product
+from ..native.routines import Batch, Task
+from ..parts.operators import products
+from .eigenbasis import Coefficients
+from .graph import Factor, Node, is_sparse
+from .inputs import Call, Evaluator, Inputs
+from .linearity import Image
+from .matrices import Multipliers, thresholded
+from .plan import Plan
+from .schedule import Place
+
+PAGE = 512
+
+
+class _PythonCall:
+    def __init__(self, call: Call, args: list[Array], result: Array) -> None:
+        self.call, self.args, self.result = call, args, result
+        self.products = 0
+        self.callback = Callback(self._run)
+
+    def _run(self, source: int, source_stride: int, target: int, target_stride: int, runs: int) -> None:
+        before = products.count
+        self.result[:runs] = self.call.function([arg[:runs] for arg in self.args])
+        if self.call.in_step:
+            self.products += products.count - before
+
+
+class Program:
+    """All that a run keeps is in its row of `rows`: its measures, its numbers, then its vectors.
+
+    Attributes:
+        states: the method's own states, by their keys.
+        images: the states that hold a product with another.
+        coefficients: for a state that is held as p + Wᵀa, its a.
+    """
+
+    def __init__(self, plan: Plan, inputs: Inputs, runs: int) -> None:
+        self.plan, self.inputs, self.runs = plan, inputs, runs
+        self.multipliers = Multipliers(inputs.matrices, runs)
+        states = plan.schedule.step.updates
+        self.images = [state for state in states if isinstance(state.detail, Image)]
+        self.coefficients = {s.detail.of: s for s in states if isinstance(s.detail, Coefficients)}
+        self.states = {s.detail: s for s in states if not isinstance(s.detail, Image | Coefficients)}
+        self._allocate()
+        self.calls: list[_PythonCall] = []
+        self.products: list[Product] = []
+        self.tasks = list(self._tasks())
+        layout = [key if isinstance(key, int) else self._offset(key) for key in plan.source.layout]
+        self.batch = Batch(
+            rows=self.rows,
+            stride=self.rows.shape[1],
+            shared=self.shared,
+            layout=np.array(layout, np.int64),
+            tasks=np.array([task.address for task in self.tasks], np.int64),
+            task_count=len(self.tasks),
+        )
+        evaluate = Evaluator(self.multipliers.multiply, {}, inputs)
+        for node in plan.schedule.nodes:
+            if node.fixed and node.size and not node.per_run:
+                self.shared[self.starts[node] :][: node.size] = evaluate(node)
+            elif node.fixed:
+                self.memory(node)[:] = evaluate(node)
+
+    def _allocate(self) -> None:
+        schedule, self.starts = self.plan.schedule, dict[Node, int]()
+        in_row, in_shared = padded(MEASURES + len(self.plan.source.slots)), 0
+        for node in schedule.nodes:
+            if not node.size or schedule.place(node).buffer is not node:
+                continue
+            if not node.per_run and node.fixed:
+                self.starts[node], in_shared = in_shared, in_shared + padded(node.size)
+            elif node.fixed or node.op == "state" or schedule.writes.get(node):
+                self.starts[node] = in_row
+                in_row += padded(node.size) + (padded(node.args[1].size) if node.op == "partial" else 0)
+                if (in_row - self.starts[node]) % PAGE == 0:  # or its neighbours share cache sets
+                    in_row += 40
+        self.rows = aligned(self.runs, in_row + (8 if in_row % 64 == 0 else 0))
+        self.shared = aligned(in_shared)
+
+    def _offset(self, place: Place) -> int:
+        return self.starts[place.buffer] + place.offset
+
+    def _start(self, node: Node) -> int:
+        return self._offset(self.plan.schedule.place(node))
+
+    def memory(self, node: Node) -> Array:
+        """A view of where a node is kept, with a row for each run that is left."""
+        if not node.size:
+            return self.rows[: self.runs, self.plan.source.slots[node], None]
+        start = self._start(node)
+        if node.fixed and not node.per_run:
+            return np.broadcast_to(self.shared[start : start + node.size], (self.runs, node.size))
+        return self.rows[: self.runs, start : start + node.size]
+
+    def _tasks(self) -> Iterator[Task]:
+        schedule, source = self.plan.schedule, self.plan.source
+        code = load(source.text)
+        for stage in range(schedule.end + 1):
+            is_optional = schedule.first_optional <= stage < schedule.end
+            if stage in source.stages:
+                address = code.address(f"stage_{stage}")
+                yield Task(function=address, is_stage=True, is_optional=is_optional)
+            groups: dict[Node, list[Node]] = defaultdict(list)
+            for node in source.batched_after(stage):
+                shares_columns = node.op == "product" and is_sparse(node.args[0])
+                is_dense = shares_columns and not self.plan.graph.matrices[node.detail[0].matrix].is_sparse
+                groups[node.args[0] if is_dense else node].append(node)
+            for nodes in groups.values():
+                if any(node.op == "product" and len(node.detail) > 1 for node in nodes):
+                    yield self._column_task(nodes, is_optional)
+                else:
+                    yield from (self._task(node, is_optional) for node in nodes)
+
+    def _column_task(self, nodes: list[Node], is_optional: bool) -> Task:
+        chains = [tuple(map(self.multipliers.skipping_zeros, node.detail)) for node in nodes]
+        vector = nodes[0].args[0]
+        columns = CachedColumns(chains, vector.size)
+        columns.place([self._start(node) for node in nodes])
+        return self._product_task(columns, self._start(vector), 0, is_optional)
+
+    def _task(self, node: Node, is_optional: bool) -> Task:
+        if node.op == "call":
+            args = [self.memory(arg) for arg in node.args]
+            self.calls.append(_PythonCall(self.inputs.calls[node.detail], args, self.memory(node)))
+            return Task(function=self.calls[-1].callback.address, is_optional=is_optional)
+        vector = node.args[-1]
+        if node.op == "partial":
+            offset = self._start(node.args[0]) - self._start(vector)
+            product: Product = thresholded(self.inputs.matrices[node.detail], offset)
+        elif is_sparse(vector):
+            product = self.multipliers.skipping_zeros(node.detail[0])
+        else:
+            product = self.multipliers.of_dense_vectors(node.detail[0])
+        return self._product_task(product, self._start(vector), self._start(node), is_optional)
+
+    def _product_task(self, product: Product, source: int, target: int, is_optional: bool) -> Task:
+        self.products.append(product)
+        return Task(function=product.function, record=product.record, source=source, target=target, is_optional=is_optional)
+
+    def load(self, values: Mapping[Hashable, Array]) -> None:
+        """Start from these values of the method's own states."""
+        for key, state in self.states.items():
+            self.memory(state)[:] = values[key]
+        for coefficients in self.coefficients.values():
+            self.memory(coefficients)[:] = 0.0
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Compute each image from its state."""
+        known = {state: self.memory(state) for state in self.plan.schedule.step.updates}
+        for state in self.images:
+            chain, of = state.detail
+            rows = Evaluator(self.multipliers.multiply, known, self.inputs)(of)
+            for factor in chain:
+                rows = self.multipliers.multiply(factor, rows) if rows.any() else np.zeros((1, self.plan.graph.sizes(factor)[1]))
+            self.memory(state)[:] = rows
+
+    def read(self, key: Hashable, rows: Array | slice) -> Array:
+        """One of the method's own states, for some runs."""
+        state = self.states[key]
+        values = self.memory(state)[rows]
+        if state not in self.coefficients or self.plan.graph.basis is None:
+            return values
+        up = Factor(self.plan.graph.basis.matrix, "adjoint")
+        return values + self.multipliers.multiply(up, self.memory(self.coefficients[state])[rows])
+
+    def save(self) -> Array:
+        return self.rows[: self.runs].copy()
+
+    def restore(self, saved: Array) -> None:
+        """The watched entries of a partial product may have changed, so that starts afresh."""
+        self.rows[: self.runs] = saved
+        for node in self.plan.schedule.nodes:
+            if node.op == "partial":
+                self.rows[:, self.starts[node] :][:, : padded(node.size) + node.args[1].size] = 0.0
+
+    def keep(self, mask: Array) -> None:
+        """Move the remaining runs up."""
+        for place, row in enumerate(np.flatnonzero(mask)):
+            if place != row:
+                self.rows[place] = self.rows[row]
+        self.runs = int(mask.sum())
+
+    def iterate(self, measures: Array, limits: Limits, complete_from: int) -> int:
+        """As `Method.advance`. Iterations from `complete_from` on have all their measures."""
+        if vars(self.batch).get("tol") is not limits.tol:
+            for name, values in limits._asdict().items():
+                setattr(self.batch, name, values)
+        self.batch.runs = self.runs
+        arguments = (self.batch.address, measures.ctypes.data, len(measures), complete_from)
+        return checked(library().call("iterate", *arguments))
+
+    def take_products(self) -> int:
+        """How many the step's calls to Python have counted since this was last asked."""
+        total = sum(call.products for call in self.calls)
+        for call in self.calls:
+            call.products = 0
+        return total

@@ -1,0 +1,156 @@
+"""NumPy's interface for symbols."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+from .contractions import DTYPES
+from .functions import FUNCTIONS, apply_ufunc, unknown, vecdot
+from .indexing import get_item, reshaped, set_item, transposed
+from .parts import intercept
+from .symbolic import Symbolic
+from .tape import Untraceable
+
+_METHODS = (
+    *("sum", "max", "min", "mean", "any", "all", "dot", "clip", "cumsum"),
+    *("swapaxes", "squeeze", "ravel", "diagonal", "trace"),
+)
+
+
+class Symbol(Symbolic, NDArrayOperatorsMixin):
+    """It records what is done with it, and refuses to give a value."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.axes.shape
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def dtype(self) -> Any:
+        return np.dtype(DTYPES[self.kind])
+
+    @property
+    def T(self) -> Any:
+        return transposed(self)
+
+    @property
+    def mT(self) -> Any:
+        return np.matrix_transpose(self)
+
+    def transpose(self, *order: Any) -> Any:
+        return transposed(self, (order[0] if len(order) == 1 else order) or None)
+
+    def reshape(self, *shape: Any) -> Any:
+        return reshaped(self, shape[0] if len(shape) == 1 else shape)
+
+    def copy(self) -> Any:
+        return self.new(self.nodes.copy(), self.axes)
+
+    def flatten(self) -> Any:
+        return self.copy().reshape(-1)
+
+    def fill(self, value: Any) -> None:
+        self.write(value)
+
+    def item(self) -> Any:
+        return self.copy().reshape(())
+
+    def astype(self, dtype: Any, copy: bool = True) -> Any:
+        kind = np.dtype(dtype).kind
+        if kind == "b":
+            return self != 0
+        if kind not in "if" or np.dtype(dtype).itemsize < 8:
+            raise Untraceable(f"it converts to {np.dtype(dtype)}. Stay with float64")
+        values: Any = np.trunc(self) if (self.kind, kind) == ("f", "i") else self
+        return self.new(values.nodes.copy(), self.axes, kind)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in _METHODS:
+            return partial(FUNCTIONS[getattr(np, name)], self)
+        if name.startswith("_") or not hasattr(np.ndarray, name):
+            raise AttributeError(name)
+        raise unknown(f".{name}")
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __iter__(self) -> Iterator[Any]:
+        return (self[at] for at in range(len(self)))
+
+    def __getitem__(self, key: Any) -> Any:
+        found = get_item(self, key)
+        return found if found.ndim else found.copy()
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        set_item(self, key, value)
+
+    def __copy__(self) -> Any:
+        return self.copy()
+
+    def __deepcopy__(self, memo: Any) -> Any:
+        return self.copy()
+
+    def __bool__(self) -> NoReturn:
+        raise Untraceable(
+            "it branches in Python on a value that changes. Write np.where(test, a, b) in place "
+            "of `if`, np.maximum and np.minimum for max and min, and & and | for `and` and `or`"
+        )
+
+    def __float__(self) -> NoReturn:
+        raise Untraceable(
+            "it turns a value that changes into a Python number. Leave out float() and int(), "
+            "and use NumPy's functions in place of math's"
+        )
+
+    __int__ = __index__ = __complex__ = __float__
+
+    def __round__(self, digits: Any = None) -> NoReturn:
+        self.__float__()
+
+    def __array__(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise Untraceable(
+            "it needs the values of an array that changes. Use np.stack in place of np.array, "
+            "np.zeros_like in place of np.zeros, and the split's operators for sparse products"
+        )
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **kwargs: Any) -> Any:
+        (out,), where = kwargs.pop("out", [None]), kwargs.pop("where", True)
+        if ufunc is np.vecdot and method == "__call__":
+            result = vecdot(*inputs, **kwargs)
+        elif method != "__call__" or kwargs:
+            raise unknown(f"np.{ufunc.__name__}.{method} with these options")
+        else:
+            result = apply_ufunc(ufunc.__name__, *inputs)
+        if where is not True:
+            result = np.where(where, result, 0.0 if out is None else out)
+        if isinstance(out, Symbol) and out.ndim:
+            out.write(result)
+            return out
+        # `total += symbol` rebinds the name, and a new array that is filled in is returned.
+        if isinstance(out, np.ndarray) and not (out.flags.owndata and (out is inputs[0] or where is not True)):
+            self.__array__()
+        return result
+
+    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        if function not in FUNCTIONS:
+            raise unknown(f"{function.__module__}.{function.__name__}".replace("numpy", "np"))
+        out = kwargs.pop("out", None)
+        result = FUNCTIONS[function](*args, **kwargs)
+        if out is None:
+            return result
+        out[...] = result
+        return out
+
+    def intercept(self, method: Callable[..., Any], owner: Any, *args: Any, **kwargs: Any) -> Any:
+        return intercept(method, owner, args, kwargs)

@@ -1,0 +1,85 @@
+"""What is written down while a step runs on symbols."""
+
+from collections.abc import Collection, Hashable
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array
+from ..parts.operators import Matrix
+from ..parts.rotation import Rotation
+from .graph import LITERALS, Given, Graph, MatrixShape, Node
+from .inputs import Call, Inputs
+
+MOST_UNROLLED = 32
+"""An axis of up to this length can be a row of separate nodes."""
+MOST_NODES = 20_000
+
+
+class Untraceable(BaseException):
+    """Says what the step does that cannot be compiled, and how else to write it.
+
+    It is no `Exception`, so that a step's own `except` clause cannot hide it.
+    """
+
+
+class Tape:
+    """A graph and its data.
+
+    Args:
+        runs: the batch's length.
+        sizes: the lengths of the problem's vectors.
+    """
+
+    def __init__(self, runs: int, sizes: Collection[int]) -> None:
+        self.runs, self.sizes = runs, sizes
+        self.graph, self.inputs = Graph(), Inputs()
+        self.in_step = True
+        self.rotated: dict[int, Rotation] = {}
+        """The loss whose basis the graph has, by its `id`."""
+        self._constants: dict[Hashable, Node] = {}
+        self._matrices: dict[Hashable, int] = {}
+
+    def is_long(self, length: int) -> bool:
+        """Whether an axis of this length is best taken as the entries of a vector."""
+        return length > MOST_UNROLLED or (length > 1 and length in self.sizes)
+
+    def constant(self, values: Array, size: int) -> Node:
+        """From shape (runs or 1, size or 1)."""
+        key = (values.shape, values.tobytes(), size)
+        if key not in self._constants:
+            self._constants[key] = self._new_constant(values, size)
+        return self._constants[key]
+
+    def number(self, value: float) -> Node:
+        if value in LITERALS:
+            return self.graph.literal(value + 0.0)
+        return self.constant(np.array([[value]], float), 0)
+
+    def _new_constant(self, values: Array, size: int) -> Node:
+        if len(values) > 1 and (values == values[0]).all():
+            return self.constant(values[:1], size)
+        if size and (values == values[:, :1]).all():
+            return self.graph.fill(self.constant(values[:, :1], 0), size)
+        if not size and len(values) == 1 and values[0, 0] in LITERALS:
+            return self.graph.literal(values[0, 0] + 0.0)
+        if not size and (values < 0).all():  # so that bounds of ±t are seen to be opposite
+            return self.graph.apply("negative", self.constant(-values, 0))
+        self.inputs.constants.append(values.copy())
+        position = len(self.inputs.constants) - 1
+        return self.graph.node("given", size=size, detail=Given(position, len(values) > 1))
+
+    def matrix(self, matrix: Matrix) -> int:
+        """Its position. Views of the same memory in the same order are one matrix."""
+        data = matrix.data
+        is_sparse = sparse.issparse(data)
+        key = id(data) if is_sparse else (data.ctypes.data, data.shape, data.strides)
+        if key not in self._matrices:
+            self._matrices[key] = len(self.inputs.matrices)
+            self.inputs.matrices.append(matrix)
+            self.graph.matrices.append(MatrixShape(*data.shape, int(data.size), is_sparse))
+        return self._matrices[key]
+
+    def call(self, call: Call, args: list[Node], size: int) -> Node:
+        self.inputs.calls.append(call)
+        return self.graph.node("call", args, size, len(self.inputs.calls) - 1)

@@ -1,0 +1,87 @@
+"""The subset of Python that is turned into machine code.
+
+It has functions, `if`, `while`, `for` over `range` or `lanes`, and arithmetic. Its types are
+`int`, `float`, `Floats`, `Ints` and subclasses of `Record`. An array is only an address: it has
+no length, and `array[start:]` is the address further on. Both sides of `and`, `or` and
+`a if test else b` are always evaluated. `max` and `min` pass NaN on, as NumPy's do. A function
+whose name starts with an underscore is inlined; any other can be called from Python.
+
+The functions below stand for what the translator builds in. They are never called.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+
+class Record:
+    """Named fields of eight bytes each, which machine code and Python both read and write.
+
+    A subclass lists them as annotations. An array or a record is stored as its address.
+    """
+
+    def __init__(self, **values: Any) -> None:
+        fields = type(self).__annotations__
+        words = np.zeros(len(fields), np.int64)
+        positions = {name: at for at, name in enumerate(fields)}
+        vars(self).update(_words=words, _positions=positions, address=words.ctypes.data)
+        for name, value in values.items():
+            setattr(self, name, value)
+
+    def _view(self, name: str) -> NDArray[Any]:
+        is_float = type(self).__annotations__[name] is float
+        return self._words.view(np.float64) if is_float else self._words
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if isinstance(value, np.ndarray | Record):
+            vars(self)[name] = value  # which also keeps its memory alive
+            value = value.ctypes.data if isinstance(value, np.ndarray) else value.address
+        self._view(name)[self._positions[name]] = value
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in type(self).__annotations__:
+            raise AttributeError(name)
+        return self._view(name)[self._positions[name]].item()
+
+
+def lanes(count: int) -> Iterator[int]:
+    """`range(count)`, several indices at a time. The body has no `if` statement.
+
+    An earlier variable may be changed only by `total += …` or `largest = max(largest, …)`.
+    """
+    raise NotImplementedError
+
+
+def clip(value: float, lower: float, upper: float) -> float:
+    """The nearest number between the bounds. It is NaN if the value is."""
+    raise NotImplementedError
+
+
+def as_blocks(values: Floats, width: int) -> Any:
+    """The same memory as an array of vectors of a constant width."""
+    raise NotImplementedError
+
+
+def new_blocks(count: int, width: int) -> Any:
+    """A constant number of such vectors, which are kept in registers."""
+    raise NotImplementedError
+
+
+def prefetch(values: Floats) -> None:
+    """Start to load the cache line at this address."""
+    raise NotImplementedError
+
+
+def call(address: int, *arguments: Any) -> int:
+    """Call the function at an address. Its arguments are integers, arrays or records."""
+    raise NotImplementedError
+
+
+def set_float_mode(keep: int, add: int) -> int:
+    """Mask and extend the processor's floating-point mode on x86, and return the old one."""
+    raise NotImplementedError

@@ -1,0 +1,100 @@
+"""Arrays as the routines want them, and calls from machine code back to Python."""
+
+import ctypes
+import itertools
+import math
+import threading
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from weakref import WeakMethod
+
+import numpy as np
+
+from ..arrays import Array
+from . import routines
+from .machine import Code, load, signature
+from .routines import FAILED, WIDTH
+
+_STAGGER = itertools.count(0, 7 * 64)
+_failure = threading.local()
+
+
+@cache
+def library() -> Code:
+    """The compiled `routines`."""
+    constants = {name: value for name, value in vars(routines).items() if name.isupper()}
+    return load(Path(routines.__file__).read_text(encoding="utf-8"), constants)
+
+
+def padded(size: int) -> int:
+    """The size, filled up to whole panels."""
+    return -(-size // WIDTH) * WIDTH
+
+
+def aligned(*shape: int) -> Array:
+    """Zeros that start on a cache line: each time another of a page's, so arrays do not collide."""
+    size = math.prod(shape)
+    raw = np.zeros(size + 512)
+    skip = (next(_STAGGER) - raw.ctypes.data) % 4096 // 8
+    return raw[skip : skip + size].reshape(shape)
+
+
+def pad(values: Array) -> Array:
+    """An aligned copy whose last axis is filled up to whole panels with zeros."""
+    out = aligned(*values.shape[:-1], padded(values.shape[-1]))
+    out[..., : values.shape[-1]] = values
+    return out
+
+
+def pack(matrix: Array, into: Array | None = None) -> Array:
+    """The matrix as (panel, row, WIDTH), with zeros to fill the last panel."""
+    rows, columns = matrix.shape
+    panels = aligned(padded(columns) // WIDTH, rows, WIDTH) if into is None else into
+    whole = columns // WIDTH
+    by_row = panels.transpose(1, 0, 2)
+    for top in range(0, rows, 256):  # a band at a time stays in cache
+        band = matrix[top : top + 256]
+        by_row[top : top + 256, :whole] = band[:, : whole * WIDTH].reshape(len(band), whole, WIDTH)
+    if columns % WIDTH:
+        panels[whole, :, : columns % WIDTH] = matrix[:, whole * WIDTH :]
+    return panels
+
+
+def rows_at(address: int, stride: int, runs: int, size: int) -> Array:
+    """The rows that a routine was given, as an array."""
+    memory = (ctypes.c_double * ((runs - 1) * stride + size)).from_address(address)
+    return np.ndarray((runs, size), float, memory, strides=(8 * stride, 8))
+
+
+def arguments_of(rows: Array) -> tuple[int, int]:
+    """The address and the stride by which a routine takes these rows."""
+    return rows.ctypes.data, rows.strides[0] // 8
+
+
+class Callback:
+    """A method that machine code can call as it calls a product. It gets all but the record.
+
+    An exception cannot pass through machine code, so it is kept for `checked` to raise.
+    """
+
+    def __init__(self, method: Callable[[int, int, int, int, int], None]) -> None:
+        reference = WeakMethod(method)  # a cycle would keep the owner's large arrays alive
+
+        def guarded(record: int, *arguments: int) -> int:
+            try:
+                reference()(*arguments)  # type: ignore[misc, call-arg]
+            except BaseException as error:
+                _failure.error = error
+                return FAILED
+            return 0
+
+        self._function = signature(6)(guarded)
+        self.address: int = ctypes.cast(self._function, ctypes.c_void_p).value or 0
+
+
+def checked(outcome: int) -> int:
+    """A routine's result, or else the exception of the callback that made it fail."""
+    if outcome == FAILED:
+        raise vars(_failure).pop("error")
+    return outcome

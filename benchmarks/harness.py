@@ -2,12 +2,13 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from statistics import median
 from typing import Any
 from unittest.mock import patch
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from admmsweep.datasets import GENERATORS, Dataset, stream
@@ -65,3 +66,19 @@ def row(*cells: object) -> None:
 
 def duration(seconds: float) -> str:
     return f"{seconds:.3g} s" if seconds >= 0.1 else f"{1000 * seconds:.3g} ms"
+
+
+def race(cases: Sequence[tuple[str, float, Callable[[], Any]]]) -> None:
+    """Each sweep against its loops. Ours is timed before and after, in case the machine drifts."""
+    if cases:
+        header("sweep", "loops", "admmsweep", "ratio", "target", "largest difference")
+    for name, target, make in cases:
+        ours, theirs = make()
+        ours(tol=0, max_iter=400)  # compile
+        (before, results), (slow, expected), (after, _) = timed(ours), timed(theirs, 6), timed(ours)
+        assert [r.iterations for r in results] == [count for _, count in expected], name
+        difference = max(np.abs(r.coef - coef).max() for r, (coef, _) in zip(results, expected))
+        assert difference < 1e-9, name
+        fast = (before + after) / 2
+        ratio = f"{slow / fast:.1f}×"
+        row(name, duration(slow), duration(fast), ratio, f"{target}×", f"{difference:.0e}")

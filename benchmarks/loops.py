@@ -7,11 +7,12 @@ Each function returns (coefficients, iterations) for each value.
 
 from collections.abc import Callable, Sequence
 from math import sqrt
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
-from scipy.sparse.linalg import eigsh
+from scipy.sparse.linalg import LinearOperator, eigsh
 from scipy.special import expit
 
 Array = NDArray[np.float64]
@@ -163,3 +164,102 @@ def egadm(X: Array, y: Array, weights: Array, step: float, tol: float, logistic:
             if dual < tol * (floor + norm(gamma)):
                 break
     return [(x[:d], count)]
+
+
+class DantzigLoop:
+    """What the loops of the three example plug-ins share: M, the x-step and the stopping rule."""
+
+    def __init__(self, X: Array, y: Array, delta: float) -> None:
+        (self.n, self.d), self.X, self.c, self.delta = X.shape, X, y @ X, delta
+        self.curvature, self.size = 1.01 * gram_norm(X) ** 2, norm(self.c)
+
+    def M(self, v: Array) -> Array:
+        return self.X @ v @ self.X
+
+    def x_step(self, x: Array, excess: Array, rho: float) -> Array:
+        return shrink(x - self.M(excess) / self.curvature, 1 / (rho * self.curvature))
+
+    def project(self, v: Array) -> Array:
+        return np.minimum(np.maximum(v, -self.delta), self.delta)
+
+    def stops(
+        self, primal: float, image: Array, y: Array, gamma: Array, old: Array, rho: float
+    ) -> bool:
+        if not primal < 1e-4 * (sqrt(self.d) + max(norm(image), norm(y), self.size)):
+            return False
+        return rho * norm(self.M(gamma - old)) < 1e-4 * (sqrt(self.n) + norm(self.M(gamma)))
+
+    def long_step(self, rho: float, stride: float) -> tuple[Array, int]:
+        x, y, gamma, residual = *np.zeros((3, self.d)), -self.c
+        for count in range(1, 10**6):  # noqa: B007
+            scaled, old = gamma / rho, gamma
+            x = self.x_step(x, residual - scaled, rho)
+            image = self.M(x)
+            misfit = image - self.c
+            y = self.project(misfit - scaled)
+            residual = misfit - y
+            gamma = gamma - stride * rho * residual
+            if self.stops(norm(residual), image, y, gamma, old, rho):
+                break
+        return x, count
+
+    def restarted(self, rho: float, alpha: float) -> tuple[Array, int]:
+        """Mx is averaged with x, which spares a product."""
+        x, y, gamma, image = anchor = list(np.zeros((4, self.d)))
+        residual, age, goal = -self.c, 0, np.inf
+        for count in range(1, 10**6):  # noqa: B007
+            scaled, old = gamma / rho, gamma
+            x = self.x_step(x, residual - scaled, rho)
+            image = self.M(x)
+            misfit = image - self.c
+            v = alpha * misfit + (1 - alpha) * y - scaled
+            y = self.project(v)
+            new, length = [x, y, rho * (y - v), image], norm(misfit - y)
+            if length < goal or age >= 20:
+                anchor, age, goal = new, 0, length / 2
+            else:
+                new = [w + 1 / (age + 2) * (w0 - w) for w, w0 in zip(new, anchor)]
+                age += 1
+            x, y, gamma, image = new
+            residual = image - self.c - y
+            if self.stops(norm(residual), image, y, gamma, old, rho):
+                break
+        return x, count
+
+    def adaptive(self, rho: float, factor: float) -> tuple[Array, int]:
+        """The dual residual of the balance is computed only when ρ may change."""
+        x, y, gamma, residual = *np.zeros((3, self.d)), -self.c
+        for count in range(1, 10**6):
+            scaled, old, old_y = gamma / rho, gamma, y
+            x = self.x_step(x, residual - scaled, rho)
+            image = self.M(x)
+            misfit = image - self.c
+            y = self.project(misfit - scaled)
+            residual = misfit - y
+            gamma, primal = gamma - rho * residual, norm(residual)
+            if self.stops(primal, image, y, gamma, old, rho):
+                break
+            if count % 10 == 0 and count <= 100:
+                dual = rho * norm(self.M(y - old_y))
+                rho *= 2 if primal > factor * dual else 0.5 if dual > factor * primal else 1
+        return x, count
+
+
+def sparse_lasso(X: Any, y: Array, lam: float, alphas: Sequence[float], tol: float) -> Runs:
+    """`linearized_lasso` with SciPy's products, each by rows."""
+    rows, columns, (n, d), runs = X.tocsr(), X.T.tocsr(), X.shape, []
+    gram = LinearOperator((n, n), lambda v: rows @ (columns @ v), dtype=float)
+    tau = 1.01 * float(eigsh(gram, 1, which="LA", tol=1e-9, v0=np.ones(n))[0][0])
+    for alpha in alphas:
+        beta, r, gamma, pull = np.zeros(d), np.zeros(n), np.zeros(n), np.zeros(d)
+        for count in range(1, 10**6):  # noqa: B007
+            beta = shrink(beta - pull / tau, lam / tau)
+            fitted = rows @ beta
+            h = alpha * fitted + (1 - alpha) * r
+            r = (h - gamma + y) / 2
+            gamma = gamma - (h - r)
+            gradient, pull = columns @ (fitted - y), columns @ (fitted - r - gamma)
+            if lasso_distance(gradient, beta, lam) < tol:
+                break
+        runs.append((beta, count))
+    return runs

@@ -13,7 +13,7 @@ from statistics import median
 
 import cases
 import numpy as np
-from harness import draw, duration, header, row, time_inside, timed, wanted
+from harness import draw, duration, header, race, row, time_inside, timed, wanted
 from limits import limits
 
 from admmsweep.solvers import Dantzig, FusedLogistic, Lasso, Problem, solve
@@ -36,23 +36,6 @@ LARGER: dict[str, tuple[int, Callable[[int], cases.Pair]]] = {
     "8 ρ, tian-lasso": (5000, lambda d: cases.fadmm(draw("tian-lasso", d=d), [10], 0)),
     "egadm, fused-logistic": (500, lambda d: cases.egadm(FusedLogistic, 5e-4, 5e-2, d=d)),
 }
-
-
-def sweeps() -> None:
-    """Ours is timed before and after the loops, in case the machine's speed drifts."""
-    chosen = [case for case in cases.cases() if wanted("sweeps") or wanted(case[0])]
-    if chosen:
-        header("sweep", "loops", "admmsweep", "ratio", "target", "largest difference")
-    for name, target, make in chosen:
-        ours, theirs = make()
-        ours(max_iter=2)  # compile
-        (before, results), (slow, expected), (after, _) = timed(ours), timed(theirs, 6), timed(ours)
-        assert [r.iterations for r in results] == [count for _, count in expected], name
-        difference = max(np.abs(r.coef - coef).max() for r, (coef, _) in zip(results, expected))
-        assert difference < 1e-9, name
-        fast = (before + after) / 2
-        ratio = f"{slow / fast:.1f}×"
-        row(name, duration(slow), duration(fast), ratio, f"{target}×", f"{difference:.0e}")
 
 
 def tracing() -> None:
@@ -92,7 +75,7 @@ def pyproximal() -> None:
     import pylops
     import pyproximal as pp
 
-    def race(name: str, make: Callable[[], Problem], f: object, g: object, A: object) -> None:
+    def compare(name: str, make: Callable[[], Problem], f: object, g: object, A: object) -> None:
         zero = np.zeros(make().n_features)
         options = {"alpha": 1, "rho": 1, "tol": 0, "start": zero}
         solve(make(), "l-gadmm", max_iter=1, **options)
@@ -107,11 +90,11 @@ def pyproximal() -> None:
     header("1,000 iterations, one run", "PyProximal", "admmsweep", "ratio", "largest difference")
     data = draw("tian-lasso")
     make, X = partial(Lasso, data.X, data.y), pylops.MatrixMult(data.X)
-    race("lasso 1500 × 5000", make, pp.L1(make().lam), pp.L2(b=data.y), X)
+    compare("lasso 1500 × 5000", make, pp.L1(make().lam), pp.L2(b=data.y), X)
     data = draw("fang-dantzig", scheme=1)
     c, delta, X = data.y @ data.X, data.penalties["delta"], pylops.MatrixMult(data.X)
     box = pp.Box(c - delta, c + delta)
-    race("Dantzig 720 × 2560", partial(Dantzig, data.X, data.y, delta), pp.L1(), box, X.H * X)
+    compare("Dantzig 720 × 2560", partial(Dantzig, data.X, data.y, delta), pp.L1(), box, X.H * X)
 
 
 def _alone(name: str, d: int) -> str:
@@ -133,7 +116,7 @@ def larger() -> None:
 
 
 if __name__ == "__main__":
-    sweeps()
+    race([case for case in cases.cases() if wanted("sweeps") or wanted(case[0])])
     for part in (limits, tracing, confirming, pyproximal, larger):
         if wanted(part.__name__):
             part()

@@ -6,12 +6,12 @@ from collections.abc import Callable, Hashable, Iterator, Mapping
 import numpy as np
 
 from ..arrays import Array
-from ..engine.stopping import MEASURES, Limits
+from ..engine.stopping import ERROR, MEASURES, Limits
 from ..native.columns import CachedColumns
 from ..native.machine import load
 from ..native.memory import Callback, aligned, checked, library, padded
 from ..native.products import Product
-from ..native.routines import Batch, Task
+from ..native.routines import TILE_ROWS, Batch, Task
 from ..parts.operators import products
 from .eigenbasis import Coefficients
 from .graph import Factor, Node, is_sparse
@@ -22,6 +22,9 @@ from .plan import Plan
 from .schedule import Place
 
 PAGE = 512
+CACHED_FLOATS = 2**16
+"""About what a core's second-level cache holds."""
+GROUP_ITERATIONS = 64
 
 
 class _PythonCall:
@@ -57,6 +60,11 @@ class Program:
         self.calls: list[_PythonCall] = []
         self.products: list[Product] = []
         self.tasks = list(self._tasks())
+        # Larger matrices are better read once for all the runs, and some tasks need them all.
+        is_small = all(shape.entries <= CACHED_FLOATS for shape in plan.graph.matrices)
+        is_joint = any(node.op in ("call", "partial") for node in plan.schedule.nodes)
+        group_fits = TILE_ROWS * self.rows.shape[1] <= CACHED_FLOATS
+        self.goes_in_groups = is_small and group_fits and not is_joint
         layout = [key if isinstance(key, int) else self._offset(key) for key in plan.source.layout]
         self.batch = Batch(
             rows=self.rows,
@@ -198,9 +206,41 @@ class Program:
         if vars(self.batch).get("tol") is not limits.tol:
             for name, values in limits._asdict().items():
                 setattr(self.batch, name, values)
-        self.batch.runs = self.runs
+        self.batch.all_runs = self.runs
+        if not self.goes_in_groups or self.runs <= TILE_ROWS or len(measures) < 4:
+            return self._iterate(range(self.runs), measures, complete_from)
+        for start in range(0, len(measures), GROUP_ITERATIONS):
+            part = measures[start : start + GROUP_ITERATIONS]
+            done = self._iterate_in_groups(part, limits, complete_from - start)
+            if done < len(part) or limits.any_met(part[-1]):
+                return start + done
+        return len(measures)
+
+    def _iterate(self, group: range, measures: Array, complete_from: int) -> int:
+        self.batch.first, self.batch.runs = group.start, len(group)
         arguments = (self.batch.address, measures.ctypes.data, len(measures), complete_from)
         return checked(library().call("iterate", *arguments))
+
+    def _iterate_in_groups(self, measures: Array, limits: Limits, complete_from: int) -> int:
+        """A few runs at a time, which then stay in cache, starting with those nearest their end.
+
+        A group that has gone past the iteration at which another one ends is run again.
+        """
+        count = -(-self.runs // TILE_ROWS)
+        groups = [range(at * self.runs // count, (at + 1) * self.runs // count) for at in range(count)]
+        distances = (self.rows[: self.runs, ERROR] / limits.tol).tolist()
+        groups.sort(key=lambda group: min(distances[group.start : group.stop]))
+        done, ahead = len(measures), []
+        for group in groups:
+            rows = self.rows[group.start : group.stop]
+            before = rows.copy()
+            done = self._iterate(group, measures[:done], complete_from)
+            ahead.append((group, rows, before, done))
+        for group, rows, before, made in ahead:
+            if made > done:
+                rows[:] = before
+                self._iterate(group, measures[:done], complete_from)
+        return done
 
     def take_products(self) -> int:
         """How many the step's calls to Python have counted since this was last asked."""

@@ -40,6 +40,10 @@ class Axes(NamedTuple):
 
 def each(function: Callable[..., Node], *cells: Array) -> Array:
     """A function of nodes, applied with NumPy's broadcasting."""
+    if all(array.size == 1 for array in cells):
+        result = np.empty((1,) * max(array.ndim for array in cells), object)
+        result.flat[0] = function(*(array.item() for array in cells))
+        return result
     together = np.broadcast(*cells)
     result = np.empty(together.size, object)
     result[:] = [function(*nodes) for nodes in together]
@@ -130,6 +134,8 @@ class Symbolic(Placeholder):
         """A symbol or a constant, with as many axes as `like` and in the same roles."""
         if not isinstance(value, Symbolic):
             return self._lift_constant(np.asarray(value), like)
+        if value.axes == like:
+            return value
         extra = len(like.shape) - len(value.axes.shape)
         if extra < 0:
             value = value[(0,) * -extra]  # type: ignore[index]
@@ -170,6 +176,8 @@ class Symbolic(Placeholder):
         """Those of the result of broadcasting. Where no symbol decides, the lengths do."""
         symbols = [value.axes for value in values if isinstance(value, Symbolic)]
         shapes = [v.axes.shape if isinstance(v, Symbolic) else np.shape(v) for v in values]
+        if symbols and shapes.count(symbols[0].shape) == symbols.count(symbols[0]) == len(values):
+            return symbols[0]
         shape = np.broadcast_shapes(*shapes)
         run = long = None
         taken = set()
@@ -204,7 +212,7 @@ class Symbolic(Placeholder):
             cells, long = each(lambda node: graph.reduce(op, node), cells), None
         combine = "add" if op == "sum" else "maximum"
         for at in chosen:
-            parts = np.split(cells, cells.shape[at], at)
+            parts = [cells.take([index], at) for index in range(cells.shape[at])]
             cells = reduce(lambda a, b: each(lambda x, y: graph.apply(combine, x, y), a, b), parts)
         axes = Axes(tuple(1 if at in chosen else n for at, n in enumerate(shape)), run, long)
         result = self.new(cells.copy(), axes, "i" if (op, self.kind) == ("sum", "b") else self.kind)
@@ -226,6 +234,8 @@ class Symbolic(Placeholder):
 
 def as_blocks(array: Array, axes: Axes) -> Array:
     """The values of each cell, with shape (cells, runs or 1, length or 1)."""
+    if array.ndim == 2 and axes.run in (0, None) and axes.long in (1, None) and axes.cells == (1, 1):
+        return array[None]
     array = array[..., None, None]
     run = array.ndim - 2 if axes.run is None else axes.run
     long = array.ndim - 1 if axes.long is None else axes.long

@@ -38,7 +38,7 @@ class Loop:
         self.method = method = stepper.method
         self.runs = runs
         self.milestones = recording.milestones
-        self.recorder = Recorder(recording.trace)
+        self.recorder = Recorder(recording.trace, len(runs))
         self.observer = observer
         self.heartbeat = heartbeat
         self.account = account or Account()

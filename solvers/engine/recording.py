@@ -35,26 +35,22 @@ def next_traced(iteration: int, mode: str) -> int:
 def trace_grid(length: int, mode: str) -> Array:
     """The first `length` traced iterations."""
     consecutive = length if mode == "all" else min(length, DENSE_TRACE)
-    grid = list(range(1, consecutive + 1))
-    while len(grid) < length:
-        grid.append(next_traced(grid[-1], mode))
-    return np.array(grid, dtype=np.int64)
-
-
-class _Block(NamedTuple):
-    runs: Array
-    """The positions in the batch of the runs that were still going, in order."""
-    values: dict[str, Array]
-    """By name, with shape (trace points, runs)."""
+    later = [consecutive]
+    while consecutive + len(later) <= length:
+        later.append(next_traced(later[-1], mode))
+    return np.concatenate([np.arange(1, consecutive), later[:length]]).astype(np.int64)
 
 
 class Recorder:
     """Collects the traces of a batch, one block of iterations at a time."""
 
-    def __init__(self, mode: str) -> None:
+    def __init__(self, mode: str, runs: int) -> None:
         self.mode = mode
         self.next_point = 1
-        self.blocks: list[_Block] = []
+        self.points = 0
+        self.runs = runs
+        self.values: dict[str, Array] = {}
+        """By name, with shape (runs, room for trace points)."""
 
     def is_dense(self, iteration: int) -> bool:
         """Whether every iteration of a block that starts after this one is traced."""
@@ -73,24 +69,23 @@ class Recorder:
     def add(self, runs: Array, iteration: int, measures: Array, optional: dict[str, Array]) -> None:
         """Keep a block's trace points. The `optional` values are those of its last iteration."""
         traced = measures if self.is_dense(iteration - 1) else measures[-1:]
-        values = {name: traced[:, row].copy() for name, row in TRACED.items()}
-        values |= {name: value[None] for name, value in optional.items()}
-        self.blocks.append(_Block(runs, values))
+        values = {name: traced[:, row].T for name, row in TRACED.items()}
+        values |= {name: value[:, None] for name, value in optional.items()}
+        start, self.points = self.points, self.points + len(traced)
+        for name, block in values.items():
+            kept = self.values.get(name, np.empty((self.runs, 0)))
+            if kept.shape[1] < self.points:
+                self.values[name] = np.empty((self.runs, 2 * self.points))
+                self.values[name][:, :start] = kept[:, :start]
+            self.values[name][runs, start : self.points] = block
         self.next_point = next_traced(iteration, self.mode)
 
     def traces(self, runs: Array) -> list[Trace]:
         """The traces so far of some runs that are still going."""
-        if not self.blocks:
+        if not self.points:
             return [Trace() for _ in runs]
-        columns = [np.searchsorted(block.runs, runs) for block in self.blocks]
-        joined = {
-            name: np.concatenate(
-                [block.values[name][:, chosen] for block, chosen in zip(self.blocks, columns)]
-            )
-            for name in self.blocks[0].values
-        }
-        grid = trace_grid(len(joined["objective"]), self.mode)
+        grid = trace_grid(self.points, self.mode)
         return [
-            Trace(iteration=grid, **{name: values[:, at].copy() for name, values in joined.items()})
-            for at in range(len(runs))
+            Trace(iteration=grid, **{name: kept[run, : self.points].copy() for name, kept in self.values.items()})
+            for run in runs
         ]

@@ -15,6 +15,7 @@ from ..arrays import Array, dots
 from ..engine.method import Method
 from ..engine.stopping import Settings
 from ..parameters import Parameter
+from ..parts.least_squares import with_fixed_step
 from ..parts.split import Form, Point, Split, exact_step, is_exact
 from ..problem import Problem
 
@@ -76,6 +77,8 @@ class GADMM(Method):
         if "alpha" not in self.parameters:
             self.alpha = np.ones_like(self.rho)
         self.Ax = self.split.A(self.x)
+        if type(self) in (GADMM, ADMM) and len(self.rho) == 1 and self.split.consensus:
+            self.split = with_fixed_step(self.split, float(1 / self.rho[0, 0]))
 
     def step(self) -> None:
         A, B, b = self.split.A, self.split.B, self.split.b

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from .memory import Callback, aligned, pack, padded, rows_at
-from .products import Product, panels_record
+from .products import MOST_RUNS, Product, packed_product, panels_record
 from .routines import WIDTH
 
 CACHE_BYTES = 600 * 2**20
@@ -57,25 +57,31 @@ class CachedColumns(Product):
         starts = [np.arange(at, at + width, WIDTH) for at, width in zip(offsets, self.widths)]
         self.record.targets = np.concatenate(starts)
 
-    def _through_factors(self, rows: Array) -> list[Array]:
+    def _through_factors(self, rows: Array, chains: Sequence[Chain]) -> list[Array]:
         known: dict[Chain, Array] = {(): rows}
-        for chain in self.chains:
+        for chain in chains:
             for end in range(1, len(chain) + 1):
                 if chain[:end] not in known:
                     known[chain[:end]] = chain[end - 1](known[chain[: end - 1]])
-        return [known[chain] for chain in self.chains]
+        return [known[chain] for chain in chains]
 
     def _build_all(self) -> None:
-        panels = np.split(self.record.entries, np.cumsum(self.widths[:-1], dtype=int) // WIDTH)
-        for columns, part in zip(self._through_factors(np.eye(self.size)), panels):
-            pack(columns, part)
+        """Each last factor writes straight into the panels: a slot is a target row of its own."""
+        entries, first = self.record.entries, 0
+        heads = self._through_factors(np.eye(self.size), [chain[:-1] for chain in self.chains])
+        for chain, head in zip(self.chains, heads):
+            last = packed_product(chain[-1].record.entries, chain[-1].width)
+            last.record.targets *= self.size
+            for top in range(0, self.size, MOST_RUNS):
+                last.into(head[top : top + MOST_RUNS], entries[first, top:])
+            first += last.record.panels
         self.record.slot_of[:] = self.owners[:] = np.arange(self.size)
 
     def _build(self, inputs: Array, slots: Array) -> None:
         units = np.zeros((len(inputs), self.size))
         units[np.arange(len(inputs)), inputs] = 1.0
         lines, start = np.zeros((len(inputs), self.width)), 0
-        for columns, width in zip(self._through_factors(units), self.widths):
+        for columns, width in zip(self._through_factors(units, self.chains), self.widths):
             lines[:, start : start + columns.shape[1]] = columns
             start += width
         self.record.entries[:, slots] = lines.reshape(len(inputs), -1, WIDTH).transpose(1, 0, 2)
@@ -108,6 +114,6 @@ class CachedColumns(Product):
         if record.chosen_count < runs:
             is_dense = np.ones(runs, bool)
             is_dense[record.chosen[: record.chosen_count]] = False
-            results = self._through_factors(rows_at(source, source_stride, runs, self.size)[is_dense])
+            results = self._through_factors(rows_at(source, source_stride, runs, self.size)[is_dense], self.chains)
             for offset, result in zip(self.offsets, results):
                 rows_at(target + 8 * offset, target_stride, runs, result.shape[1])[is_dense] = result

@@ -422,7 +422,10 @@ class Batch(Record):
 
     rows: Floats
     stride: int
+    first: int
     runs: int
+    """So many runs from `first` on are iterated."""
+    all_runs: int
     shared: Floats
     layout: Ints
     tasks: Ints
@@ -436,7 +439,7 @@ class Batch(Record):
 
 def _is_near_tolerance(batch: Batch) -> int:
     near = 0
-    for r in range(batch.runs):
+    for r in range(batch.first, batch.first + batch.runs):
         near += batch.rows[r * batch.stride + ERROR] < batch.tol[r]
     return near
 
@@ -446,13 +449,14 @@ def _run(task: Task, batch: Batch, complete: int) -> int:
     if task.is_optional and not complete:
         complete = _is_near_tolerance(batch)
     if complete or not task.is_optional:
+        stride = batch.stride
+        rows = batch.rows[batch.first * stride :]
         if task.is_stage:
             for r in range(batch.runs):
-                call(task.function, batch.rows[r * batch.stride :], batch.shared, batch.layout)
+                call(task.function, rows[r * stride :], batch.shared, batch.layout)
         else:
-            source = batch.rows[task.source :]
-            target = batch.rows[task.target :]
-            stride = batch.stride
+            source = rows[task.source :]
+            target = rows[task.target :]
             if call(task.function, task.record, source, stride, target, stride, batch.runs):
                 return FAILED
     return complete
@@ -461,10 +465,10 @@ def _run(task: Task, batch: Batch, complete: int) -> int:
 def _report(batch: Batch, out: Floats) -> int:
     """Copy the measures, and count the runs that `Limits.converged` or `.diverged` would name."""
     ended = 0
-    for r in range(batch.runs):
+    for r in range(batch.first, batch.first + batch.runs):
         row = batch.rows[r * batch.stride :]
         for measure in range(MEASURES):
-            out[measure * batch.runs + r] = row[measure]
+            out[measure * batch.all_runs + r] = row[measure]
         on_target = row[OBJECTIVE] <= batch.target[r] and row[PRIMAL_ERROR] < batch.target_tol[r]
         ended += row[ERROR] < batch.tol[r] or on_target or not row[PRIMAL] < batch.blowup[r]
     return ended
@@ -477,7 +481,7 @@ def _iterate(batch: Batch, measures: Floats, count: int, complete_from: int) -> 
             complete = _run(batch.tasks[at], batch, complete)  # type: ignore[arg-type]
             if complete == FAILED:
                 return FAILED
-        if _report(batch, measures[done * MEASURES * batch.runs :]):
+        if _report(batch, measures[done * MEASURES * batch.all_runs :]):
             return done + 1
     return count
 

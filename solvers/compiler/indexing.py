@@ -73,6 +73,8 @@ def get_item(symbol: Any, key: Any) -> Any:
 def _off_the_long_axis(symbol: Any, items: list[Any], at: int) -> Any:
     """An index on the long axis that is not a plain slice."""
     item, length = items[at], symbol.axes.length
+    if isinstance(item, slice) and not len(range(length)[item]):
+        return np.empty(np.broadcast_to(0, symbol.shape)[tuple(items)].shape)
     if isinstance(item, slice) or np.ndim(item):
         result = get_item(symbol.unrolled(), tuple(items))
     else:

@@ -146,7 +146,9 @@ def _node_cost(graph: Graph, node: Node) -> float:
         return 0
     shape, vector = graph.matrices[node.detail[0].matrix], node.args[0]
     work = SPARSE_ENTRY_COST * shape.entries if shape.is_sparse else vector.size * node.size
-    return CALL_COST + (DENSITY * work if is_sparse(vector) else work)
+    if is_sparse(vector):  # a solution has fewer nonzeros than its data have rows
+        work *= min(DENSITY, 0.4 * min(shape.rows, shape.columns) / vector.size)
+    return CALL_COST + work
 
 
 def cost(graph: Graph, step: Step) -> float:

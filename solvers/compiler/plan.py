@@ -6,10 +6,11 @@ from threading import Lock
 from typing import NamedTuple
 
 from .eigenbasis import in_eigenbasis
-from .graph import Graph, Step
+from .graph import Graph, Node, Step
 from .linearity import cost, move_products
 from .schedule import Schedule
 from .source import Source
+from .traffic import with_fewer_stores, without_repeats
 
 MOST_REMEMBERED = 64
 _plans: OrderedDict[Hashable, "Plan"] = OrderedDict()
@@ -22,6 +23,8 @@ class Plan(NamedTuple):
     graph: Graph
     schedule: Schedule
     source: Source
+    twins: dict[Node, Node]
+    """The states that are not kept, each with one that has the same value."""
 
 
 def plan_for(graph: Graph, step: Step, error_is_optional: bool, rewrite: bool) -> Plan:
@@ -41,6 +44,7 @@ def plan_for(graph: Graph, step: Step, error_is_optional: bool, rewrite: bool) -
 
 
 def _new_plan(graph: Graph, step: Step, error_is_optional: bool, rewrite: bool) -> Plan:
+    step, twins = without_repeats(step)
     if rewrite:
         forms = [step, in_eigenbasis(graph, graph.basis, step)] if graph.basis else [step]
         step = min((move_products(graph, form) for form in forms), key=lambda f: cost(graph, f))
@@ -48,5 +52,5 @@ def _new_plan(graph: Graph, step: Step, error_is_optional: bool, rewrite: bool) 
         state: graph.apply("copy", update) if update.op == "slice" else update
         for state, update in step.updates.items()
     }
-    schedule = Schedule(Step(updates, step.measures), error_is_optional)
-    return Plan(graph, schedule, Source(schedule))
+    schedule = with_fewer_stores(graph, Schedule(Step(updates, step.measures), error_is_optional))
+    return Plan(graph, schedule, Source(schedule), twins)

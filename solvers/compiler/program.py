@@ -41,7 +41,8 @@ class _PythonCall:
 
 
 class Program:
-    """All that a run keeps is in its row of `rows`: its measures, its numbers, then its vectors.
+    """All that a run keeps is in its row of `rows`: its measures, its numbers, its states, then
+    its other vectors.
 
     Attributes:
         states: the method's own states, by their keys.
@@ -56,15 +57,16 @@ class Program:
         self.images = [state for state in states if isinstance(state.detail, Image)]
         self.coefficients = {s.detail.of: s for s in states if isinstance(s.detail, Coefficients)}
         self.states = {s.detail: s for s in states if not isinstance(s.detail, Image | Coefficients)}
+        self.twins = {state.detail: twin for state, twin in plan.twins.items()}
+        self.is_small = all(shape.entries <= CACHED_FLOATS for shape in plan.graph.matrices)
         self._allocate()
         self.calls: list[_PythonCall] = []
         self.products: list[Product] = []
         self.tasks = list(self._tasks())
         # Larger matrices are better read once for all the runs, and some tasks need them all.
-        is_small = all(shape.entries <= CACHED_FLOATS for shape in plan.graph.matrices)
         is_joint = any(node.op in ("call", "partial") for node in plan.schedule.nodes)
         group_fits = TILE_ROWS * self.rows.shape[1] <= CACHED_FLOATS
-        self.goes_in_groups = is_small and group_fits and not is_joint
+        self.goes_in_groups = self.is_small and group_fits and not is_joint
         layout = [key if isinstance(key, int) else self._offset(key) for key in plan.source.layout]
         self.batch = Batch(
             rows=self.rows,
@@ -84,7 +86,8 @@ class Program:
     def _allocate(self) -> None:
         schedule, self.starts = self.plan.schedule, dict[Node, int]()
         in_row, in_shared = padded(MEASURES + len(self.plan.source.slots)), 0
-        for node in schedule.nodes:
+        self.state_size = in_row
+        for node in sorted(schedule.nodes, key=lambda node: node.op != "state"):
             if not node.size or schedule.place(node).buffer is not node:
                 continue
             if not node.per_run and node.fixed:
@@ -94,6 +97,8 @@ class Program:
                 in_row += padded(node.size) + (padded(node.args[1].size) if node.op == "partial" else 0)
                 if (in_row - self.starts[node]) % PAGE == 0:  # or its neighbours share cache sets
                     in_row += 40
+                if node.op == "state":
+                    self.state_size = in_row
         self.rows = aligned(self.runs, in_row + (8 if in_row % 64 == 0 else 0))
         self.shared = aligned(in_shared)
 
@@ -134,7 +139,7 @@ class Program:
     def _column_task(self, nodes: list[Node], is_optional: bool) -> Task:
         chains = [tuple(map(self.multipliers.skipping_zeros, node.detail)) for node in nodes]
         vector = nodes[0].args[0]
-        columns = CachedColumns(chains, vector.size)
+        columns = CachedColumns(chains, vector.size, advantage=4 if self.runs == 1 else 2)
         columns.place([self._start(node) for node in nodes])
         return self._product_task(columns, self._start(vector), 0, is_optional)
 
@@ -147,7 +152,7 @@ class Program:
         if node.op == "partial":
             offset = self._start(node.args[0]) - self._start(vector)
             product: Product = thresholded(self.inputs.matrices[node.detail], offset)
-        elif is_sparse(vector):
+        elif is_sparse(vector) and node.detail[0].mode == "forward" and not (is_optional and self.is_small):
             product = self.multipliers.skipping_zeros(node.detail[0])
         else:
             product = self.multipliers.of_dense_vectors(node.detail[0])
@@ -177,7 +182,7 @@ class Program:
 
     def read(self, key: Hashable, rows: Array | slice) -> Array:
         """One of the method's own states, for some runs."""
-        state = self.states[key]
+        state = self.states.get(key) or self.twins[key]
         values = self.memory(state)[rows]
         if state not in self.coefficients or self.plan.graph.basis is None:
             return values
@@ -185,11 +190,11 @@ class Program:
         return values + self.multipliers.multiply(up, self.memory(self.coefficients[state])[rows])
 
     def save(self) -> Array:
-        return self.rows[: self.runs].copy()
+        return self.rows[: self.runs, : self.state_size].copy()
 
     def restore(self, saved: Array) -> None:
         """The watched entries of a partial product may have changed, so that starts afresh."""
-        self.rows[: self.runs] = saved
+        self.rows[: self.runs, : self.state_size] = saved
         for node in self.plan.schedule.nodes:
             if node.op == "partial":
                 self.rows[:, self.starts[node] :][:, : padded(node.size) + node.args[1].size] = 0.0
@@ -232,7 +237,7 @@ class Program:
         groups.sort(key=lambda group: min(distances[group.start : group.stop]))
         done, ahead = len(measures), []
         for group in groups:
-            rows = self.rows[group.start : group.stop]
+            rows = self.rows[group.start : group.stop, : self.state_size]
             before = rows.copy()
             done = self._iterate(group, measures[:done], complete_from)
             ahead.append((group, rows, before, done))

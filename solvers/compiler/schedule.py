@@ -44,7 +44,7 @@ class Schedule:
     """
 
     def __init__(self, step: Step, error_is_optional: bool) -> None:
-        self.step = step
+        self.step, self.error_is_optional = step, error_is_optional
         skipped = (OBJECTIVE, DUAL, ERROR) if error_is_optional else (OBJECTIVE, DUAL)
         always = [node for at, node in enumerate(step.measures) if at not in skipped]
         self.nodes = needed_by([*step.updates, *step.updates.values(), *step.measures])

@@ -73,7 +73,8 @@ class RowProduct(Product):
 
     def __init__(self, matrix: Array) -> None:
         held = matrix if matrix.flags.c_contiguous else matrix.T
-        record = Rows(entries=held, rows=held.shape[0], columns=held.shape[1])
+        rows, columns = held.shape
+        record = Rows(entries=held, rows=rows, columns=columns, nonzero=np.zeros(rows, np.int64))
         super().__init__("add_rows" if held is matrix else "dot_rows", record, matrix.shape[1])
 
     def into(self, source: Array, target: Array) -> None:

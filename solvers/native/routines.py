@@ -24,6 +24,7 @@ FAILED = -1
 WIDTH = 32 if REGISTER_FLOATS == 8 else 8
 """The columns of a panel. With TILE_ROWS runs, their sums fill most of the registers."""
 TILE_ROWS = 6
+TOGETHER = 4
 DEPTH = 128
 """About this many matrix rows go in one pass: their part of a panel fits the first-level cache."""
 GROUP = 8
@@ -158,6 +159,29 @@ def _pass_of_tile(
         _tile(1, panel, ahead, listed, weights, out, stride, chosen, resume)
 
 
+def _panels_of_one_run(matrix: Panels, first: int, target: Floats, resume: int) -> None:
+    """Several panels at a time, as one has too few sums to hide the latency of an addition."""
+    distance = matrix.slots * WIDTH
+    panel = matrix.entries[first * distance :]
+    targets = matrix.targets[first:]
+    listed = matrix.listed
+    weights = matrix.weights
+    sums = new_blocks(TOGETHER, WIDTH)
+    for k in range(TOGETHER):
+        sums[k] = 0.0
+    if resume:
+        for k in range(TOGETHER):
+            sums[k] = as_blocks(target[targets[k] :], WIDTH)[0]
+    for at in range(listed[0]):
+        line = panel[listed[1 + at] :]
+        for k in range(TOGETHER):
+            for offset in range(0, WIDTH, 8):
+                prefetch(line[(TOGETHER + k) * distance + offset :])
+            sums[k] += weights[at * TILE_ROWS] * as_blocks(line[k * distance :], WIDTH)[0]
+    for k in range(TOGETHER):
+        as_blocks(target[targets[k] :], WIDTH)[0] = sums[k]
+
+
 def multiply_support(
     matrix: Panels, source: Floats, source_stride: int, target: Floats, target_stride: int
 ) -> None:
@@ -174,7 +198,10 @@ def multiply_support(
         last = (turn + 1) * count // passes
         for tile in range(tiles):
             _list_tile(matrix, tile, tiles, first, last, source, source_stride)
-        for at in range(matrix.panels):
+        grouped = matrix.panels - matrix.panels % TOGETHER if runs == 1 else 0
+        for at in range(0, grouped, TOGETHER):
+            _panels_of_one_run(matrix, at, target[matrix.chosen[0] * target_stride :], turn)
+        for at in range(grouped, matrix.panels):
             for tile in range(tiles):
                 rows = tops[tile + 1] - tops[tile]
                 _pass_of_tile(matrix, at, tile, tops[tile], rows, target, target_stride, turn)
@@ -208,6 +235,7 @@ class Rows(Record):
     entries: Floats
     rows: int
     columns: int
+    nonzero: Ints
 
 
 def dot_rows(
@@ -242,19 +270,23 @@ def add_rows(
     """target = source @ matrix. It goes backwards, to start on what `dot_rows` left in cache."""
     for j in lanes(matrix.columns):
         target[j] = 0.0
-    i = matrix.rows - 1
-    while i >= 0:
-        row_a = matrix.entries[i * matrix.columns :]
-        row_b = matrix.entries[max(i - 1, 0) * matrix.columns :]
-        row_c = matrix.entries[max(i - 2, 0) * matrix.columns :]
-        row_d = matrix.entries[max(i - 3, 0) * matrix.columns :]
-        a = source[i]
-        b = source[max(i - 1, 0)] if i >= 1 else 0.0
-        c = source[max(i - 2, 0)] if i >= 2 else 0.0
-        d = source[max(i - 3, 0)] if i >= 3 else 0.0
+    nonzero = matrix.nonzero
+    count = 0
+    for i in range(matrix.rows):
+        nonzero[count] = i
+        count += source[i] != 0
+    while count > 0:
+        row_a = matrix.entries[nonzero[count - 1] * matrix.columns :]
+        row_b = matrix.entries[nonzero[max(count - 2, 0)] * matrix.columns :]
+        row_c = matrix.entries[nonzero[max(count - 3, 0)] * matrix.columns :]
+        row_d = matrix.entries[nonzero[max(count - 4, 0)] * matrix.columns :]
+        a = source[nonzero[count - 1]]
+        b = source[nonzero[max(count - 2, 0)]] if count >= 2 else 0.0
+        c = source[nonzero[max(count - 3, 0)]] if count >= 3 else 0.0
+        d = source[nonzero[max(count - 4, 0)]] if count >= 4 else 0.0
         for j in lanes(matrix.columns):
             target[j] = target[j] + a * row_a[j] + b * row_b[j] + c * row_c[j] + d * row_d[j]
-        i -= 4
+        count -= 4
     return 0
 
 

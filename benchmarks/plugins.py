@@ -60,7 +60,9 @@ def plug_in(name: str, size: dict[str, int], chosen: slice = slice(None)) -> cas
 
 def sparse_lasso(alphas: Sequence[float]) -> cases.Pair:
     rng = np.random.default_rng(0)
-    X = sparse.random_array((5000, 20_000), density=0.002, rng=rng, data_sampler=rng.standard_normal)
+    X = sparse.random_array(
+        (5000, 20_000), density=0.002, rng=rng, data_sampler=rng.standard_normal
+    )
     X = X.tocsc()
     y = X[:, :100] @ rng.standard_normal(100) + 0.1 * rng.standard_normal(5000)
     lam, settings = Lasso(X, y).lam, {"alpha": alphas, "rho": 1, "tol": 1e-6} | cases.SUBGRADIENT
@@ -85,7 +87,9 @@ def exact() -> None:
 
     def sweep(method: str | type[Method]) -> list[int]:
         problem = Lasso(data.X, data.y)
-        results = solve_many(problem, method, rho=rhos, tol=1e-6, max_iter=5000, **cases.SUBGRADIENT)
+        results = solve_many(
+            problem, method, rho=rhos, tol=1e-6, max_iter=5000, **cases.SUBGRADIENT
+        )
         return [result.iterations for result in results]
 
     header("8 ρ, tian-lasso", "built-in `admm`", "plug-in", "ratio", "target")

@@ -24,5 +24,7 @@ class Adaptive(Method):
         self.count += 1
         primal = np.linalg.norm(image - self.y, axis=1, keepdims=True)
         dual = rho * np.linalg.norm(split.A.adjoint(self.y - old_y), axis=1, keepdims=True)
-        change = np.where(primal > self.factor * dual, 2, np.where(dual > self.factor * primal, 0.5, 1))
+        change = np.where(
+            primal > self.factor * dual, 2, np.where(dual > self.factor * primal, 0.5, 1)
+        )
         self.rho = np.where((self.count % 10 == 0) & (self.count <= 100), change * rho, rho)

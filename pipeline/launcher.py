@@ -138,8 +138,9 @@ def _to_list(value: Any) -> Any:
 
 def _report_trouble(record: RunRecord, writer: Writer, reporter: Reporter) -> None:
     values = record.values
-    if values.get("warning") and reporter.warnings:
-        reporter.note(f"warning: {values['warning']}")
+    if reporter.warnings:
+        for warning in values.get("warning", "").splitlines():
+            reporter.note(f"warning: {warning}")
     if values.get("error"):
         cause = values["error"].splitlines()[0]
         reporter.note(f"{values['status']}: {writer.layout.label(record.row)}: {cause}")

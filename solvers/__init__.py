@@ -10,7 +10,7 @@ from .models.fused_lasso import FusedLasso
 from .models.lasso import ConstrainedLasso, Lasso
 from .models.logistic import FusedLogistic, SparseLogistic
 from .models.two_block import TwoBlock
-from .parameters import CONTROLS, Parameter, TheoryWarning
+from .parameters import CONTROLS, CompileWarning, Parameter, TheoryWarning
 from .parts.functions import L1, Box, Composed, Function, LeastSquares, Separable, Squares, Zero
 from .parts.losses import Logistic
 from .parts.penalties import FusedL1, L1Ball, Nuclear
@@ -26,6 +26,7 @@ __all__ = [
     "LPD",
     "OPTIONAL_TRACES",
     "Box",
+    "CompileWarning",
     "Composed",
     "ConstrainedLasso",
     "Dantzig",

@@ -1,6 +1,7 @@
 """`solve` and `solve_many`."""
 
 import itertools
+import sys
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 from .arrays import InputError
 from .batch import Start, batches, check_recording, check_settings, run_batch
 from .engine.method import Method
-from .parameters import TheoryWarning
+from .parameters import CompileWarning, TheoryWarning
 from .problem import Problem
 from .registry import find_method
 from .result import Result
@@ -21,6 +22,14 @@ _TAKE_LISTS = ("start", "traces", "milestones", "reference")
 
 def _is_axis(value: Any) -> bool:
     return isinstance(value, list | tuple | range | np.ndarray) and np.ndim(value) > 0
+
+
+def _warn_once(method: type[Method], why_plain: str) -> None:
+    """It is attributed to the method's own module, whose registry keeps it from repeating."""
+    module = vars(sys.modules.get(method.__module__, sys.modules["__main__"]))
+    registry = module.setdefault("__warningregistry__", {})
+    file = module.get("__file__") or method.__module__
+    warnings.warn_explicit(why_plain, CompileWarning, file, 0, method.__module__, registry)
 
 
 def solve_many(
@@ -71,6 +80,8 @@ def solve_many(
             results[group[row]] = result
     for note in dict.fromkeys(note for result in results.values() for note in result.cautions):
         warnings.warn(note, TheoryWarning, stacklevel=2)
+    if why_plain := next(filter(None, (result.why_plain for result in results.values())), ""):
+        _warn_once(found, why_plain)
     return [results[position] for position in range(len(runs))]
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,12 @@ import numpy as np
 from .arrays import InputError, Scalars, as_vector
 from .compiler.policy import first_compiled_iteration
 from .compiler.stepper import CompiledStepper
-from .engine.stepper import Stepper
 from .engine.inspection import as_seen_by
 from .engine.loop import Loop
 from .engine.method import Method, attribute
 from .engine.observers import OPTIONAL_TRACES, observe
 from .engine.recording import TRACE_MODES, Recording
+from .engine.stepper import Stepper
 from .engine.stopping import Settings
 from .engine.units import units_for
 from .parameters import Parameter, nearest, resolve
@@ -120,8 +121,14 @@ def run_batch(
     start: Start = None,
     reference: Start = None,
     heartbeat: Callable[[], None] = lambda: None,
+    setting_up: Callable[[], AbstractContextManager[Any]] = nullcontext,
 ) -> Iterator[tuple[int, Result]]:
-    """Run one of `batches`, yielding each run's position and result as it finishes."""
+    """Run one of `batches`, yielding each run's position and result as it finishes.
+
+    `heartbeat` is called before each block of iterations, and work that is not timed, such as
+    compiling, is done inside `setting_up()`.
+    """
+    account = Account(setting_up=setting_up)
     for run in runs:
         check_fit(problem, method, run)
     if not method.iterative:
@@ -136,7 +143,7 @@ def run_batch(
     if _may_rescale(runs[0], recording):
         units = units_for(method, problem, split)
     if units is None:
-        yield from _iterate(problem, method, runs, recording, starts, saddle, heartbeat)
+        yield from _iterate(problem, method, runs, recording, starts, saddle, heartbeat, account)
         return
     results = _iterate(
         as_seen_by(method, units.problem, runs[0]),
@@ -146,6 +153,7 @@ def run_batch(
         units.point(starts),
         None if saddle is None else units.point(saddle),
         heartbeat,
+        account,
         units.solution_factors,
     )
     for row, result in results:
@@ -160,20 +168,15 @@ def _iterate(
     starts: Point,
     saddle: Point | None,
     heartbeat: Callable[[], None],
+    account: Account,
     solution_factors: Scalars = 1.0,
 ) -> Iterator[tuple[int, Result]]:
     if runs[0]["stop"] == "gap":
         tolerances = [*(run["tol"] for run in runs), *recording.milestones]
         _require_optimum(problem, min(filter(None, tolerances), default=np.inf))
-    kernel = None
-    if runs[0]["tuned"] and not recording.traces:
-        kernel = method.kernel(problem, runs[0])
-    account = Account()
     with charged_to(account):
-        if kernel:  # its set-up may compile, so only its factorisations are timed
-            batch = kernel(problem, runs, starts)
-        else:
-            batch = factorise(lambda: method(problem, runs, starts)).use()
+        batch = factorise(lambda: method(problem, runs, starts)).use()
+        stepper = _stepper(batch, runs, recording)
     notes = [[*method.cautions(run), *batch.data_cautions(row)] for row, run in enumerate(runs)]
     runs = [_with_defaults(batch, row, run) for row, run in enumerate(runs)]
     observer = observe(
@@ -182,15 +185,17 @@ def _iterate(
         lambda: saddle or _saddle_point(problem, method, runs[0]),
         solution_factors,
     )
-    stepper = Stepper(batch) if kernel or not runs[0]["tuned"] else _stepper(batch, runs)
     for row, result in Loop(stepper, runs, recording, observer, heartbeat, account):
         result.cautions = [f"{method.name}: {note}, so it may not converge" for note in notes[row]]
         yield row, result
 
 
-def _stepper(batch: Method, runs: Sequence[Settings]) -> Stepper:
-    start = first_compiled_iteration(batch, runs)
-    return Stepper(batch) if start is None else CompiledStepper(batch, start)
+def _stepper(batch: Method, runs: Sequence[Settings], recording: Recording) -> Stepper:
+    start = first_compiled_iteration(batch, runs) if runs[0]["tuned"] else None
+    if start is None:
+        return Stepper(batch)
+    kernel = None if recording.traces else batch.kernel()
+    return kernel or CompiledStepper(batch, start)
 
 
 def _require_optimum(problem: Problem, tol: float) -> None:

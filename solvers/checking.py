@@ -10,12 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .batch import check_fit, check_settings, run_batch, run_one
+from .compiler.stepper import CompiledStepper
+from .engine.inspection import as_seen_by
 from .engine.method import Method
 from .engine.recording import Recording
-from .engine.stopping import Settings
+from .engine.stopping import MEASURES, Settings, limits_of
 from .models.lasso import Lasso
 from .models.two_block import TwoBlock
 from .parts.functions import L1, Squares
+from .parts.split import Point
 from .problem import Problem, Unsupported
 from .registry import find_method, models
 from .result import Result, Status
@@ -44,6 +47,7 @@ class MethodCheck:
         method: the method's name.
         findings: for each model that the method accepts, the answer to each question.
         refused: for each other model, the reason.
+        sources: for each model on which the step compiles, the source that was generated.
 
     Example:
         >>> from admmsweep.solvers import check_method
@@ -55,6 +59,7 @@ class MethodCheck:
     method: str
     findings: dict[str, dict[str, Finding]] = field(default_factory=dict)
     refused: dict[str, str] = field(default_factory=dict)
+    sources: dict[str, str] = field(default_factory=dict)
 
     @property
     def ok(self) -> bool:
@@ -87,7 +92,8 @@ class _Instance(NamedTuple):
 def check_method(method: str | type[Method], **parameters: Any) -> MethodCheck:
     """Try a method on a small instance of each model that it accepts.
 
-    It must reach the certified optimum, and a batch must give the iterates of single runs.
+    It must reach the certified optimum, and a batch must give the iterates of single runs. The
+    report also says whether its step compiles; one that does not is slower, but no failure.
 
     Args:
         method: your subclass of `Method`, or a built-in method's name.
@@ -117,6 +123,9 @@ def check_method(method: str | type[Method], **parameters: Any) -> MethodCheck:
             if found.iterative:
                 question = "batch"
                 findings[question] = _batch_is_single_runs(instance.problem, found, settings)
+                question = "compiles"
+                findings[question], source = _compiles(instance.problem, found, settings)
+                report.sources |= {name: source} if source else {}
         except Unsupported as refusal:
             report.refused[name] = str(refusal).partition(": ")[2] or str(refusal)
             continue
@@ -206,6 +215,24 @@ def _batch_is_single_runs(problem: Problem, method: type[Method], settings: Sett
                     "run. Give every norm, sum or test an axis=1, or unset `lockstep`",
                 )
     return Finding(True, "gives the iterates of single runs")
+
+
+def _compiles(problem: Problem, method: type[Method], settings: Settings) -> tuple[Finding, str]:
+    """With the source, if it does. It goes on until a step that fills a history has settled."""
+    problem = as_seen_by(method, problem, settings)
+    split = method.choose_split(problem, settings)
+    runs = [dict(settings) | {"tol": 0.0}] * (2 if method.lockstep else 1)
+    sizes = (split.A.shape[1], split.B.shape[1], len(split.b))
+    batch = method(problem, runs, Point(*(np.zeros((len(runs), size)) for size in sizes)))
+    if kernel := batch.kernel():
+        return Finding(True, f"yes, by the hand-written {type(kernel).__name__}"), ""
+    stepper, limits = CompiledStepper(batch, start=1), limits_of(runs, problem.constrained)
+    with np.errstate(all="ignore"):
+        while not stepper.compiled and stepper.obstacle is None:
+            stepper.advance(np.empty((1, MEASURES, len(runs))), limits, True)
+    if stepper.obstacle:
+        return Finding(True, f"no, so it runs slower: {stepper.obstacle}"), ""
+    return Finding(True, "yes"), stepper.source
 
 
 def _describe(error: Exception, method: type[Method]) -> str:

@@ -25,6 +25,19 @@ class TheoryWarning(UserWarning):
     """
 
 
+class CompileWarning(UserWarning):
+    """A user's step would have been compiled, but for the line that the message names.
+
+    The run goes on in plain NumPy, with the same result.
+
+    Example:
+        >>> import warnings
+        >>> from admmsweep.solvers import CompileWarning
+        >>> with warnings.catch_warnings():
+        ...     warnings.simplefilter("error", CompileWarning)
+    """
+
+
 def nearest(word: Any, choices: Iterable[Any]) -> str:
     """The closest valid choice, if one is close, and the list of them all."""
     names = [str(choice) for choice in choices]

@@ -27,6 +27,12 @@ def in_process_cluster(client, monkeypatch):
 
 
 @pytest.fixture
+def always_compile(monkeypatch):
+    """Small runs are compiled too, after their first iteration."""
+    monkeypatch.setenv("ADMMSWEEP_COMPILE", "always")
+
+
+@pytest.fixture
 def sweep(client, tmp_path):
     """Runs a sweep into the test's own store."""
     from admmsweep.pipeline import run

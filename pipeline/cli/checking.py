@@ -19,10 +19,23 @@ def _parse_setting(text: str) -> tuple[str, Any]:
         return name.strip(), value.strip()
 
 
+def _print_source(sources: dict[str, str], model: str | None) -> None:
+    name = model or next(iter(sources), "any model")
+    if name not in sources:
+        raise SweepError(f"no source was generated for {name}")
+    print(f"\n# The step on {name}. Kn is a data matrix, and Gn its Gram matrix.\n{sources[name]}")
+
+
 def check(
     method: Annotated[str, Argument(help="my_file.py:MyMethod, or a method's name.")],
     settings: Annotated[
         list[str] | None, Option("--set", help="A parameter as NAME=VALUE; may repeat.")
+    ] = None,
+    source: Annotated[
+        bool, Option("--source", help="Print the code compiled from the step.")
+    ] = False,
+    model: Annotated[
+        str | None, Option(help="The model for --source; by default the first.")
     ] = None,
 ) -> None:
     """Try a method on small instances. Exit status 1 if it fails on one."""
@@ -32,5 +45,7 @@ def check(
     found = find("method", method, Path.cwd()).load()
     report = check_method(found, **dict(map(_parse_setting, settings or [])))
     print(report)
+    if source or model:
+        _print_source(report.sources, model)
     if not report.ok:
         raise Exit(1)

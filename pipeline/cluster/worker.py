@@ -5,7 +5,8 @@ import threading
 import time
 import traceback
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -82,7 +83,8 @@ def _relative_violation(result: Result, problem: Problem) -> float:
 def _stored_values(
     result: Result, instance: BuiltInstance, preparation: Preparation
 ) -> dict[str, Any]:
-    values: dict[str, Any] = {"status": str(result.status), "warning": "; ".join(result.cautions)}
+    warning = "\n".join(filter(None, ["; ".join(result.cautions), result.why_plain]))
+    values: dict[str, Any] = {"status": str(result.status), "warning": warning}
     if result.status == Status.INFEASIBLE:
         return values
     for name in RESULT_FIELDS:
@@ -147,6 +149,15 @@ class _Runner(threading.Thread):
     def _heartbeat(self) -> None:
         self.deadline = time.monotonic() + self.time_limit + STEP_GRACE
 
+    @contextmanager
+    def _setting_up(self) -> Iterator[None]:
+        before, began = self.deadline, time.monotonic()
+        self.deadline += SETUP_GRACE
+        try:
+            yield
+        finally:
+            self.deadline = before + time.monotonic() - began
+
     def _record(self, row: int, values: dict[str, Any]) -> None:
         if not self.abandoned:
             self.done_rows.add(row)
@@ -181,7 +192,12 @@ class _Runner(threading.Thread):
         self.time_limit = min(limits, default=np.inf) * len(job.runs)
         self.deadline = time.monotonic() + self.time_limit + SETUP_GRACE
         for position, result in run_batch(
-            instance.problem, job.method.load(), job.runs, job.recording, heartbeat=self._heartbeat
+            instance.problem,
+            job.method.load(),
+            job.runs,
+            job.recording,
+            heartbeat=self._heartbeat,
+            setting_up=self._setting_up,
         ):
             self._record(job.rows[position], _stored_values(result, instance, preparation))
 

@@ -68,6 +68,8 @@ def lookup(kind: str, name: str, folder: Path) -> Component | None:
 def find(kind: str, name: str, folder: Path) -> Component:
     """As `lookup`, but an unknown name is an error that suggests the nearest one."""
     component = lookup(kind, name, folder)
+    if component is None and name.endswith(".py"):
+        raise SweepError(f"say which {kind} of {name} you mean, as in {name}:Name")
     if component is None:
         raise SweepError(f"there is no {kind} {name!r}. {nearest(name, known_names(kind))}")
     return component

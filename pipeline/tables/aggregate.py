@@ -1,6 +1,7 @@
 """Averages over repetitions, computed by Dask one chunk at a time."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -170,6 +171,14 @@ def averaged_runs(store: StoredRuns) -> pd.Series:
     return frame["status"].isin(AVERAGED) & store.column("iterations")[frame.index].notna()
 
 
+def _as_stored(name: str) -> str:
+    """A milestone may be written in any way, such as iterations_to_1e-4."""
+    with suppress(ValueError):
+        if name.startswith("iterations_to_"):
+            return f"iterations_to_{float(name.removeprefix('iterations_to_'))!r}"
+    return name
+
+
 def default_metrics(store: StoredRuns) -> list[str]:
     """The results that a table shows unless others are asked for."""
     names = []
@@ -196,6 +205,7 @@ def table(store: StoredRuns, metrics: Sequence[str] | None = None) -> pd.DataFra
     if store.frame.empty:
         return pd.DataFrame(columns=["runs", "planned", "converged"])
     metrics = [metrics] if isinstance(metrics, str) else list(metrics or default_metrics(store))
+    metrics = [_as_stored(name) for name in metrics]
     for name in metrics:
         if name not in store.metrics:
             raise StoreError(f"the store has no result {name!r}. {nearest(name, store.metrics)}")

@@ -11,7 +11,6 @@ FAR = 0.05
 """The relative gap or violation beyond which a run is far from the optimum."""
 ROUNDING = 1e-6
 """A relative gap or violation that is too small to remark on."""
-PRINTED_RULES = ("residual", "subgradient")
 TIMES = ("seconds", "total_seconds")
 AGAINST_OPTIMUM = ("optimum", "gap", "relative_gap")
 INSTANCE_KEY_LENGTH = 16
@@ -54,14 +53,15 @@ def _known_optima(store: StoredRuns) -> pd.Series:
 
 
 def far_from_optimum(store: StoredRuns) -> pd.Series:
-    """Whether each run converged under a printed rule, far from an optimum that is known."""
-    named = (store.frame["status"] == "converged") & _setting(store, "stop").isin(PRINTED_RULES)
-    if not named.any():
-        return named
+    """Whether each run converged, but far from an optimum that is known."""
+    by_a_rule = (_setting(store, "stop") != "gap") & _uses_a_rule(store)
+    converged = (store.frame["status"] == "converged") & by_a_rule
+    if not converged.any():
+        return converged
     gaps = _relative_gaps(store, _known_optima(store))
     below_proof = (gaps < -FAR) & (result(store, "certified") != 0)
     infeasible = gaps.notna() & (result(store, "relative_violation") > FAR)
-    return named & ((gaps > FAR) | below_proof | infeasible)
+    return converged & ((gaps > FAR) | below_proof | infeasible)
 
 
 def below_reference(store: StoredRuns) -> pd.Series:

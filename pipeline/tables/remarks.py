@@ -9,8 +9,8 @@ from .caveats import AGAINST_OPTIMUM, FAR
 
 TEXTS = {
     "far": (
-        f"runs converged under a named rule, over {FAR:.0%} from the optimum or from feasibility. "
-        'Leave stop unset, or set stop = "gap".'
+        f"runs converged over {FAR:.0%} from the optimum or from feasibility. "
+        'Lower tol, leave stop unset, or set stop = "gap".'
     ),
     "below": (
         "runs lie below the reference. Either they violate the constraints, or the reference is "
@@ -24,7 +24,7 @@ TEXTS = {
     "unverified": "the store does not say whether the reference is a proved optimum.",
     "plug-in": (
         "a plug-in is raced under the residual rule, which reads the method's inertia attribute "
-        'and may stop it early. Set stop = "gap" to hold all methods to one standard.'
+        'and depends on units. Set stop = "gap" to hold all methods to one standard.'
     ),
     "compiled": (
         "seconds of compiled code stand beside those of plain NumPy. Set tuned = false to compare "

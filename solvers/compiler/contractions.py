@@ -9,10 +9,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..parts.operators import Matrix
-from .graph import Factor
+from .graph import Factor, Node
 from .indexing import transposed
 from .inputs import Call
-from .symbolic import MIXES_RUNS, Axes, Symbolic, each, from_blocks
+from .symbolic import DTYPES, MIXES_RUNS, Axes, Symbolic, each, from_blocks
 from .tape import Untraceable
 
 THIN = 4
@@ -74,7 +74,7 @@ def einsum(subscripts: str, *operands: Any, optimize: Any = False) -> Any:
         ordered = transposed(operand, order) if is_symbol else np.transpose(operand, order)
         spread.append(ordered[tuple(slice(None) if c in term else None for c in labels)])
     first, *others = sorted(spread, key=lambda operand: not isinstance(operand, Symbolic))
-    product = math.prod(others, start=first)
+    product: Any = math.prod(others, start=first)
     return product.reduced("sum", tuple(range(len(output), len(labels))))
 
 
@@ -84,7 +84,7 @@ def called(
     """A function that the compiled loop calls in Python, with the arrays of all the runs."""
     values = [*args, *kwargs.values()]
     first: Any = next(value for value in values if isinstance(value, Symbolic))
-    tape, nodes = first.tape, []
+    tape, nodes = first.tape, list[Node]()
     recipes: dict[int, tuple[slice, Axes, str]] = {}
     for at, value in enumerate(values):
         if isinstance(value, np.ndarray) and value.ndim > 1 and len(value) == tape.runs > 1:
@@ -119,6 +119,3 @@ def result_axes(like: Any, shape: Sequence[int]) -> Axes:
     run, last = like.axes.run, len(shape) - 1
     is_long = last >= 0 and last != run and like.tape.is_long(shape[last])
     return Axes(tuple(shape), run, last if is_long else None)
-
-
-DTYPES = {"b": bool, "i": np.int64, "f": float}

@@ -68,7 +68,12 @@ class _Splitter:
                 if left.size and (self.is_split(left) or self.is_split(right)):
                     return self._dot(self.pair(left), self.pair(right))
             case Node(op="excess", args=(v, Node(op="negative", args=(same,)), threshold)):
-                if same is threshold and not threshold.size and self.is_split(v) and not self.pair(v).p.fixed:
+                if (
+                    same is threshold
+                    and not threshold.size
+                    and self.is_split(v)
+                    and not self.pair(v).p.fixed
+                ):
                     return self._shrunk(self.pair(v), self.whole(threshold))
         return self.graph.rebuild(node, [self.whole(arg) for arg in node.args])
 
@@ -94,7 +99,9 @@ class _Splitter:
     def _shrunk(self, vector: _Pair, threshold: Node) -> Node:
         """In units of the threshold, which leave e unchanged when the penalty changes."""
         graph, one = self.graph, self.graph.literal(1)
-        unit = graph.apply("where", graph.apply("greater", threshold, graph.literal(0)), threshold, one)
+        unit = graph.apply(
+            "where", graph.apply("greater", threshold, graph.literal(0)), threshold, one
+        )
         p, e = graph.apply("divide", vector.p, threshold), graph.apply("divide", vector.a, unit)
         partial = graph.node("partial", [p, e], self.columns, self.basis.matrix)
         v = graph.apply("add", vector.p, graph.apply("multiply", unit, partial))

@@ -1,6 +1,5 @@
 """NumPy's functions on symbols."""
 
-import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -11,7 +10,7 @@ from .contractions import called, einsum, matmul, result_axes
 from .graph import Graph, Node
 from .indexing import concatenated, reshaped, transposed
 from .operations import OPERATIONS
-from .symbolic import MIXES_RUNS, Axes, Symbolic, each
+from .symbolic import MIXES_RUNS, Symbolic
 from .tape import Untraceable
 
 _SAME_AS = {"fabs": "absolute", "positive": "copy", "conjugate": "copy", "float_power": "power"}
@@ -65,7 +64,7 @@ def apply_ufunc(name: str, *values: Any) -> Any:
         return (matmul if name == "matmul" else vecdot)(*values)
     first = _first(values)
     kind = max(map(kind_of, values[1:] if name == "where" else values), key="bif".find)
-    if name == "power" and np.isscalar(values[1]) and values[1] in _POWERS:
+    if name == "power" and isinstance(values[1], int | float) and values[1] in _POWERS:
         return apply_ufunc(_POWERS[values[1]], first if kind == first.kind else first.astype(float))
     if kind == "b":
         name = _ON_TRUTH_VALUES.get(name, name)
@@ -119,7 +118,12 @@ def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> A
 
 
 def clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
-    for bound, function in ((a_min, np.maximum), (min, np.maximum), (a_max, np.minimum), (max, np.minimum)):
+    for bound, function in (
+        (a_min, np.maximum),
+        (min, np.maximum),
+        (a_max, np.minimum),
+        (max, np.minimum),
+    ):
         if bound is not None:
             a = function(a, bound)
     return a.copy()
@@ -129,7 +133,9 @@ def full_like(a: Any, fill_value: Any, dtype: Any = None) -> Any:
     zero = a.tape.graph.fill(a.tape.graph.literal(0), a.axes.length)
     kind = a.kind if dtype is None else np.dtype(dtype).kind
     result = a.new(np.full(a.axes.cells, zero, object), a.axes, kind)
-    result.write(fill_value if kind == "f" else np.asarray(fill_value, dtype or int).astype(result.dtype))
+    result.write(
+        fill_value if kind == "f" else np.asarray(fill_value, dtype or int).astype(result.dtype)
+    )
     return result
 
 
@@ -190,7 +196,11 @@ def _in_python(function: Any, *args: Any, **kwargs: Any) -> Any:
         if not isinstance(value, Symbolic):
             return value
         shape = value.axes.shape
-        return np.broadcast_to(np.eye(*shape[-2:]), shape) if len(shape) > 1 else np.ones(shape)
+        return (
+            np.broadcast_to(np.eye(shape[-2], shape[-1]), shape)
+            if len(shape) > 1
+            else np.ones(shape)
+        )
 
     like = max((v for v in args if isinstance(v, Symbolic)), key=lambda v: v.axes.run is not None)
     if like.axes.run is not None and np.ndim(args[0]) < 3:
@@ -242,9 +252,13 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.mean: mean,
     np.any: _any,
     np.all: lambda a, axis=None, *, keepdims=False: ~_any(a == 0, axis, keepdims=keepdims),
-    np.count_nonzero: lambda a, axis=None, *, keepdims=False: total(a != 0, axis, keepdims=keepdims),
+    np.count_nonzero: lambda a, axis=None, *, keepdims=False: total(
+        a != 0, axis, keepdims=keepdims
+    ),
     np.linalg.norm: norm,
-    np.linalg.vector_norm: lambda x, *, axis=None, keepdims=False, ord=2: norm(x, None if ord == 2 else ord, axis, keepdims),
+    np.linalg.vector_norm: lambda x, *, axis=None, keepdims=False, ord=2: norm(
+        x, None if ord == 2 else ord, axis, keepdims
+    ),
     np.linalg.vecdot: vecdot,
     np.dot: dot,
     np.vdot: _vdot,
@@ -263,7 +277,9 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.append: lambda arr, values, axis: concatenated([arr, values], axis),
     np.hstack: lambda arrays: concatenated(arrays, min(np.ndim(arrays[0]) - 1, 1)),
     np.vstack: lambda arrays: concatenated([a if np.ndim(a) > 1 else a[None] for a in arrays]),
-    np.column_stack: lambda arrays: concatenated([a if np.ndim(a) > 1 else a[:, None] for a in arrays], 1),
+    np.column_stack: lambda arrays: concatenated(
+        [a if np.ndim(a) > 1 else a[:, None] for a in arrays], 1
+    ),
     np.stack: stack,
     np.split: split,
     np.roll: roll,
@@ -275,7 +291,9 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.reshape: reshaped,
     np.ravel: lambda a: reshaped(a, -1),
     np.squeeze: squeeze,
-    np.expand_dims: lambda a, axis: reshaped(a, np.expand_dims(np.broadcast_to(0, a.shape), axis).shape),
+    np.expand_dims: lambda a, axis: reshaped(
+        a, np.expand_dims(np.broadcast_to(0, a.shape), axis).shape
+    ),
     np.shape: lambda a: a.shape,
     np.ndim: lambda a: a.ndim,
     np.size: lambda a: a.size,

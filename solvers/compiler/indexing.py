@@ -47,7 +47,10 @@ def get_item(symbol: Any, key: Any) -> Any:
         result.is_writable = False
         return result
     shape, run, long = symbol.axes
-    cell_key, new_shape, roles, window, axis = [], [], {}, None, -1
+    cell_key: list[Any] = []
+    new_shape: list[int] = []
+    moved: dict[int | None, int] = {}
+    window, axis = None, -1
     for at, item in enumerate(items):
         axis += item is not None
         if item is None:
@@ -56,17 +59,19 @@ def get_item(symbol: Any, key: Any) -> Any:
             continue
         if axis == run and not _is_whole(item, shape[axis]):
             raise Untraceable(MIXES_RUNS)
-        if axis == long and not (isinstance(item, slice) and len(range(shape[axis])[item]) and item.step in (None, 1)):
+        if axis == long and not (
+            isinstance(item, slice) and len(range(shape[axis])[item]) and item.step in (None, 1)
+        ):
             return _off_the_long_axis(symbol, items, at)
         if isinstance(item, slice):
-            roles[axis] = len(new_shape)
+            moved[axis] = len(new_shape)
             new_shape.append(len(range(shape[axis])[item]))
         elif np.ndim(item):
             return _gathered(symbol, items, at, axis)
         if axis == long and not _is_whole(item, shape[axis]):
             window = item.indices(shape[axis])[0]
         cell_key.append(WHOLE if axis in (run, long) else item)
-    axes = Axes(tuple(new_shape), roles.get(run), roles.get(long))
+    axes = Axes(tuple(new_shape), moved.get(run), moved.get(long))
     return symbol.view(symbol.cells[(*cell_key, ...)], axes, window)
 
 
@@ -77,12 +82,12 @@ def _off_the_long_axis(symbol: Any, items: list[Any], at: int) -> Any:
         return np.empty(np.broadcast_to(0, symbol.shape)[tuple(items)].shape)
     if isinstance(item, slice) or np.ndim(item):
         result = get_item(symbol.unrolled(), tuple(items))
-    else:
-        start = range(length)[item]
-        one = get_item(symbol, (*items[:at], slice(start, start + 1), *items[at + 1 :]))
-        result = one.without_axes([one.axes.long])
-    result.is_writable = False
-    return result
+        result.is_writable = False
+        return result
+    start = range(length)[item]
+    one = get_item(symbol, (*items[:at], slice(start, start + 1), *items[at + 1 :]))
+    entry = one.view(one.cells, one.axes._replace(long=None), window=0)
+    return entry.without_axes([one.axes.long])
 
 
 def _gathered(symbol: Any, items: list[Any], at: int, axis: int) -> Any:
@@ -106,17 +111,10 @@ def set_item(symbol: Any, key: Any, value: Any) -> None:
         return
     items = _expanded(key, symbol.ndim)
     if choices := _choices(symbol, items):
-        value = value.copy() if isinstance(value, Symbolic) else value
+        value = np.copy(value)
         for condition, other in choices:
             set_item(symbol, other, np.where(condition, value, get_item(symbol, other)))
         return
-    long = symbol.axes.long
-    if long is not None and all(item is not None for item in items) and np.isscalar(items[long]):
-        start = range(symbol.axes.length)[items[long]]
-        items[long] = slice(start, start + 1)
-        after = sum(isinstance(item, slice) for item in items[long + 1 :])
-        if np.ndim(value) > after:
-            value = np.expand_dims(value, -after - 1)
     get_item(symbol, tuple(items)).write(value)
 
 
@@ -135,7 +133,9 @@ def reshaped(symbol: Any, shape: Any) -> Any:
         if axis is None:
             return None
         for at, length in enumerate(wanted):
-            if length == symbol.shape[axis] and math.prod(wanted[:at]) == math.prod(symbol.shape[:axis]):
+            if length == symbol.shape[axis] and math.prod(wanted[:at]) == math.prod(
+                symbol.shape[:axis]
+            ):
                 return at
         raise Untraceable("it reshapes a vector. Put that work in a `Proximal` or a `Smooth`")
 
@@ -162,7 +162,14 @@ def concatenated(values: Sequence[Any], axis: int = 0) -> Any:
             like = Axes(shape, run, long)
             nodes = np.broadcast_to(first.lift(value, like).nodes, like.cells)
             parts.append(each(graph.fill, nodes, np.array(like.length, object)))
-    cells = each(lambda *pieces: graph.join(pieces), *parts) if axis == long else np.concatenate(parts, axis)
-    kinds = [value.kind if isinstance(value, Symbolic) else np.asarray(value).dtype.kind for value in values]
+    cells = (
+        each(lambda *pieces: graph.join(pieces), *parts)
+        if axis == long
+        else np.concatenate(parts, axis)
+    )
+    kinds = [
+        value.kind if isinstance(value, Symbolic) else np.asarray(value).dtype.kind
+        for value in values
+    ]
     shape = (*shapes[0][:axis], total, *shapes[0][axis + 1 :])
     return first.new(cells, Axes(shape, run, long), max(kinds, key="buif".index))

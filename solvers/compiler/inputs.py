@@ -34,7 +34,10 @@ class Evaluator:
     """The values of nodes that depend only on constants and on the given states."""
 
     def __init__(
-        self, multiply: Callable[[Factor, Array], Array], known: Mapping[Node, Array], inputs: Inputs
+        self,
+        multiply: Callable[[Factor, Array], Array],
+        known: Mapping[Node, Array],
+        inputs: Inputs,
     ) -> None:
         self.multiply, self.known, self.inputs = multiply, dict(known), inputs
 

@@ -91,7 +91,9 @@ class _Mover:
             return self.image(chain, graph.fill(graph.apply(base.op, *parts), node.size))
         if is_projection:
             excess = self.image(chain, graph.apply("excess", *node.args))
-            return graph.apply("subtract", self.image(chain, graph.fill(node.args[0], node.size)), excess)
+            return graph.apply(
+                "subtract", self.image(chain, graph.fill(node.args[0], node.size)), excess
+            )
         if linear := linear_arguments(node):
             args = [
                 self.image(chain, graph.fill(arg, node.size)) if at in linear else self.value(arg)
@@ -103,7 +105,9 @@ class _Mover:
     def _image_of_product(self, chain: Chain, node: Node) -> Node:
         graph, basis, (vector,) = self.graph, self.graph.basis, node.args
         if basis and node.detail[0].matrix == basis.inverse:
-            if basis.shift and chain[0] == Factor(basis.matrix, "gram"):  # G(G + s)⁻¹ = 1 − s(G + s)⁻¹
+            if basis.shift and chain[0] == Factor(
+                basis.matrix, "gram"
+            ):  # G(G + s)⁻¹ = 1 − s(G + s)⁻¹
                 shifted = graph.apply("multiply", basis.shift, node)
                 return self.image(chain[1:], graph.apply("subtract", vector, shifted))
             return self._multiplied(chain, self.value(node))
@@ -124,7 +128,9 @@ def _with_gram_matrices(graph: Graph, chain: Chain) -> Chain:
     factors: list[Factor] = []
     for factor in chain:
         shape = graph.matrices[factor.matrix]
-        first, second = ("adjoint", "forward") if shape.rows < shape.columns else ("forward", "adjoint")
+        first, second = (
+            ("adjoint", "forward") if shape.rows < shape.columns else ("forward", "adjoint")
+        )
         is_pair = factors[-1:] == [(factor.matrix, first)] and factor.mode == second
         if is_pair and not shape.is_sparse and min(shape.rows, shape.columns) <= LARGEST_GRAM:
             factors[-1] = Factor(factor.matrix, "gram")

@@ -5,15 +5,15 @@ traced like the step itself, and where that fails it is called from the compiled
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import update_wrapper, partial
+from functools import partial, update_wrapper
 from typing import Any
 
 import numpy as np
 
-from ..parts.functions import Composed, Function, LeastSquares
+from ..parts.functions import LeastSquares
 from ..parts.least_squares import FixedStepSquares
-from ..parts.rotation import Rotation
 from ..parts.operators import Matrix, Operator, is_dense, products
+from ..parts.rotation import Rotation
 from ..parts.wrappers import Proximal, Smooth
 from .contractions import called, multiplied, result_axes
 from .graph import Basis
@@ -41,13 +41,15 @@ def intercept(
     except (Untraceable, Exception):
         products.count = counted
     function = update_wrapper(partial(method, owner), method)
-    return called(function, args, kwargs, result_axes(values[0], _shape(owner, name, values[0].shape)))
+    return called(
+        function, args, kwargs, result_axes(values[0], _shape(owner, name, values[0].shape))
+    )
 
 
 def _shape(owner: Any, name: str, given: tuple[int, ...]) -> tuple[int, ...]:
     if isinstance(owner, Operator) and name != "solve_shifted":
         return (*given[:-1], owner.shape[name == "adjoint"])
-    return given if name in ("prox", "gradient", "solve_shifted") else given[:1]
+    return given if name in ("prox", "gradient", "solve", "solve_shifted") else given[:1]
 
 
 def _special(owner: Any, name: str, v: Any, *rest: Any) -> Any:

@@ -33,7 +33,14 @@ def plan_for(graph: Graph, step: Step, error_is_optional: bool, rewrite: bool) -
     # Any sparse matrices of one shape and of about the same fill are planned alike.
     matrices = [shape._replace(entries=shape.entries.bit_length()) for shape in graph.matrices]
     basis = [getattr(part, "index", part) for part in graph.basis or ()]
-    key = (*graph.nodes, *matrices, *basis, *(node.index for node in outputs), error_is_optional, rewrite)
+    key = (
+        *graph.nodes,
+        *matrices,
+        *basis,
+        *(node.index for node in outputs),
+        error_is_optional,
+        rewrite,
+    )
     with _lock:
         if key not in _plans:
             _plans[key] = _new_plan(graph, step, error_is_optional, rewrite)

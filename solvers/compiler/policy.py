@@ -1,7 +1,4 @@
-"""When compiling pays. This is estimated from sizes, so that a run's result does not depend on timing.
-
-It loads none of the compiler, which a short run never needs.
-"""
+"""When compiling pays. It is estimated from sizes, so that no result depends on timing."""
 
 import math
 import os
@@ -25,7 +22,9 @@ def _entries(part: Any) -> int:
     """Those of the matrices in a function or an operator, counted for each pass over them."""
     if isinstance(part, Matrix):
         return 2 * int(part.data.size)
-    inner = [value for value in getattr(part, "__dict__", {}).values() if isinstance(value, Operator)]
+    inner = [
+        value for value in getattr(part, "__dict__", {}).values() if isinstance(value, Operator)
+    ]
     return sum(map(_entries, inner)) * (2 if isinstance(part, Gram) else 1)
 
 
@@ -37,7 +36,11 @@ def first_compiled_iteration(method: Method, runs: Sequence[Settings]) -> int | 
     split = method.split
     matrices = sum(map(_entries, (split.A, split.B, split.f1, split.f2, split.loss)))
     vectors = method.x.shape[1] + method.y.shape[1]
-    seconds = STEP_SECONDS + len(runs) * VECTOR_SECONDS * vectors + math.sqrt(len(runs)) * MATRIX_SECONDS * matrices
+    seconds = (
+        STEP_SECONDS
+        + len(runs) * VECTOR_SECONDS * vectors
+        + math.sqrt(len(runs)) * MATRIX_SECONDS * matrices
+    )
     repaid_after = math.ceil(REPAID_SECONDS / seconds)
     longest = max(run["max_iter"] or math.inf for run in runs)
     runs_to_the_end = all(not run["tol"] and run["target_objective"] is None for run in runs)

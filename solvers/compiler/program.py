@@ -1,7 +1,7 @@
 """A plan's machine code, bound to one batch's data and memory."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from ..arrays import Array
 from ..engine.stopping import ERROR, MEASURES, Limits
 from ..native.columns import CachedColumns
 from ..native.machine import load
-from ..native.memory import Callback, aligned, checked, library, padded
+from ..native.memory import Callback, aligned, checked, keep_rows, library, padded
+from ..native.partial import ThresholdedProduct
 from ..native.products import Product
 from ..native.routines import TILE_ROWS, Batch, Task
 from ..parts.operators import products
@@ -17,7 +18,7 @@ from .eigenbasis import Coefficients
 from .graph import Factor, Node, is_sparse
 from .inputs import Call, Evaluator, Inputs
 from .linearity import Image
-from .matrices import Multipliers, thresholded
+from .matrices import Multipliers
 from .plan import Plan
 from .schedule import Place
 
@@ -33,7 +34,9 @@ class _PythonCall:
         self.products = 0
         self.callback = Callback(self._run)
 
-    def _run(self, source: int, source_stride: int, target: int, target_stride: int, runs: int) -> None:
+    def _run(
+        self, source: int, source_stride: int, target: int, target_stride: int, runs: int
+    ) -> None:
         before = products.count
         self.result[:runs] = self.call.function([arg[:runs] for arg in self.args])
         if self.call.in_step:
@@ -56,7 +59,9 @@ class Program:
         states = plan.schedule.step.updates
         self.images = [state for state in states if isinstance(state.detail, Image)]
         self.coefficients = {s.detail.of: s for s in states if isinstance(s.detail, Coefficients)}
-        self.states = {s.detail: s for s in states if not isinstance(s.detail, Image | Coefficients)}
+        self.states = {
+            s.detail: s for s in states if not isinstance(s.detail, Image | Coefficients)
+        }
         self.twins = {state.detail: twin for state, twin in plan.twins.items()}
         self.is_small = all(shape.entries <= CACHED_FLOATS for shape in plan.graph.matrices)
         self._allocate()
@@ -94,7 +99,9 @@ class Program:
                 self.starts[node], in_shared = in_shared, in_shared + padded(node.size)
             elif node.fixed or node.op == "state" or schedule.writes.get(node):
                 self.starts[node] = in_row
-                in_row += padded(node.size) + (padded(node.args[1].size) if node.op == "partial" else 0)
+                in_row += padded(node.size) + (
+                    padded(node.args[1].size) if node.op == "partial" else 0
+                )
                 if (in_row - self.starts[node]) % PAGE == 0:  # or its neighbours share cache sets
                     in_row += 40
                 if node.op == "state":
@@ -128,7 +135,9 @@ class Program:
             groups: dict[Node, list[Node]] = defaultdict(list)
             for node in source.batched_after(stage):
                 shares_columns = node.op == "product" and is_sparse(node.args[0])
-                is_dense = shares_columns and not self.plan.graph.matrices[node.detail[0].matrix].is_sparse
+                is_dense = (
+                    shares_columns and not self.plan.graph.matrices[node.detail[0].matrix].is_sparse
+                )
                 groups[node.args[0] if is_dense else node].append(node)
             for nodes in groups.values():
                 if any(node.op == "product" and len(node.detail) > 1 for node in nodes):
@@ -151,8 +160,12 @@ class Program:
         vector = node.args[-1]
         if node.op == "partial":
             offset = self._start(node.args[0]) - self._start(vector)
-            product: Product = thresholded(self.inputs.matrices[node.detail], offset)
-        elif is_sparse(vector) and node.detail[0].mode == "forward" and not (is_optional and self.is_small):
+            product: Product = ThresholdedProduct(self.inputs.matrices[node.detail], offset)
+        elif (
+            is_sparse(vector)
+            and node.detail[0].mode == "forward"
+            and not (is_optional and self.is_small)
+        ):
             product = self.multipliers.skipping_zeros(node.detail[0])
         else:
             product = self.multipliers.of_dense_vectors(node.detail[0])
@@ -160,7 +173,13 @@ class Program:
 
     def _product_task(self, product: Product, source: int, target: int, is_optional: bool) -> Task:
         self.products.append(product)
-        return Task(function=product.function, record=product.record, source=source, target=target, is_optional=is_optional)
+        return Task(
+            function=product.function,
+            record=product.record,
+            source=source,
+            target=target,
+            is_optional=is_optional,
+        )
 
     def load(self, values: Mapping[Hashable, Array]) -> None:
         """Start from these values of the method's own states."""
@@ -177,7 +196,11 @@ class Program:
             chain, of = state.detail
             rows = Evaluator(self.multipliers.multiply, known, self.inputs)(of)
             for factor in chain:
-                rows = self.multipliers.multiply(factor, rows) if rows.any() else np.zeros((1, self.plan.graph.sizes(factor)[1]))
+                rows = (
+                    self.multipliers.multiply(factor, rows)
+                    if rows.any()
+                    else np.zeros((1, self.plan.graph.sizes(factor)[1]))
+                )
             self.memory(state)[:] = rows
 
     def read(self, key: Hashable, rows: Array | slice) -> Array:
@@ -201,10 +224,7 @@ class Program:
 
     def keep(self, mask: Array) -> None:
         """Move the remaining runs up."""
-        for place, row in enumerate(np.flatnonzero(mask)):
-            if place != row:
-                self.rows[place] = self.rows[row]
-        self.runs = int(mask.sum())
+        self.runs = keep_rows(self.rows, mask)
 
     def iterate(self, measures: Array, limits: Limits, complete_from: int) -> int:
         """As `Method.advance`. Iterations from `complete_from` on have all their measures."""
@@ -232,7 +252,9 @@ class Program:
         A group that has gone past the iteration at which another one ends is run again.
         """
         count = -(-self.runs // TILE_ROWS)
-        groups = [range(at * self.runs // count, (at + 1) * self.runs // count) for at in range(count)]
+        groups = [
+            range(at * self.runs // count, (at + 1) * self.runs // count) for at in range(count)
+        ]
         distances = (self.rows[: self.runs, ERROR] / limits.tol).tolist()
         groups.sort(key=lambda group: min(distances[group.start : group.stop]))
         done, ahead = len(measures), []

@@ -10,7 +10,6 @@ from contextlib import suppress
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -34,7 +33,21 @@ _IMPURE_MODULES = {
     "datetime": "it reads the clock. Use `time_limit`",
 }
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
-_MUTATORS = {"append", "appendleft", "extend", "insert", "pop", "popleft", "update", "setdefault", "clear", "setattr", "fill", "out", "copyto"}
+_MUTATORS = {
+    "append",
+    "appendleft",
+    "extend",
+    "insert",
+    "pop",
+    "popleft",
+    "update",
+    "setdefault",
+    "clear",
+    "setattr",
+    "fill",
+    "out",
+    "copyto",
+}
 LARGEST_COMPARED = 10**6
 
 
@@ -125,7 +138,9 @@ def _fingerprint(value: Any, depth: int = 0) -> Hashable:
     if isinstance(value, dict):
         return tuple((repr(key), _fingerprint(item, depth + 1)) for key, item in value.items())
     if isinstance(value, list | tuple | deque | set):
-        return len(value), *(_fingerprint(item, depth + 1) for item in itertools.islice(value, 1000))
+        return len(value), *(
+            _fingerprint(item, depth + 1) for item in itertools.islice(value, 1000)
+        )
     return _fingerprint(getattr(value, "__dict__", None) or 0, depth + 1)
 
 
@@ -143,13 +158,19 @@ class Surroundings:
             yield from vars(function).items()
         for base in type(self.method).__mro__:
             if not is_built_in(base):
-                yield from ((name, v) for name, v in vars(base).items() if not name.startswith("__"))
+                yield from (
+                    (name, v) for name, v in vars(base).items() if not name.startswith("__")
+                )
         for path, value in leaves(self.method).items():
-            if not isinstance(value, np.ndarray | np.generic | int | float | str):
+            if not isinstance(value, np.ndarray | np.generic | int | float | str | None):
                 yield str(path[0]), value
 
     def _fingerprints(self) -> set[tuple[str, Hashable]]:
-        return {(name, _fingerprint(value)) for name, value in self._values()} if self.functions else set()
+        return (
+            {(name, _fingerprint(value)) for name, value in self._values()}
+            if self.functions
+            else set()
+        )
 
     def obstacle(self) -> Obstacle | None:
         attributes = {**vars(type(self.method)), **vars(self.method)}
@@ -163,14 +184,20 @@ class Surroundings:
         """An obstacle at the first line that has one of these names."""
         for function in self.functions:
             for code, instruction in _instructions(function):
-                if instruction.positions and isinstance(instruction.argval, str) and instruction.argval in names:
+                if (
+                    instruction.positions
+                    and isinstance(instruction.argval, str)
+                    and instruction.argval in names
+                ):
                     return Obstacle(reason, code.co_filename, instruction.positions.lineno)
         return Obstacle(reason)
 
 
 def may_keep_state(owner: Any, name: str) -> bool:
     """Whether a user's function, operator or model could do more than compute its result."""
-    held = [value for value in vars(owner).values() if inspect.isroutine(value) or _is_foreign(value)]
+    held = [
+        value for value in vars(owner).values() if inspect.isroutine(value) or _is_foreign(value)
+    ]
     if is_built_in(type(owner)) and not held:
         return False
     if not all(isinstance(value, FunctionType) for value in held):

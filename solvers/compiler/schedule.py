@@ -33,14 +33,16 @@ class Place(NamedTuple):
 
 
 class Schedule:
-    """Attributes:
-    nodes: all that an iteration needs, each after its arguments.
-    time: when each node is computed, unless it is fixed, a state or a view.
-    optional: the nodes that are computed only when all the measures are wanted.
-    first_optional: the stage at which those begin.
-    end: the stage that finishes the iteration, by making the next values the states.
-    writes: the places to which each vector is written, by a loop or a batched operation.
-    copies: the vector states that are not updated in place, with their next values.
+    """The order of one iteration's work.
+
+    Attributes:
+        nodes: all that an iteration needs, each after its arguments.
+        time: when each node is computed, unless it is fixed, a state or a slice.
+        optional: the nodes that are computed only when all the measures are wanted.
+        first_optional: the stage at which those begin.
+        end: the stage that finishes the iteration, by making the next values the states.
+        writes: the places to which each vector is written, by a loop or a batched operation.
+        copies: the vector states that are not updated in place, with their next values.
     """
 
     def __init__(self, step: Step, error_is_optional: bool) -> None:
@@ -63,9 +65,9 @@ class Schedule:
         for node in self.nodes:
             is_slow = node.size and node.op in OPERATIONS and OPERATIONS[node.op].is_slow
             is_heavy = node.op in BATCH_OPERATIONS or is_slow
-            if node not in required and not node.fixed:
-                if is_heavy or not costly.isdisjoint(node.args):
-                    costly.add(node)
+            is_extra = node not in required and not node.fixed
+            if is_extra and (is_heavy or not costly.isdisjoint(node.args)):
+                costly.add(node)
         return costly
 
     def _find_earliest_times(self) -> None:
@@ -117,7 +119,7 @@ class Schedule:
                 self.stored.add(node)
 
     def _last_read(self, node: Node) -> tuple[Time, bool]:
-        """When a vector's memory is last read, and whether a loop of that time could not write it."""
+        """When a vector's memory is last read, and whether a loop must not write it even then."""
         reads = [(START, False)]
         if node in self.step.updates.values():
             reads.append((Time(self.end + 1, 0), True))

@@ -59,7 +59,10 @@ class Source:
             if notes := [self._describe(node) for node in self.batched_after(stage)]:
                 parts.append("\n".join(notes))
         fields = [f"{name}: int" for name in self.layout.values()] or ["pass"]
-        self.text = "\n\n\n".join([_HEADER, "\n    ".join(["class Layout(Record):", *fields]), *parts]) + "\n"
+        self.text = (
+            "\n\n\n".join([_HEADER, "\n    ".join(["class Layout(Record):", *fields]), *parts])
+            + "\n"
+        )
 
     def _find_slots(self) -> None:
         schedule = self.schedule
@@ -154,10 +157,14 @@ class _Stage:
             if in_loop(node) or node.op in REDUCTIONS:
                 loops[node.size or node.args[0].size].append(node)
             elif node.op == "entry":
-                self._define(node, f"{self.array(self.schedule.place(node.args[0]))}[{node.detail}]")
+                self._define(
+                    node, f"{self.array(self.schedule.place(node.args[0]))}[{node.detail}]"
+                )
                 self._keep([node])
             elif node.op in OPERATIONS:
-                self._define(node, OPERATIONS[node.op].template.format(*map(self.number, node.args)))
+                self._define(
+                    node, OPERATIONS[node.op].template.format(*map(self.number, node.args))
+                )
                 self._keep([node])
         for size, members in loops.items():
             self._loop(size, members)
@@ -183,7 +190,9 @@ class _Stage:
             if node.op in REDUCTIONS:
                 self._define(node, "0.0" if node.op == "sum" else "-inf")
                 is_sum = node.op == "sum"
-                lines.append(f"{name} += {args[0]}" if is_sum else f"{name} = max({name}, {args[0]})")
+                lines.append(
+                    f"{name} += {args[0]}" if is_sum else f"{name} = max({name}, {args[0]})"
+                )
                 continue
             value = args[0] if node.op == "fill" else OPERATIONS[node.op].template.format(*args)
             if self._can_be_inlined(node) and len(value) <= LONGEST_EXPRESSION:
@@ -191,7 +200,9 @@ class _Stage:
             else:
                 values[node] = f"{name}_j"
                 lines.append(f"{name}_j = {value}")
-                stores += [f"{self.array(place)}[j] = {name}_j" for place in schedule.writes.get(node, ())]
+                stores += [
+                    f"{self.array(place)}[j] = {name}_j" for place in schedule.writes.get(node, ())
+                ]
         self._emit_loop(size, lines + stores)
         self._keep(sums)
 
@@ -225,7 +236,9 @@ class _Stage:
                 self.body.append(f"row[{at}] = {self.number(node)}  # the {MEASURE_NAMES[at]}")
         for at, node in enumerate(measures):
             if node in schedule.optional and self.stage == last_required:
-                self.body.append(f"row[{at}] = " + (f"row[{PRIMAL_ERROR}]" if at == ERROR else "nan"))
+                self.body.append(
+                    f"row[{at}] = " + (f"row[{PRIMAL_ERROR}]" if at == ERROR else "nan")
+                )
 
     def _commit(self) -> None:
         by_size: dict[int, dict[Place, Node]] = defaultdict(dict)

@@ -1,7 +1,6 @@
 """Running a batch by its compiled step: when that pays, and only while it can be trusted."""
 
-import os
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -14,14 +13,13 @@ from ..engine.stepper import Stepper
 from ..engine.stopping import MEASURES, Limits
 from ..parts.factorisations import untimed
 from ..parts.split import Point
-from .contractions import DTYPES
 from .drift import DriftProbe
 from .plan import plan_for
 from .program import Program
 from .purity import Obstacle, Surroundings
-from .symbolic import as_blocks, from_blocks
+from .symbolic import DTYPES, as_blocks, from_blocks
 from .tape import Untraceable
-from .tracer import Trace, Unsettled, differs, obstacle_of, snapshot, trace
+from .tracer import Unsettled, differs, obstacle_of, snapshot, trace
 
 CHECKED_ITERATIONS = 2
 AGREEMENT = 1e-7
@@ -42,6 +40,7 @@ class CompiledStepper(Stepper):
 
     Attributes:
         obstacle: why the step runs plain, once that is known.
+        source: the generated source, once there is some.
     """
 
     def __init__(self, method: Method, start: int) -> None:
@@ -52,6 +51,7 @@ class CompiledStepper(Stepper):
         self.unchecked = 0
         self.span = FIRST_SPAN
         self.obstacle: Obstacle | None = None
+        self.source = ""
 
     @property
     def why_plain(self) -> str:
@@ -84,9 +84,11 @@ class CompiledStepper(Stepper):
             self.obstacle = surroundings.obstacle() or self._try_to_compile(before, surroundings)
         return 1
 
-    def _try_to_compile(self, before: dict[Path, Any], surroundings: Surroundings) -> Obstacle | None:
+    def _try_to_compile(
+        self, before: dict[Path, Any], surroundings: Surroundings
+    ) -> Obstacle | None:
         try:
-            self.trace = trace(self.method, self._changing(before))
+            self.trace = trace(self.method, set(self._changing(before)))
             self._start(rewrite=True)
         except Unsettled as error:
             if self.iteration < LAST_ATTEMPT:
@@ -96,7 +98,6 @@ class CompiledStepper(Stepper):
         except MemoryError:
             return Obstacle("there is too little memory for the packed matrices")
         except (Untraceable, Exception) as error:
-            if os.environ.get("DEBUG_COMPILER"): raise
             return obstacle_of(error)
         return None
 
@@ -105,7 +106,9 @@ class CompiledStepper(Stepper):
         method = self.method
         writes = not is_built_in(type(method)) and updates_in_place(type(method))
         for path, value in leaves(method).items():
-            is_buffer = writes and has_rows(value, len(method.x)) and path[0] not in method.declared()
+            is_buffer = (
+                writes and has_rows(value, len(method.x)) and path[0] not in method.declared()
+            )
             is_block = len(path) == 1 and path[0] in Point._fields
             if is_buffer or is_block or path not in before or differs(before[path], value):
                 yield path
@@ -113,15 +116,18 @@ class CompiledStepper(Stepper):
     def _start(self, rewrite: bool) -> None:
         method, tape = self.method, self.trace.tape
         has_own_rule = type(method).measure is not Method.measure
-        plan = plan_for(tape.graph, self.trace.step, method.stop == "residual" and not has_own_rule, rewrite)
+        plan = plan_for(
+            tape.graph, self.trace.step, method.stop == "residual" and not has_own_rule, rewrite
+        )
         program = Program(plan, tape.inputs, len(method.x))
-        values, now = {}, leaves(method)
+        values: dict[Hashable, Array] = {}
+        now = leaves(method)
         for path, variable in self.trace.variables.items():
             blocks = as_blocks(np.asarray(now[path], float), variable.axes)
             values.update(zip((state.detail for state in variable.states), blocks))
         program.load(values)
         self.probe, self.source = DriftProbe(program), plan.source.text
-        self.program, self.unchecked, self.is_rewritten = program, CHECKED_ITERATIONS, rewrite
+        self.program, self.unchecked = program, CHECKED_ITERATIONS
 
     def _checked_iteration(self, program: Program, measures: Array, limits: Limits) -> int:
         """The plain step is the one that counts, until the code has passed."""
@@ -146,7 +152,10 @@ class CompiledStepper(Stepper):
     def _first_difference(self, compiled: Array, plain: Array) -> str | None:
         """Rounding error in one variable can come from the size of another, so each has a floor."""
         now = leaves(self.method)
-        pairs = {f"self.{'.'.join(map(str, path))}": (self._read(path), now.get(path, np.nan)) for path in self.trace.variables}
+        pairs = {
+            f"self.{'.'.join(map(str, path))}": (self._read(path), now.get(path, np.nan))
+            for path in self.trace.variables
+        }
         pairs |= {f"measure {at}": (compiled[at], plain[at]) for at in range(MEASURES)}
         sizes = {name: _size(expected) for name, (_, expected) in pairs.items()}
         floor = 1e-4 * max(sizes[f"self.{block}"] for block in Point._fields)
@@ -160,14 +169,18 @@ class CompiledStepper(Stepper):
                 return name
         return None
 
-    def _compiled_iterations(self, program: Program, measures: Array, limits: Limits, every: bool) -> int:
-        """Images are refreshed only at fixed iterations, so that results do not depend on timing."""
+    def _compiled_iterations(
+        self, program: Program, measures: Array, limits: Limits, every: bool
+    ) -> int:
+        """Images are refreshed only at fixed iterations, so no result depends on timing."""
         count = min(len(measures), self.span - self.iteration % self.span)
         is_complete = every or np.isfinite(limits.target).any()
         may_drift = bool(program.images or program.coefficients)
         saved = program.save() if may_drift or program.calls else None
         try:
-            done = program.iterate(measures[:count], limits, 0 if is_complete else len(measures) - 1)
+            done = program.iterate(
+                measures[:count], limits, 0 if is_complete else len(measures) - 1
+            )
         except Exception as error:
             if saved is None:
                 raise
@@ -218,7 +231,9 @@ class CompiledStepper(Stepper):
     def update_method(self) -> None:
         if self._is_ahead:
             known = self.trace.variables
-            values = map_attributes(self.method, lambda path, old: self._read(path) if path in known else old)
+            values = map_attributes(
+                self.method, lambda path, old: self._read(path) if path in known else old
+            )
             vars(self.method).update(values)
 
     def points(self, rows: Array) -> Point:

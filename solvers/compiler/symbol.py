@@ -8,11 +8,10 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from .contractions import DTYPES
 from .functions import FUNCTIONS, apply_ufunc, unknown, vecdot
 from .indexing import get_item, reshaped, set_item, transposed
 from .parts import intercept
-from .symbolic import Symbolic
+from .symbolic import DTYPES, Symbolic
 from .tape import Untraceable
 
 _METHODS = (
@@ -138,7 +137,9 @@ class Symbol(Symbolic, NDArrayOperatorsMixin):
             out.write(result)
             return out
         # `total += symbol` rebinds the name, and a new array that is filled in is returned.
-        if isinstance(out, np.ndarray) and not (out.flags.owndata and (out is inputs[0] or where is not True)):
+        if isinstance(out, np.ndarray) and not (
+            out.flags.owndata and (out is inputs[0] or where is not True)
+        ):
             self.__array__()
         return result
 

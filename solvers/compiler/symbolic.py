@@ -17,6 +17,7 @@ from ..parts.interception import Placeholder
 from .graph import Node
 from .tape import MOST_NODES, MOST_UNROLLED, Tape, Untraceable
 
+DTYPES = {"b": bool, "i": np.int64, "f": float}
 MIXES_RUNS = (
     "it mixes the runs of a batch. Keep the first axis whole, and give each sum or norm an axis"
 )
@@ -55,14 +56,17 @@ class Symbolic(Placeholder):
 
     Attributes:
         cells: the nodes. A view shares them, so that writing through it works as in NumPy.
-        window: in a view of part of the long axis, where that part starts.
+        window: in a view of part of the long axis, where that part starts. A view of one entry
+            has no long axis.
         kind: "b", "i" or "f", as in a dtype. Every value is computed as a float.
         origin: the symbol that owns the cells.
     """
 
     def __init__(self, tape: Tape, cells: Array, axes: Axes, kind: str = "f") -> None:
         if len(tape.graph.nodes) > MOST_NODES:
-            raise Untraceable("it has too many operations. Replace Python loops by array operations")
+            raise Untraceable(
+                "it has too many operations. Replace Python loops by array operations"
+            )
         self.tape, self.cells, self.axes, self.kind = tape, cells, axes, kind
         self.window: int | None = None
         self.origin: Symbolic = self
@@ -83,16 +87,22 @@ class Symbolic(Placeholder):
         if self.window is None:
             return self.cells
         start, stop = self.window, self.window + self.axes.length
+        if start == stop:
+            return each(lambda node: self.tape.graph.entry(node, start), self.cells)
         return each(lambda node: self.tape.graph.slice(node, start, stop), self.cells)
 
     def write(self, value: Any) -> None:
         """`self[...] = value`."""
         graph, length = self.tape.graph, self.axes.length
+        if self.window is not None:
+            length = max(length, 1)
         if not self.is_writable:
-            raise Untraceable("it writes through a view of one entry. Assign to a slice instead")
+            raise Untraceable("it updates a computed selection in place. Assign to it instead")
         source = self.lift(value, self.axes)
         if self.kind != "f" and source.kind not in ("b", self.kind):
-            raise Untraceable("it stores fractions in an array of integers. Make that one of floats")
+            raise Untraceable(
+                "it stores fractions in an array of integers. Make that one of floats"
+            )
         if source.axes.run is not None and self.axes.run is None:
             raise Untraceable(MIXES_RUNS)
 
@@ -115,8 +125,12 @@ class Symbolic(Placeholder):
             return self
         if shape[long] > 2 * MOST_UNROLLED:
             raise Untraceable("it makes a matrix out of long vectors. Use sums and inner products")
-        positions = np.arange(shape[long]).reshape([-1 if at == long else 1 for at in range(len(shape))])
-        return self.new(each(self.tape.graph.entry, self.nodes, positions.astype(object)), Axes(shape, run))
+        positions = np.arange(shape[long]).reshape(
+            [-1 if at == long else 1 for at in range(len(shape))]
+        )
+        return self.new(
+            each(self.tape.graph.entry, self.nodes, positions.astype(object)), Axes(shape, run)
+        )
 
     def along(self, axis: int) -> Any:
         """With this axis as the long one."""
@@ -140,8 +154,8 @@ class Symbolic(Placeholder):
         if extra < 0:
             value = value[(0,) * -extra]  # type: ignore[index]
         if value.axes.long is not None:
-            if value.axes.long + max(extra, 0) != like.long or value.axes.length < like.length:
-                value = value.unrolled()
+            is_misplaced = value.axes.long + max(extra, 0) != like.long
+            value = value.unrolled() if is_misplaced or value.axes.length < like.length else value
         shape, run, long = value.axes
         extra = max(extra, 0)
         run, long = (None if at is None else at + extra for at in (run, long))
@@ -159,7 +173,9 @@ class Symbolic(Placeholder):
         if array.dtype.kind not in "biuf":
             raise Untraceable(f"it computes with {array.dtype} values. Use real numbers")
         kind = array.dtype.kind.replace("u", "i")
-        shape = (1,) * (len(like.shape) - array.ndim) + array.shape[-len(like.shape) or array.ndim :]
+        shape = (1,) * (len(like.shape) - array.ndim) + array.shape[
+            -len(like.shape) or array.ndim :
+        ]
         run, long = (at if at is not None and shape[at] > 1 else None for at in like[1:])
         axes = Axes(shape, run, long)
         cells = np.empty(math.prod(axes.cells), object)
@@ -190,14 +206,18 @@ class Symbolic(Placeholder):
                 long = extra + own.long
         if run is None and 0 not in taken and self.tape.runs > 1 and shape[:1] == (self.tape.runs,):
             run = 0
-        free = [at for at, n in enumerate(shape) if at not in (run, *taken) and self.tape.is_long(n)]
+        free = [
+            at for at, n in enumerate(shape) if at not in (run, *taken) and self.tape.is_long(n)
+        ]
         candidates = free if long is None or long == run else [*free, long]
         return Axes(shape, run, max(reversed(candidates), key=shape.__getitem__, default=None))
 
     def elementwise(self, function: Callable[..., Node], values: Sequence[Any], kind: str) -> Any:
         axes, graph = self.common_axes(values), self.tape.graph
         lifted = [self.lift(value, axes).nodes for value in values]
-        return self.new(each(lambda *nodes: graph.fill(function(*nodes), axes.length), *lifted), axes, kind)
+        return self.new(
+            each(lambda *nodes: graph.fill(function(*nodes), axes.length), *lifted), axes, kind
+        )
 
     def reduced(self, op: str, axis: Any = None, keepdims: bool = False) -> Any:
         """The "sum" or the "max"."""
@@ -234,7 +254,12 @@ class Symbolic(Placeholder):
 
 def as_blocks(array: Array, axes: Axes) -> Array:
     """The values of each cell, with shape (cells, runs or 1, length or 1)."""
-    if array.ndim == 2 and axes.run in (0, None) and axes.long in (1, None) and axes.cells == (1, 1):
+    if (
+        array.ndim == 2
+        and axes.run in (0, None)
+        and axes.long in (1, None)
+        and axes.cells == (1, 1)
+    ):
         return array[None]
     array = array[..., None, None]
     run = array.ndim - 2 if axes.run is None else axes.run

@@ -77,7 +77,9 @@ class Tape:
         if key not in self._matrices:
             self._matrices[key] = len(self.inputs.matrices)
             self.inputs.matrices.append(matrix)
-            self.graph.matrices.append(MatrixShape(*data.shape, int(data.size), is_sparse))
+            self.graph.matrices.append(
+                MatrixShape(data.shape[0], data.shape[1], int(data.size), is_sparse)
+            )
         return self._matrices[key]
 
     def call(self, call: Call, args: list[Node], size: int) -> Node:

@@ -10,11 +10,10 @@ from ..engine.attributes import Path, leaves, map_attributes
 from ..engine.method import EVERY_MEASURE, Method, take_measures, take_step
 from ..engine.stopping import MEASURES
 from ..parts.operators import products
-from .contractions import DTYPES
 from .graph import Node, Step
 from .purity import Obstacle
 from .symbol import Symbol
-from .symbolic import Axes, each
+from .symbolic import DTYPES, Axes, each
 from .tape import Tape, Untraceable
 
 _NUMBERS = (np.ndarray, np.generic, int, float)
@@ -84,12 +83,16 @@ def _variable(tape: Tape, path: Path, value: Any) -> tuple[Variable, Symbol]:
     long = [at for at, length in enumerate(array.shape) if at != run and tape.is_long(length)]
     axes = Axes(array.shape, run, max(reversed(long), key=array.shape.__getitem__, default=None))
     if np.prod(axes.cells) > 1024:
-        raise Untraceable(f"it changes the matrix self.{path[0]}. Only vectors and numbers can change")
+        raise Untraceable(
+            f"it changes the matrix self.{path[0]}. Only vectors and numbers can change"
+        )
     short = [n for n in axes.cells if n > 1]
     states = [tape.graph.state(Cell(path, cell), axes.length) for cell in np.ndindex(*short)]
     cells = np.empty(len(states), object)
     cells[:] = states
-    return Variable(states, axes, kind, type(value)), Symbol(tape, cells.reshape(axes.cells), axes, kind)
+    return Variable(states, axes, kind, type(value)), Symbol(
+        tape, cells.reshape(axes.cells), axes, kind
+    )
 
 
 def trace(method: Method, changing: Collection[Path]) -> Trace:
@@ -120,9 +123,15 @@ def _attempt(method: Method, changing: set[Path]) -> Trace | set[Path]:
         if path in changing:
             variables[path], symbols[path] = _variable(tape, path, value)
     # The method itself is traced, and not a copy, as its attributes may hold its bound methods.
-    vars(method).update(map_attributes(method, lambda path, v: symbols[path] if path in symbols else _copied(v)))
+    vars(method).update(
+        map_attributes(method, lambda path, v: symbols[path] if path in symbols else _copied(v))
+    )
     any_symbol = symbols["x",]
-    row = any_symbol.new(np.full((MEASURES, 1), tape.graph.literal(0)), Axes((MEASURES, tape.runs), 1 if tape.runs > 1 else None), "f")
+    row = any_symbol.new(
+        np.full((MEASURES, 1), tape.graph.literal(0)),
+        Axes((MEASURES, tape.runs), 1 if tape.runs > 1 else None),
+        "f",
+    )
     counted = products.count
     old = take_step(method)
     counted, tape.in_step = products.count - counted, False
@@ -134,14 +143,16 @@ def _attempt(method: Method, changing: set[Path]) -> Trace | set[Path]:
     if more := {path for path in before.keys() - changing if differs(before[path], after[path])}:
         return more
     _refuse_shared_memory(before, symbols)
-    updates = {}
+    updates: dict[Node, Node] = {}
     for path, variable in variables.items():
         value = after[path]
         is_array = isinstance(value, (Symbol, *_NUMBERS))
         if not is_array or np.shape(value) != variable.axes.shape:
             raise Unsettled(path[0])
         value = any_symbol.lift(value, variable.axes)
-        if value.kind != variable.kind or (value.axes.run is not None and variable.axes.run is None):
+        if value.kind != variable.kind or (
+            value.axes.run is not None and variable.axes.run is None
+        ):
             raise Unsettled(path[0])
         nodes = np.broadcast_to(value.nodes, variable.axes.cells)
         filled = each(tape.graph.fill, nodes, np.array(variable.axes.length, object))

@@ -1,6 +1,7 @@
 """What can be learnt about a user's method before it is trusted with a problem."""
 
 import dis
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
@@ -17,7 +18,7 @@ from .attributes import SHARED, has_rows, leaves
 from .method import Method, is_built_in
 from .stopping import Settings
 
-_LIBRARIES = ("numpy", "scipy", "numba", "sklearn")
+_LIBRARIES = {"numpy", "scipy", "numba", "sklearn", *sys.stdlib_module_names} - {"__main__"}
 _code: WeakKeyDictionary[type, list[CodeType]] = WeakKeyDictionary()
 
 
@@ -35,17 +36,25 @@ def names_in(code: CodeType) -> set[str]:
     return {*code.co_names, *texts}
 
 
+def _is_from_a_library(value: Any, own: Iterable[type]) -> bool:
+    if not isinstance(value, type | FunctionType):
+        return False
+    is_own = any(value.__module__ == base.__module__ for base in own)
+    return not is_own and str(value.__module__).partition(".")[0] in _LIBRARIES
+
+
 def reachable_functions(
     cls: type, roots: Iterable[str], others: Iterable[Any] = ()
 ) -> list[FunctionType]:
     """These methods of a class and these other callables, and every method and helper they name."""
     own = [base for base in cls.__mro__ if base not in (Method, object)]
-    waiting = [*others, *(vars(base).get(name) for name in roots for base in own)]
+    first = [next((vars(base)[n] for base in own if n in vars(base)), None) for n in roots]
+    waiting = [*first, *others]
     seen: dict[int, Any] = {}
     found: list[FunctionType] = []
     while waiting:
-        value = waiting.pop()
-        if id(value) in seen or str(getattr(value, "__module__", "")).startswith(_LIBRARIES):
+        value = waiting.pop(0)
+        if id(value) in seen or _is_from_a_library(value, own):
             continue
         seen[id(value)] = value
         if isinstance(value, type) and not is_built_in(value) and value not in own:

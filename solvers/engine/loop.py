@@ -1,11 +1,12 @@
 """The one iteration loop. It owns stopping, tracing, timing and the detection of divergence."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from time import perf_counter
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, InputError
 from ..parts.factorisations import Account, charged_to
 from ..parts.split import Point
 from ..result import Result, Status, Trace
@@ -58,8 +59,6 @@ class Loop:
         self._set_limits()
 
     def __iter__(self) -> Iterator[tuple[int, Result]]:
-        # An empty block compiles a kernel before the clock starts.
-        self.stepper.advance(np.empty((0, MEASURES, len(self.alive))), self.limits, False)
         length = 1
         while len(self.alive):
             self.heartbeat()
@@ -83,7 +82,7 @@ class Loop:
             last = min(last, self.confirmation.block_end(self.iteration, self.alive))
         measures = np.empty((int(last) - self.iteration, MEASURES, len(self.alive)))
         began = perf_counter() - self.account.spent
-        with charged_to(self.account):
+        with charged_to(self.account), self._naming_wrong_shapes():
             done = self.stepper.advance(
                 measures, self.limits, self.recorder.is_dense(self.iteration)
             )
@@ -99,6 +98,20 @@ class Loop:
         if self.recorder.wants(self.iteration):
             self.recorder.add(self.alive, self.iteration, measures, optional)
         return measures, seconds
+
+    @contextmanager
+    def _naming_wrong_shapes(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            for name, block, first in zip(Point._fields, self.method.point(), self.first):
+                expected = (len(self.alive), first.shape[-1])
+                if np.shape(block) != expected:
+                    raise InputError(
+                        f"{self.method.name} left self.{name} with shape {np.shape(block)}; it "
+                        f"must have a row for each run, here shape {expected}"
+                    ) from error
+            raise
 
     def _observe(self) -> dict[str, Array]:
         if self.observer is None or not self.recorder.wants(self.iteration + 1):

@@ -18,7 +18,7 @@ from .stopping import DUAL, ERROR, OBJECTIVE, PRIMAL, PRIMAL_ERROR, Limits, Sett
 EVERY_MEASURE = np.inf
 """The tolerance under which no measure is skipped."""
 AVERAGES = "_ergodic_sums"
-"""The attribute that holds the weight and the two blocks of the ergodic sums, if they are traced."""
+"""The attribute that holds the weight and the blocks of the ergodic sums, if they are traced."""
 
 
 class Method:
@@ -133,9 +133,8 @@ class Method:
             raise Unsupported(f"{cls.name} cannot solve {problem.name}: it needs {needs}")
         return split
 
-    @classmethod
-    def kernel(cls, problem: Problem, settings: Settings) -> "type[Method] | None":
-        """A compiled subclass that makes the same iterates on this problem, if there is one."""
+    def kernel(self) -> Any:
+        """A hand-written `Stepper` that makes the same iterates on this problem, if any."""
         return None
 
     @classmethod
@@ -173,10 +172,6 @@ class Method:
     def point(self) -> Point:
         """The variables of all the runs."""
         return Point(self.x, self.y, self.gamma)
-
-    def points(self, rows: Array) -> Point:
-        """The variables of some runs; a kernel may have to compute them."""
-        return Point(*(block[rows] for block in self.point()))
 
     def keep(self, rows: Array) -> None:
         """Keep the runs that this mask selects, and drop those that have finished."""

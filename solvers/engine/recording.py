@@ -1,7 +1,6 @@
 """What a run records beside its final values, and the iterations at which it does so."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -86,6 +85,9 @@ class Recorder:
             return [Trace() for _ in runs]
         grid = trace_grid(self.points, self.mode)
         return [
-            Trace(iteration=grid, **{name: kept[run, : self.points].copy() for name, kept in self.values.items()})
+            Trace(
+                iteration=grid,
+                **{name: kept[run, : self.points].copy() for name, kept in self.values.items()},
+            )
             for run in runs
         ]

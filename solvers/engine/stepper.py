@@ -13,13 +13,11 @@ class Stepper:
 
     Attributes:
         compiled: whether compiled code has made any of the iterations.
-        source: the source that was generated for the step, if any.
     """
 
     def __init__(self, method: Method) -> None:
         self.method = method
-        self.compiled: bool = getattr(type(method), "is_kernel", False)
-        self.source = ""
+        self.compiled = False
 
     @property
     def why_plain(self) -> str:
@@ -32,7 +30,7 @@ class Stepper:
 
     def points(self, rows: Array) -> Point:
         """The variables of the runs at these positions."""
-        return self.method.points(rows)
+        return Point(*(block[rows] for block in self.method.point()))
 
     def penalties(self) -> Array:
         """The present ρ, as the method keeps it."""

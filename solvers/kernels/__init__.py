@@ -1,1 +1,1 @@
-"""Compiled forms of the methods: the same iterates for less work. Imported only when used."""
+"""Hand-written loops for what the step compiler cannot derive: screening, and an inner solver."""

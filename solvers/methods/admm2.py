@@ -3,13 +3,14 @@
 import numpy as np
 
 from ..arrays import Array, Scalars, norms
-from ..engine.method import Method, fill
-from ..engine.stopping import Settings
-from ..kernels.inner_tolerance import FAR, MOST_INNER_STEPS, new_control, update_control
+from ..engine.method import fill
+from ..engine.stepper import Stepper
+from ..engine.stopping import ERROR, PRIMAL_ERROR, Settings
+from ..kernels.inner_tolerance import FAR, MOST_INNER_STEPS, InnerTolerance, update_tolerance
+from ..kernels.suitability import suits_nesting
 from ..parameters import Parameter
 from ..parts.operators import Matrix, dense_matrix
 from ..parts.split import Point, Split
-from ..problem import Problem
 from .gadmm import GADMM, RHO, LinearizedGADMM
 
 LEAST_PATIENCE = 500
@@ -21,11 +22,11 @@ class ADMM2(GADMM):
 
         w⁺ = argmin loss(w) + ρ/2‖Aw − v‖² + ½‖w − x + u‖²;  x⁺ = prox f₁(w⁺ + u);  u⁺ = u + w⁺ − x⁺
 
-    from the last x and u. Its tolerance is 100, 10 or 1 times `inner_tol`, as the larger outer
-    error is above 50 times `tol`, above 10 times, or neither. On badly scaled data the inner
-    error alone can hold the outer one above those marks for ever. So `inner_tol` falls tenfold
-    when half a run has brought no progress, but only at a `tol` below the paper's, or if neither ρ
-    nor a printed rule is named.
+    from the last x and u. The y-step, the multiplier and the residuals take w; x is only reported.
+    The inner tolerance is 100, 10 or 1 times `inner_tol`, as the larger outer error is above 50
+    times `tol`, above 10 times, or neither. At tight tolerances the inner error alone can hold the
+    outer one above those marks for ever. So `inner_tol` falls tenfold when half a run has brought
+    no progress, but only at a `tol` below the paper's, or if neither ρ nor a printed rule is named.
 
     Args:
         rho: the penalty; by default from the data's scale.
@@ -40,6 +41,7 @@ class ADMM2(GADMM):
     """
 
     name = "admm2"
+    version = 2
     needs = LinearizedGADMM.needs
     parameters = {"rho": RHO, "inner_tol": Parameter(None, "by default `tol`", above=0)}
     lockstep = False
@@ -51,29 +53,39 @@ class ADMM2(GADMM):
     def accepts(cls, split: Split, settings: Settings) -> bool:
         return LinearizedGADMM.accepts(split, settings)
 
-    @classmethod
-    def kernel(cls, problem: Problem, settings: Settings) -> type[Method] | None:
-        from ..kernels.nested import NestedKernel  # numba is slow to import
+    def kernel(self) -> Stepper | None:
+        if not suits_nesting(self.split, self.stop):
+            return None
+        from ..kernels.nesting import NestingKernel  # for start-up time
 
-        return NestedKernel.offer(cls, problem, settings)
+        return NestingKernel(self)
 
     def setup(self) -> None:
         super().setup()
         tol = self.settings["tol"] or 1e-8
         self.inner_tol = fill(self.inner_tol, tol)
-        self.u = np.zeros_like(self.x)
         chosen = self.settings["rho"] is not None or self.settings["stop"] not in (None, "gap")
-        patience = np.inf if chosen and tol >= LEAST_PAPER_TOL else LEAST_PATIENCE
-        self.control = new_control(tol, patience, self.inner_tol.item())
+        self.tolerance = InnerTolerance(
+            tol=tol,
+            inner_tol=self.inner_tol.item(),
+            slack=100,
+            patience=np.inf if chosen and tol >= LEAST_PAPER_TOL else LEAST_PATIENCE,
+            best_error=np.inf,
+        )
+        self.u = np.zeros_like(self.x)
         self.system, self.weight, loss = self.split.A, self.rho, self.split.loss
         if loss:
             both = [dense_matrix(loss.X), np.sqrt(self.rho) * dense_matrix(self.split.A)]
             self.system, self.weight = Matrix(np.vstack(both)), np.ones((1, 1))
         self.system.solve_shifted(self.x, self.weight, 1.0)  # factorise before the clock starts
 
+    def step(self) -> None:
+        super().step()
+        self.x = self.shrunk
+
     def x_step(self, v: Array) -> Array:
-        split, x = self.split, self.x
-        tol = self.control["slack"] * self.control["inner_tol"]
+        """It returns w, and leaves x in `shrunk`."""
+        split, x, tol = self.split, self.x, self.tolerance.slack * self.tolerance.inner_tol
         right_side = self.rho * split.A.adjoint(v) + (split.loss.correlation if split.loss else 0.0)
         floor = np.sqrt(x.shape[1])
         for _ in range(MOST_INNER_STEPS):
@@ -83,10 +95,10 @@ class ADMM2(GADMM):
             primal = norms(w - x) / (floor + np.maximum(norms(w), norms(x)))
             if not (primal >= tol or norms(x - old) >= tol * (floor + norms(self.u))):
                 break
-        self.inertia = (1.0, 0.0)
-        return x
+        self.shrunk, self.inertia = x, (1.0, 0.0)
+        return w
 
     def measure(self, row: Array, old: Point, rho: Array, tol: Scalars) -> None:
         """Once the primal error is within 50 tolerances, the dual one can decide the slack."""
-        super().measure(row, old, rho, np.maximum(tol, FAR * self.control["tol"]))
-        update_control(self.control[0], row)
+        super().measure(row, old, rho, np.maximum(tol, FAR * self.tolerance.tol))
+        update_tolerance(self.tolerance, row[PRIMAL_ERROR, 0], row[ERROR, 0])

@@ -12,7 +12,6 @@ from ..engine.method import Method, fill
 from ..engine.stopping import Settings
 from ..parameters import Parameter
 from ..parts.split import Point, Split, exact_step, is_exact
-from ..problem import Problem
 
 STEP = Parameter(None, "the step; by default the largest that the theory allows", above=0)
 
@@ -87,12 +86,6 @@ class EGADM(GradientADM):
 
     name = "egadm"
     parameters = {"step": STEP}
-
-    @classmethod
-    def kernel(cls, problem: Problem, settings: Settings) -> type[Method] | None:
-        from ..kernels.extragradient import ExtragradientKernel  # numba is slow to import
-
-        return ExtragradientKernel.offer(cls, problem, settings)
 
     def step(self) -> None:
         self.x_step()

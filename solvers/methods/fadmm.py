@@ -13,7 +13,6 @@ from contextlib import suppress
 import numpy as np
 
 from ..arrays import Array
-from ..engine.method import Method
 from ..engine.stopping import Settings
 from ..parameters import Parameter
 from ..parts.split import Form, Split, is_exact
@@ -70,12 +69,6 @@ class FADMM(LinearizedGADMM):
                 return super().choose_split(problem, settings)
             settings = {**settings, "linearized": True}
         return super().choose_split(problem, settings)
-
-    @classmethod
-    def kernel(cls, problem: Problem, settings: Settings) -> type[Method] | None:
-        from ..kernels.spectral import SpectralKernel  # numba is slow to import
-
-        return None if settings["linearized"] else SpectralKernel.offer(cls, problem, settings)
 
     def setup(self) -> None:
         super().setup()

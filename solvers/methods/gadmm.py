@@ -13,11 +13,12 @@ import numpy as np
 
 from ..arrays import Array, dots
 from ..engine.method import Method
+from ..engine.stepper import Stepper
 from ..engine.stopping import Settings
+from ..kernels.suitability import suits_screening
 from ..parameters import Parameter
 from ..parts.least_squares import with_fixed_step
 from ..parts.split import Form, Point, Split, exact_step, is_exact
-from ..problem import Problem
 
 RHO = Parameter(None, "the penalty; by default from the data's scale", above=0)
 ALPHA = Parameter(1.5, "relaxation; the theory needs less than 2", above=0)
@@ -56,12 +57,6 @@ class GADMM(Method):
     @classmethod
     def accepts(cls, split: Split, settings: Settings) -> bool:
         return is_exact(split.f1, split.A) and is_exact(split.f2, split.B) and not split.loss
-
-    @classmethod
-    def kernel(cls, problem: Problem, settings: Settings) -> type[Method] | None:
-        from ..kernels.spectral import SpectralKernel  # numba is slow to import
-
-        return SpectralKernel.offer(cls, problem, settings)
 
     @classmethod
     def cautions(cls, settings: Settings) -> list[str]:
@@ -147,7 +142,6 @@ class ADMM(GADMM):
 
     name = "admm"
     parameters = {"rho": RHO, "first": FIRST}
-    kernel = vars(GADMM)["kernel"]
 
 
 class LinearizedGADMM(GADMM):
@@ -178,13 +172,12 @@ class LinearizedGADMM(GADMM):
     def accepts(cls, split: Split, settings: Settings) -> bool:
         return split.f1.proximal and is_exact(split.f2, split.B)
 
-    @classmethod
-    def kernel(cls, problem: Problem, settings: Settings) -> type[Method] | None:
-        from ..kernels.linearized import LinearizedKernel
-        from ..kernels.screened import ScreenedKernel  # numba is slow to import
+    def kernel(self) -> Stepper | None:
+        if not suits_screening(self.split, self.stop):
+            return None
+        from ..kernels.screening import ScreeningKernel  # for start-up time
 
-        screened = ScreenedKernel.offer(cls, problem, settings)
-        return screened or LinearizedKernel.offer(cls, problem, settings)
+        return ScreeningKernel(self)
 
     @property
     def tau(self) -> Array:

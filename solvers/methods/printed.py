@@ -1,14 +1,11 @@
 """Two updates exactly as their papers print them, kept to show what the misprints do."""
 
-from typing import Any
-
 import numpy as np
-from scipy.linalg import solve_banded
 
 from ..arrays import Array
 from ..engine.stopping import Settings
 from ..parts.split import Split
-from ..parts.structure import Copies
+from ..parts.structure import Copies, Differences
 from .extragradient import EGADM
 from .gadmm import LinearizedGADMM
 
@@ -54,14 +51,8 @@ class PrintedEGADM(EGADM):
         return isinstance(split.B, Copies) and split.B.fused
 
     def step(self) -> None:
-        old: Any = self.y
+        old = self.y
         super().step()
         d = self.problem.n_features
-        bands = np.repeat([[-1.0], [2.0], [-1.0]], d, axis=1)
-        bands[1, 0] -= 1
-        bands[1, -1] -= 1
-        for y, before, step in zip(self.y, old, self.rho):
-            system = step**2 * bands + [[0], [1], [0]]
-            y[:d] = before[:d] + solve_banded(
-                (1, 1), system, y[:d] - before[:d], check_finite=False
-            )
+        change = Differences(d).solve_shifted(self.y[:, :d] - old[:, :d], self.rho**2, 1.0)
+        self.y = np.concatenate([old[:, :d] + change, self.y[:, d:]], axis=1)

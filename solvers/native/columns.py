@@ -5,13 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
-from .memory import Callback, aligned, pack, padded, rows_at
+from .memory import Callback, aligned, padded, rows_at
 from .products import MOST_RUNS, Product, packed_product, panels_record
 from .routines import WIDTH
 
 CACHE_BYTES = 600 * 2**20
 SMALL = 2**21
-"""With no more entries than this, all the columns are computed at once."""
+"""A map with no more entries is cached as soon as that is any cheaper."""
+EAGER_WORK = 2**26
+"""If all its columns take no more multiply-adds, they are computed at once."""
 BUILT_TOGETHER = 48
 LEAST_BUILT = 12
 """One column costs a pass over the factors, and this many cost little more."""
@@ -37,18 +39,19 @@ class CachedColumns(Product):
         steps = {chain[:end] for chain in chains for end in range(2, len(chain) + 1)}
         work = sum(step[-2].width * step[-1].width for step in steps)
         is_small = size * width <= SMALL
-        limit = size if is_small and work >= size * width else work // width
-        if not is_small:
-            limit //= advantage
-        capacity = size if is_small else max(1, min(size, 4 * limit, CACHE_BYTES // (8 * width)))
-        super().__init__("multiply", panels_record(aligned(width // WIDTH, capacity, WIDTH), size), width)
+        is_eager = is_small and size * work <= EAGER_WORK
+        limit = work // width if is_small else work // width // advantage
+        capacity = size if is_eager else max(1, min(size, 4 * limit, CACHE_BYTES // (8 * width)))
+        super().__init__(
+            "multiply", panels_record(aligned(width // WIDTH, capacity, WIDTH), size), width
+        )
         self.owners = np.full(capacity, -1)
         self.callback = Callback(self._prepare)
         self.record.prepare = self.callback.address
         self.record.slot_of[:] = -1
-        self.record.most_nonzeros = size if is_small else min(limit, capacity)
+        self.record.most_nonzeros = size if is_eager else min(limit, capacity)
         self.place(np.cumsum([0, *self.widths[:-1]]).tolist())
-        if is_small:
+        if is_eager:
             self._build_all()
 
     def place(self, offsets: Sequence[int]) -> None:
@@ -114,6 +117,10 @@ class CachedColumns(Product):
         if record.chosen_count < runs:
             is_dense = np.ones(runs, bool)
             is_dense[record.chosen[: record.chosen_count]] = False
-            results = self._through_factors(rows_at(source, source_stride, runs, self.size)[is_dense], self.chains)
+            results = self._through_factors(
+                rows_at(source, source_stride, runs, self.size)[is_dense], self.chains
+            )
             for offset, result in zip(self.offsets, results):
-                rows_at(target + 8 * offset, target_stride, runs, result.shape[1])[is_dense] = result
+                rows_at(target + 8 * offset, target_stride, runs, result.shape[1])[is_dense] = (
+                    result
+                )

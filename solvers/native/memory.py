@@ -1,12 +1,14 @@
 """Arrays as the routines want them, and calls from machine code back to Python."""
 
 import ctypes
+import inspect
 import itertools
 import math
 import threading
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
+from types import ModuleType
+from typing import Any
 from weakref import WeakMethod
 
 import numpy as np
@@ -21,10 +23,17 @@ _failure = threading.local()
 
 
 @cache
+def compiled(*modules: ModuleType) -> Code:
+    """Modules in the `language`, as one. A module may call those before it."""
+    constants = {
+        name: v for module in modules for name, v in vars(module).items() if name.isupper()
+    }
+    return load("\n".join(map(inspect.getsource, modules)), constants)
+
+
 def library() -> Code:
     """The compiled `routines`."""
-    constants = {name: value for name, value in vars(routines).items() if name.isupper()}
-    return load(Path(routines.__file__).read_text(encoding="utf-8"), constants)
+    return compiled(routines)
 
 
 def padded(size: int) -> int:
@@ -61,9 +70,18 @@ def pack(matrix: Array, into: Array | None = None) -> Array:
     return panels
 
 
+def keep_rows(rows: Array, mask: Array) -> int:
+    """Move the chosen rows up, in place. Returns how many there are."""
+    chosen = np.flatnonzero(mask)
+    for place, row in enumerate(chosen):
+        if place != row:
+            rows[place] = rows[row]
+    return len(chosen)
+
+
 def rows_at(address: int, stride: int, runs: int, size: int) -> Array:
     """The rows that a routine was given, as an array."""
-    memory = (ctypes.c_double * ((runs - 1) * stride + size)).from_address(address)
+    memory: Any = (ctypes.c_double * ((runs - 1) * stride + size)).from_address(address)
     return np.ndarray((runs, size), float, memory, strides=(8 * stride, 8))
 
 
@@ -83,7 +101,7 @@ class Callback:
 
         def guarded(record: int, *arguments: int) -> int:
             try:
-                reference()(*arguments)  # type: ignore[misc, call-arg]
+                reference()(*arguments)  # type: ignore[misc]
             except BaseException as error:
                 _failure.error = error
                 return FAILED

@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..arrays import Array
+from ..parts.operators import Matrix
 from .memory import Callback, aligned, pack, padded, rows_at
-from .products import MOST_RUNS, Product, panels_record
+from .products import MOST_RUNS, Product, packed, panels_record
 from .routines import WIDTH, PartialProduct
 
 NEAR = 0.75
@@ -21,28 +22,26 @@ class ThresholdedProduct(Product):
     The target must start as zeros, and hold `target_size` floats for each run.
 
     Args:
-        W: the matrix.
-        packed: the same, from `pack`.
-        gain: the largest norm of its columns.
+        W: a dense operator.
         offset_of_p: where p lies, counted from the start of e.
     """
 
-    def __init__(self, W: Array, packed: Array, gain: float, offset_of_p: int) -> None:
+    def __init__(self, W: Matrix, offset_of_p: int) -> None:
         size, outputs = W.shape
-        self.W = W
+        self.W, panels = W, packed(W, "adjoint").record.entries
         self.target_size = padded(outputs) + padded(size)
         self.callback = Callback(self._review)
         self.wait = 1
-        most = int(LARGEST_SHARE * len(packed))
+        most = int(LARGEST_SHARE * len(panels))
         record = PartialProduct(
-            whole=panels_record(packed, size),
+            whole=panels_record(panels, size),
             watched=panels_record(aligned(most, size, WIDTH), size),
             watched_at=np.zeros(most * WIDTH, np.int64),
             unwatched=np.ones(outputs),
             outputs=outputs,
             offset_of_p=offset_of_p,
             offset_of_anchor=padded(outputs),
-            gain=gain,
+            gain=W.column_norms.max(),
             values=aligned(MOST_RUNS, most * WIDTH),
             review=self.callback.address,
         )
@@ -78,4 +77,4 @@ class ThresholdedProduct(Product):
         record.unwatched[:] = 1.0
         record.unwatched[entries] = 0.0
         record.watched.panels = padded(len(entries)) // WIDTH
-        pack(self.W.take(entries, axis=1), record.watched.entries)
+        pack(self.W.columns(entries), record.watched.entries)

@@ -1,17 +1,22 @@
 """Products with a dense or a sparse matrix, ready to be called from machine code or Python."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from scipy import sparse
 
 from ..arrays import Array
+from ..parts.factorisations import factorise
+from ..parts.operators import Matrix
 from .language import Record
 from .machine import signature
-from .memory import aligned, arguments_of, checked, library, padded
+from .memory import aligned, arguments_of, checked, library, pack, padded
 from .routines import DEPTH, GROUP, TILE_ROWS, WIDTH, Compressed, Panels, Rows, Sparse
 
 MOST_RUNS = 66
+Mode = Literal["forward", "adjoint", "gram"]
+T = TypeVar("T")
 
 
 class Product:
@@ -82,7 +87,7 @@ class RowProduct(Product):
             super().into(source[row : row + 1], target[row : row + 1])
 
 
-def compress(matrix: Any) -> Compressed:
+def _by_rows(matrix: Any) -> Compressed:
     """A sparse matrix by rows."""
     rows = sparse.csr_array(matrix, dtype=float)
     return Compressed(
@@ -93,8 +98,31 @@ def compress(matrix: Any) -> Compressed:
     )
 
 
-def sparse_product(by_input: Compressed, by_output: Compressed) -> Product:
-    """With a sparse matrix, given by rows and by columns."""
+def _kept_with(matrix: Matrix, key: str, make: Callable[[], T]) -> T:
+    """Made once, and charged to every run that uses it."""
+    if key not in matrix.forms:
+        matrix.forms[key] = factorise(make)
+    return matrix.forms[key].use()
+
+
+def entries_of(matrix: Matrix, mode: Mode) -> Any:
+    """What a row is multiplied by, to give Av, Aᵀv, or its product with `small_gram`."""
+    if mode == "gram":
+        return matrix.small_gram
+    return matrix.transposed if mode == "forward" else matrix.data
+
+
+def packed(matrix: Matrix, mode: Mode) -> Product:
+    """With a dense operator. It skips the inputs that are zero."""
+    entries = entries_of(matrix, mode)
+    return packed_product(_kept_with(matrix, mode, lambda: pack(entries)), entries.shape[1])
+
+
+def compressed(matrix: Matrix, mode: Mode) -> Product:
+    """With a sparse operator."""
+    rows = _kept_with(matrix, "rows", lambda: _by_rows(matrix.data))
+    columns = _kept_with(matrix, "columns", lambda: _by_rows(matrix.transposed))
+    by_input, by_output = (columns, rows) if mode == "forward" else (rows, columns)
     scratch = aligned((by_input.count + 1) * GROUP)
     record = Sparse(by_input=by_input, by_output=by_output, interleaved=scratch)
     return Product("multiply_sparse", record, by_output.count)

@@ -212,6 +212,8 @@ def multiply(
     runs: int,
 ) -> int:  # fmt: skip
     """target = source @ matrix."""
+    if runs == 0:
+        return 0
     count = 0
     for r in range(runs):
         matrix.chosen[count] = r
@@ -510,7 +512,7 @@ def _iterate(batch: Batch, measures: Floats, count: int, complete_from: int) -> 
     for done in range(count):
         complete = 1 if done >= complete_from else 0
         for at in range(batch.task_count):
-            complete = _run(batch.tasks[at], batch, complete)  # type: ignore[arg-type]
+            complete = _run(batch.tasks[at], batch, complete)
             if complete == FAILED:
                 return FAILED
         if _report(batch, measures[done * MEASURES * batch.all_runs :]):

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -16,7 +16,9 @@ class Account:
 
     costs: dict[object, float] = field(default_factory=dict)
     spent: float = 0.0
-    """The seconds that do not count as iterating: of those not found ready, and of `untimed` work."""
+    """The seconds that are not iterating: of those not found ready, and of `untimed` work."""
+    setting_up: Callable[[], AbstractContextManager[Any]] = nullcontext
+    """Such work is done inside this, so that it is not taken for a step that hangs."""
 
     @property
     def seconds(self) -> float:
@@ -43,13 +45,13 @@ def charged_to(account: Account) -> Iterator[None]:
 @contextmanager
 def untimed() -> Iterator[None]:
     """Keep the time of this work, such as compiling, out of the run's seconds."""
-    account, began = _active.account, perf_counter()
-    before = account.spent if account else 0.0
+    account = _active.account or Account()
+    before, began = account.spent, perf_counter()
     try:
-        yield
+        with account.setting_up():
+            yield
     finally:
-        if account:
-            account.spent = before + perf_counter() - began
+        account.spent = before + perf_counter() - began
 
 
 class Factorised(NamedTuple, Generic[T]):
@@ -67,11 +69,9 @@ class Factorised(NamedTuple, Generic[T]):
 def factorise(make: Callable[[], T]) -> Factorised[T]:
     """Compute and time something. The caller caches it, and calls `use` for the value."""
     inner, began = Account(), perf_counter()
-    with charged_to(inner):
+    with untimed(), charged_to(inner):
         value = make()
     seconds = perf_counter() - began
-    if _active.account is not None:
-        _active.account.spent += seconds
     return Factorised(value, inner.costs | {object(): seconds - inner.spent})
 
 

@@ -23,7 +23,7 @@ def rotate(X: Any, y: Array) -> Rotation:
         return Rotation(Matrix(U.T @ X.data), values, y @ U, 0.0)
     # The triangle of [X y] holds Qᵀy and what Q leaves of y, so Q is never formed.
     d = X.shape[1]
-    triangle = np.linalg.qr(np.column_stack([X.data, y]), mode="r")
+    triangle: Any = np.linalg.qr(np.column_stack([X.data, y]), mode="r")
     U, singular, Vt = np.linalg.svd(triangle[:d, :d])
     unexplained = float(np.sum(triangle[d:, d] ** 2) / 2)
     return Rotation(Matrix(singular[:, None] * Vt), singular**2, triangle[:d, d] @ U, unexplained)

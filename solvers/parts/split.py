@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array, Scalars, dots
 from .factorisations import Factorised, factorise
 from .functions import Function, LeastSquares, Squares, Zero
+from .interception import intercept_methods
 from .operators import Identity, Operator, dense_matrix
 
 Form = Literal["consensus", "loss-first", "linear", "stacked", "smooth"]
@@ -172,7 +173,21 @@ def exact_step(f: Function, operator: Operator, v: Array, rho: Array) -> Array:
         return operator.solve_shifted(f.target + rho * operator.adjoint(v), rho, 1.0)
     linear_term: Scalars = f.correlation if isinstance(f, LeastSquares) else 0.0
     right = linear_term + rho * operator.adjoint(v)
-    return np.array([_inverse(f, operator, r).use() @ q for q, r in zip(right, rho[:, 0].tolist())])
+    return _NormalEquations(f, operator).solve(right, rho)
+
+
+class _NormalEquations:
+    """Those of an exact step in which f is zero or least squares. Each ρ has its own inverse."""
+
+    def __init__(self, f: Function, operator: Operator) -> None:
+        self.f, self.operator = f, operator
+
+    def solve(self, right: Array, rho: Array) -> Array:
+        inverses = [_inverse(self.f, self.operator, r).use() for r in rho[:, 0].tolist()]
+        return np.array([inverse @ row for inverse, row in zip(inverses, right)])
+
+
+intercept_methods(_NormalEquations, ["solve"])
 
 
 @lru_cache(maxsize=16)

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Scalars
 from .functions import L1, Function
 from .operators import Identity, Operator
 from .split import Split
@@ -51,6 +51,27 @@ class Copies(Operator):
             differences = np.concatenate([zero, v[..., d:], zero], axis=-1)
             beta = beta + (differences[..., 1:] - differences[..., :-1])
         return np.concatenate([beta, zero], axis=-1) if self.intercept else beta
+
+
+class Differences(Operator):
+    """β ↦ its successive differences."""
+
+    def __init__(self, features: int) -> None:
+        self.shape = (features - 1, features)
+
+    def __call__(self, x: Array) -> Array:
+        return np.diff(x)
+
+    def adjoint(self, v: Array) -> Array:
+        return -np.diff(v, prepend=0.0, append=0.0)
+
+    def solve_shifted(self, q: Array, weight: Scalars, shift: Scalars) -> Array:
+        """The cosine transform makes the system diagonal."""
+        from scipy.fft import dct, idct  # for start-up time
+
+        size = self.shape[1]
+        values = 2 - 2 * np.cos(np.pi * np.arange(size) / size)
+        return idct(dct(q, norm="ortho") / (weight * values + shift), norm="ortho")
 
 
 def fused_weights(features: int, lam: float, fusion: float) -> Function:

@@ -1,6 +1,6 @@
-"""How near each kernel comes to the machine's rate of arithmetic, or of reading memory.
+"""How near each compiled loop comes to the machine's rate of arithmetic, or of reading memory.
 
-A kernel's work is a list of products: the rows that it multiplies, and the matrix's width. Flops
+A loop's work is a list of products: the rows that it multiplies, and the matrix's width. Flops
 count each run's own nonzeros; bytes count each matrix row that any run needs, once.
 """
 
@@ -10,71 +10,81 @@ from unittest.mock import patch
 
 import cases
 import numpy as np
+import plugins
 from harness import draw, duration, header, row, timed
 
 from admmsweep.solvers import Dantzig, FusedLogistic, solve_many
 from admmsweep.solvers.engine.loop import Loop
 from admmsweep.solvers.engine.stopping import MEASURES
+from admmsweep.solvers.native.routines import Panels, Rows, Sparse
 
-Products = list[tuple[np.ndarray, int]]
+Products = list[tuple[np.ndarray, float]]
 ROUNDS = 9
 
 
-def dense(kernel: Any, size: int) -> np.ndarray:
-    return np.ones((len(kernel.x), size))
+def compiled(stepper: Any) -> Products:
+    """The products of every iteration. A partial one counts only its watched entries."""
+    program, found = stepper.program, []
+    for task in program.tasks:
+        record = vars(task).get("record")
+        if record is None or task.is_optional:
+            continue
+        source = program.rows[: program.runs, task.source :]
+        product = next(one for one in program.products if one.record is record)
+        match record:
+            case Panels():
+                found.append((source[:, : record.size], product.width))
+            case Rows():
+                found.append((source[:, : record.entries.size // product.width], product.width))
+            case Sparse(by_input=lines):
+                found.append((source[:, : lines.count], len(lines.values) / lines.count))
+            case _:
+                found.append((source[:, : record.whole.size], record.watched_count))
+    return found
 
 
-def linearized(kernel: Any) -> Products:
-    (m, d), loss = kernel.split.A.shape, kernel.split.loss
-    if screened := getattr(kernel, "screened", None):
-        if len(screened[0].direct):
-            return [(dense(kernel, len(screened[0].direct)).repeat(2, axis=0), d)]
-        inside, pulls = len(screened[0].inside), screened[1].pulls.shape[1]
-        return [(kernel.x, d + inside), (kernel.gamma, pulls)]
-    return [(kernel.x, m + d + d * bool(loss)), (kernel.gamma, d * (not kernel.data.squared))]
+def screening(kernel: Any) -> Products:
+    (x, _, gamma), d = kernel.points(np.arange(kernel.runs)), kernel.block.size
+    if kernel.screen is None:
+        return [(x, 2 * d), (gamma, d)]
+    if kernel.screen.goes_by_rows:
+        return [(np.ones((2, kernel.screen.block.size)), d)]
+    return [(x, d + kernel.screen.block.size), (gamma, kernel.screened_backward.width)]
 
 
-def spectral(kernel: Any) -> Products:
-    n, d = kernel.problem.X.shape
-    width = kernel.sieve.size[0] + n * bool(len(kernel.basis.inverse))
-    return [(dense(kernel, n), width), (kernel.x[:, :d], n + d)]
-
-
-def nested(kernel: Any) -> Products:
-    """One inner step."""
-    n, d = kernel.problem.X.shape
-    return [(dense(kernel, n), kernel.sieve.size[0]), (kernel.x, n + d)]
-
-
-def extragradient(kernel: Any) -> Products:
-    """Two passes over X, each with two products."""
-    n, d = kernel.data.X.shape
-    return [(np.vstack([dense(kernel, n)] * 2), d)] * 2
+def nesting(kernel: Any) -> Products:
+    """An outer iteration with one inner step."""
+    state, (n, d) = kernel.state, kernel.method.problem.X.shape
+    watched = kernel.products["partial"].record.watched_count
+    return [(state.e, watched), (state.x, n), (state.Ww, d), (state.gamma, n)]
 
 
 def admm2(**more: Any) -> Any:
     data = draw("fang-dantzig", scheme=3)
     problem = Dantzig(data.X, data.y, data.penalties["delta"])
-    return solve_many(problem, "admm2", rho=0.1, stop="residual", **more)
+    return solve_many(problem, "admm2", rho=0.1, stop="residual", inner_tol=1e-4, **more)
 
 
-def kernels() -> Iterator[tuple[str, Callable[..., Any], int, Callable[[Any], Products]]]:
+def compiled_loops() -> Iterator[tuple[str, Callable[..., Any], int, Callable[[Any], Products]]]:
     """A name, the sweep, the iteration from which it is timed, and its work."""
     alphas, logistic = cases.ALPHAS, (FusedLogistic, 5e-4, 5e-2)
-    yield "screened, 18 α, fang-dantzig 1", cases.dantzig(alphas, scheme=1)[0], 1000, linearized
-    yield "screened, 18 α, fang-lpd 2", cases.lpd(alphas)[0], 3000, linearized
-    yield "screened, 18 α, fang-lpd 1", cases.lpd(alphas, scheme=1)[0], 40_000, linearized
-    yield "screened, one run, fang-lpd 1", cases.lpd([1.9], scheme=1)[0], 40_000, linearized
-    yield "screened, one run, fang-dantzig 3", cases.dantzig([1.9], scheme=3)[0], 1200, linearized
-    yield "linearized, 18 α, fang-classo 1", cases.constrained_lasso(alphas)[0], 25_000, linearized
-    yield "linearized, one run, tian-lasso", cases.lasso(exact=False)[0], 200, linearized
+    for name in plugins.PLUGINS:
+        yield f"{name}, 18 runs, 720 × 2560", plugins.plug_in(name, plugins.LARGE)[0], 800, compiled
+    for name in plugins.PLUGINS:
+        yield f"{name}, 18 runs, 100 × 400", plugins.plug_in(name, plugins.SMALL)[0], 800, compiled
+    alone = plugins.plug_in("long step", plugins.LARGE, slice(9, 10))[0]
+    yield "long step, one run, 720 × 2560", alone, 800, compiled
+    yield "l-gadmm, 18 α, sparse lasso", plugins.sparse_lasso(alphas)[0], 100, compiled
+    yield "l-gadmm, 18 α, fang-classo 1", cases.constrained_lasso(alphas)[0], 25_000, compiled
+    yield "l-gadmm, one run, tian-lasso", cases.lasso(exact=False)[0], 200, compiled
     sweep = cases.fadmm(draw("tian-lasso"), [1, 5, 10, 20], 0)[0]
-    yield "spectral, 32 runs, tian-lasso", sweep, 200, spectral
-    yield "spectral, one run, tian-lasso", cases.lasso(exact=True)[0], 50, spectral
-    yield "nested, an inner step, fang-dantzig 3", admm2, 3000, nested
-    yield "extragradient, 100 × 500", cases.egadm(*logistic)[0], 100, extragradient
-    large = cases.egadm(*logistic, n=1000, d=10_000)[0]
-    yield "extragradient, 1000 × 10,000", large, 5, extragradient
+    yield "fadmm, 32 runs, tian-lasso", sweep, 200, compiled
+    yield "admm, one run, tian-lasso", cases.lasso(exact=True)[0], 50, compiled
+    yield "egadm, one run, 100 × 500", cases.egadm(*logistic)[0], 300, compiled
+    yield "screening, 18 α, fang-dantzig 1", cases.dantzig(alphas, scheme=1)[0], 1000, screening
+    yield "screening, 18 α, fang-lpd 2", cases.lpd(alphas)[0], 3000, screening
+    yield "screening, one run, fang-lpd 1", cases.lpd([1.9], scheme=1)[0], 40_000, screening
+    yield "admm2, fang-dantzig 3", admm2, 1000, nesting
 
 
 def warmed(sweep: Callable[..., Any], iterations: int) -> Loop:
@@ -85,13 +95,12 @@ def warmed(sweep: Callable[..., Any], iterations: int) -> Loop:
 
 def measure(loop: Loop, work: Callable[[Any], Products]) -> list[float]:
     """Seconds for an iteration, the two shares, and the machine's two rates just afterwards."""
-    kernel, square, tall = loop.method, np.ones((1000, 1000)), np.ones((25_000, 1000))
+    stepper, square, tall = loop.stepper, np.ones((1000, 1000)), np.ones((25_000, 1000))
     count, rounds = 2, []
     for _ in range(ROUNDS):
-        measures, before = np.empty((count, MEASURES, len(kernel.x))), kernel.matvecs
-        spent, done = timed(lambda m=measures: kernel.advance(m, loop.limits, False), 0)
-        inner_steps = (kernel.matvecs - before - done * kernel.products) / 2
-        seconds, products = spent / (inner_steps or done), work(kernel)
+        measures = np.empty((count, MEASURES, len(stepper.method.x)))
+        spent, done = timed(lambda m=measures: stepper.advance(m, loop.limits, False), 0)
+        seconds, products = spent / done, work(stepper)
         flops = 2 * sum(np.count_nonzero(rows) * width for rows, width in products) / seconds
         read = 8 * sum(rows.any(axis=0).sum() * width for rows, width in products) / seconds
         gemm = 2e9 / timed(lambda: square @ square, 0)[0]
@@ -102,8 +111,8 @@ def measure(loop: Loop, work: Callable[[Any], Products]) -> list[float]:
 
 
 def limits() -> None:
-    header("kernel", "an iteration", "of the GEMM rate", "of the memory bandwidth")
-    for name, sweep, iterations, work in kernels():
+    header("loop", "an iteration", "of the GEMM rate", "of the memory bandwidth")
+    for name, sweep, iterations, work in compiled_loops():
         seconds, flops, read, gemm, bandwidth = measure(warmed(sweep, iterations), work)
         shares = (
             f"{flops:.0%} of {gemm / 1e9:.0f} GFlop/s",

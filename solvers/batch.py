@@ -175,8 +175,8 @@ def _iterate(
         tolerances = [*(run["tol"] for run in runs), *recording.milestones]
         _require_optimum(problem, min(filter(None, tolerances), default=np.inf))
     with charged_to(account):
-        batch = factorise(lambda: method(problem, runs, starts)).use()
-        stepper = _stepper(batch, runs, recording)
+        stepper = _stepper(problem, method, runs, recording, starts)
+    batch = stepper.method
     notes = [[*method.cautions(run), *batch.data_cautions(row)] for row, run in enumerate(runs)]
     runs = [_with_defaults(batch, row, run) for row, run in enumerate(runs)]
     observer = observe(
@@ -190,12 +190,24 @@ def _iterate(
         yield row, result
 
 
-def _stepper(batch: Method, runs: Sequence[Settings], recording: Recording) -> Stepper:
-    start = first_compiled_iteration(batch, runs) if runs[0]["tuned"] else None
+def _stepper(
+    problem: Problem,
+    method: type[Method],
+    runs: Sequence[Settings],
+    recording: Recording,
+    starts: Point,
+) -> Stepper:
+    tuned = runs[0]["tuned"]
+    kernel = method.kernel(problem, runs[0]) if tuned and not recording.traces else None
+    if kernel and issubclass(kernel, Method):
+        stepper = Stepper(factorise(lambda: kernel(problem, runs, starts)).use())
+        stepper.compiled = True
+        return stepper
+    batch = factorise(lambda: method(problem, runs, starts)).use()
+    start = first_compiled_iteration(batch, runs) if tuned else None
     if start is None:
         return Stepper(batch)
-    kernel = None if recording.traces else batch.kernel()
-    return kernel or CompiledStepper(batch, start)
+    return kernel(batch) if kernel else CompiledStepper(batch, start)
 
 
 def _require_optimum(problem: Problem, tol: float) -> None:

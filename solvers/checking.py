@@ -224,8 +224,8 @@ def _compiles(problem: Problem, method: type[Method], settings: Settings) -> tup
     runs = [dict(settings) | {"tol": 0.0}] * (2 if method.lockstep else 1)
     sizes = (split.A.shape[1], split.B.shape[1], len(split.b))
     batch = method(problem, runs, Point(*(np.zeros((len(runs), size)) for size in sizes)))
-    if kernel := batch.kernel():
-        return Finding(True, f"yes, by the hand-written {type(kernel).__name__}"), ""
+    if kernel := method.kernel(problem, settings):
+        return Finding(True, f"yes, by the hand-written {kernel.__name__}"), ""
     stepper, limits = CompiledStepper(batch, start=1), limits_of(runs, problem.constrained)
     with np.errstate(all="ignore"):
         while not stepper.compiled and stepper.obstacle is None:

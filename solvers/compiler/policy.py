@@ -9,13 +9,13 @@ from ..engine.method import Method
 from ..engine.stopping import Settings
 from ..parts.operators import Gram, Matrix, Operator
 
-STEP_SECONDS, VECTOR_SECONDS, MATRIX_SECONDS = 50e-6, 25e-9, 0.25e-9
+STEP_SECONDS, VECTOR_SECONDS, MATRIX_SECONDS = 100e-6, 50e-9, 0.25e-9
 """A plain step's time: for its NumPy calls, and for each entry of a run's vectors and matrices."""
-PLAIN_SECONDS = 0.002
+PLAIN_SECONDS = 0.004
 """Every batch runs plain for this long, in case that is all that it needs."""
 REPAID_SECONDS = 0.015
 """A batch is compiled if it is expected to take this much longer."""
-USUAL_ITERATIONS = 250
+USUAL_ITERATIONS = 100
 
 
 def _entries(part: Any) -> int:
@@ -44,7 +44,10 @@ def first_compiled_iteration(method: Method, runs: Sequence[Settings]) -> int | 
     repaid_after = math.ceil(REPAID_SECONDS / seconds)
     longest = max(run["max_iter"] or math.inf for run in runs)
     runs_to_the_end = all(not run["tol"] and run["target_objective"] is None for run in runs)
-    start = max(1, int(PLAIN_SECONDS / seconds))
-    if repaid_after > USUAL_ITERATIONS and not runs_to_the_end:
+    if runs_to_the_end:
+        start = 1
+    elif repaid_after > USUAL_ITERATIONS:
         start = repaid_after  # a run that has lasted so long is likely to last as long again
+    else:
+        start = max(1, int(PLAIN_SECONDS / seconds))
     return start if longest > start + max(repaid_after, 2) else None

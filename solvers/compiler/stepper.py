@@ -1,13 +1,12 @@
 """Running a batch by its compiled step: when that pays, and only while it can be trusted."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..engine.attributes import Path, has_rows, leaves, map_attributes
-from ..engine.inspection import updates_in_place
+from ..engine.attributes import Path, leaves, map_attributes
 from ..engine.method import Method, is_built_in
 from ..engine.stepper import Stepper
 from ..engine.stopping import MEASURES, Limits
@@ -19,7 +18,7 @@ from .program import Program
 from .purity import Obstacle, Surroundings
 from .symbolic import DTYPES, as_blocks, from_blocks
 from .tape import Untraceable
-from .tracer import Unsettled, differs, obstacle_of, snapshot, trace
+from .tracer import Changes, Unsettled, obstacle_of, trace
 
 CHECKED_ITERATIONS = 2
 AGREEMENT = 1e-7
@@ -76,42 +75,30 @@ class CompiledStepper(Stepper):
         plain = self.next_attempt - 1 - self.iteration
         if plain > 0:
             return self.method.advance(measures[: int(min(plain, len(measures)))], limits, every)
-        with untimed():
-            before, surroundings = snapshot(self.method), Surroundings(self.method)
-        self.method.advance(measures[:1], limits, True)
-        with untimed():
-            self.next_attempt = np.inf
-            self.obstacle = surroundings.obstacle() or self._try_to_compile(before, surroundings)
+        self._step_and_compile(measures[:1], limits)
         return 1
 
-    def _try_to_compile(
-        self, before: dict[Path, Any], surroundings: Surroundings
-    ) -> Obstacle | None:
-        try:
-            self.trace = trace(self.method, set(self._changing(before)))
-            self._start(rewrite=True)
-        except Unsettled as error:
-            if self.iteration < LAST_ATTEMPT:
-                self.next_attempt = 2 * (self.iteration + 1)
-                return None
-            return surroundings.first_use([error.attribute], str(error))
-        except MemoryError:
-            return Obstacle("there is too little memory for the packed matrices")
-        except (Untraceable, Exception) as error:
-            return obstacle_of(error)
-        return None
-
-    def _changing(self, before: dict[Path, Any]) -> Iterable[Path]:
-        """What the last step changed, and any array that a step could write into."""
-        method = self.method
-        writes = not is_built_in(type(method)) and updates_in_place(type(method))
-        for path, value in leaves(method).items():
-            is_buffer = (
-                writes and has_rows(value, len(method.x)) and path[0] not in method.declared()
-            )
-            is_block = len(path) == 1 and path[0] in Point._fields
-            if is_buffer or is_block or path not in before or differs(before[path], value):
-                yield path
+    def _step_and_compile(self, measures: Array, limits: Limits) -> None:
+        """One plain step shows what changes, inside the method and around it."""
+        with untimed():
+            changes, surroundings = Changes(self.method), Surroundings(self.method)
+        self.method.advance(measures, limits, True)
+        self.next_attempt = np.inf
+        with untimed():
+            try:
+                self.obstacle = surroundings.obstacle()
+                if self.obstacle is None:
+                    self.trace = trace(self.method, changes.since())
+                    self._start(rewrite=True)
+            except Unsettled as error:
+                if self.iteration < LAST_ATTEMPT:
+                    self.next_attempt = 2 * (self.iteration + 1)
+                else:
+                    self.obstacle = surroundings.first_use([error.attribute], str(error))
+            except MemoryError:
+                self.obstacle = Obstacle("there is too little memory for the packed matrices")
+            except (Untraceable, Exception) as error:
+                self.obstacle = obstacle_of(error)
 
     def _start(self, rewrite: bool) -> None:
         method, tape = self.method, self.trace.tape

@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..engine.attributes import Path, leaves, map_attributes
-from ..engine.method import EVERY_MEASURE, Method, take_measures, take_step
+from ..engine.attributes import Path, has_rows, leaves, map_attributes
+from ..engine.inspection import updates_in_place
+from ..engine.method import EVERY_MEASURE, Method, is_built_in, take_measures, take_step
 from ..engine.stopping import MEASURES
 from ..parts.operators import products
+from ..parts.split import Point
 from .graph import Node, Step
 from .purity import Obstacle
 from .symbol import Symbol
@@ -67,9 +69,26 @@ def _copied(value: Any) -> Any:
     return value.copy(order="K") if isinstance(value, np.ndarray) else value
 
 
-def snapshot(method: Method) -> dict[Path, Any]:
-    """The attributes' leaves, safe from a step that writes into them."""
-    return {path: _copied(value) for path, value in leaves(method).items()}
+class Changes:
+    """A first guess at the attributes that a step changes, from watching one."""
+
+    def __init__(self, method: Method) -> None:
+        self.method = method
+        self.objects = leaves(method)
+        self.values = {path: _copied(value) for path, value in self.objects.items()}
+
+    def since(self) -> set[Path]:
+        """Those that have changed, and the runs' arrays that were replaced or may be written to."""
+        method = self.method
+        found: set[Path] = {(name,) for name in Point._fields}
+        writes = not is_built_in(type(method)) and updates_in_place(type(method))
+        for path, value in leaves(method).items():
+            is_buffer = writes and path[0] not in method.declared()
+            is_replaced = value is not self.objects.get(path)
+            is_suspect = has_rows(value, len(method.x)) and (is_buffer or is_replaced)
+            if is_suspect or path not in self.values or differs(self.values[path], value):
+                found.add(path)
+        return found
 
 
 def _variable(tape: Tape, path: Path, value: Any) -> tuple[Variable, Symbol]:

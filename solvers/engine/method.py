@@ -133,8 +133,12 @@ class Method:
             raise Unsupported(f"{cls.name} cannot solve {problem.name}: it needs {needs}")
         return split
 
-    def kernel(self) -> Any:
-        """A hand-written `Stepper` that makes the same iterates on this problem, if any."""
+    @classmethod
+    def kernel(cls, problem: Problem, settings: Settings) -> type | None:
+        """Hand-written code that makes the same iterates on this problem, if there is any.
+
+        It is a subclass of the method, or a `Stepper` that takes its batch.
+        """
         return None
 
     @classmethod
@@ -172,6 +176,10 @@ class Method:
     def point(self) -> Point:
         """The variables of all the runs."""
         return Point(self.x, self.y, self.gamma)
+
+    def points(self, rows: Array) -> Point:
+        """The variables of some runs."""
+        return Point(*(block[rows] for block in self.point()))
 
     def keep(self, rows: Array) -> None:
         """Keep the runs that this mask selects, and drop those that have finished."""

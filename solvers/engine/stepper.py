@@ -30,7 +30,7 @@ class Stepper:
 
     def points(self, rows: Array) -> Point:
         """The variables of the runs at these positions."""
-        return Point(*(block[rows] for block in self.method.point()))
+        return self.method.points(rows)
 
     def penalties(self) -> Array:
         """The present ρ, as the method keeps it."""

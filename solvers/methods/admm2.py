@@ -4,13 +4,13 @@ import numpy as np
 
 from ..arrays import Array, Scalars, norms
 from ..engine.method import fill
-from ..engine.stepper import Stepper
 from ..engine.stopping import ERROR, PRIMAL_ERROR, Settings
 from ..kernels.inner_tolerance import FAR, MOST_INNER_STEPS, InnerTolerance, update_tolerance
 from ..kernels.suitability import suits_nesting
 from ..parameters import Parameter
 from ..parts.operators import Matrix, dense_matrix
 from ..parts.split import Point, Split
+from ..problem import Problem
 from .gadmm import GADMM, RHO, LinearizedGADMM
 
 LEAST_PATIENCE = 500
@@ -53,12 +53,14 @@ class ADMM2(GADMM):
     def accepts(cls, split: Split, settings: Settings) -> bool:
         return LinearizedGADMM.accepts(split, settings)
 
-    def kernel(self) -> Stepper | None:
-        if not suits_nesting(self.split, self.stop):
+    @classmethod
+    def kernel(cls, problem: Problem, settings: Settings) -> type | None:
+        split = cls.choose_split(problem, settings)
+        if not suits_nesting(split, settings["stop"] or problem.default_stop):
             return None
         from ..kernels.nesting import NestingKernel  # for start-up time
 
-        return NestingKernel(self)
+        return NestingKernel
 
     def setup(self) -> None:
         super().setup()

@@ -13,12 +13,12 @@ import numpy as np
 
 from ..arrays import Array, dots
 from ..engine.method import Method
-from ..engine.stepper import Stepper
 from ..engine.stopping import Settings
 from ..kernels.suitability import suits_screening
 from ..parameters import Parameter
 from ..parts.least_squares import with_fixed_step
 from ..parts.split import Form, Point, Split, exact_step, is_exact
+from ..problem import Problem
 
 RHO = Parameter(None, "the penalty; by default from the data's scale", above=0)
 ALPHA = Parameter(1.5, "relaxation; the theory needs less than 2", above=0)
@@ -172,12 +172,14 @@ class LinearizedGADMM(GADMM):
     def accepts(cls, split: Split, settings: Settings) -> bool:
         return split.f1.proximal and is_exact(split.f2, split.B)
 
-    def kernel(self) -> Stepper | None:
-        if not suits_screening(self.split, self.stop):
+    @classmethod
+    def kernel(cls, problem: Problem, settings: Settings) -> type | None:
+        split = cls.choose_split(problem, settings)
+        if not suits_screening(split, settings["stop"] or problem.default_stop):
             return None
         from ..kernels.screening import ScreeningKernel  # for start-up time
 
-        return ScreeningKernel(self)
+        return ScreeningKernel
 
     @property
     def tau(self) -> Array:

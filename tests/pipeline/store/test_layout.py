@@ -58,10 +58,12 @@ def test_a_count_that_was_lost_returns_at_the_next_launch(sweep, interrupted):
 
 
 @pytest.mark.parametrize("plug_in_first", [True, False])
-def test_a_parameter_keeps_a_name_that_a_result_has_too(sweep, tmp_path, plug_in_first):
+def test_a_parameter_keeps_a_name_that_a_result_has_too(
+    sweep, tmp_path, plug_in_first, always_compile
+):
     (tmp_path / "mine.py").write_text(METHOD)
     mine = f"{tmp_path}/mine.py:Mine"
-    specs = [study(1, tuned=True), study(1, method=mine, **dict.fromkeys(NAMES, 8.0))]
+    specs = [study(1, tuned=True), study(1, method=mine, tuned=False, **dict.fromkeys(NAMES, 8.0))]
     specs[1]["solver"].append(specs[1]["solver"][0] | dict.fromkeys(NAMES, 9.0))
     for spec in reversed(specs) if plug_in_first else specs:
         store = sweep(spec | {"reference": True})

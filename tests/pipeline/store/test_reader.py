@@ -22,8 +22,10 @@ def test_stored_runs_are_what_solve_gives(sweep):
     )
     assert cube.trace_objective.dims == ("alpha", "repetition", "iteration")
     assert cube.trace_objective.chunks is not None
-    assert np.array_equal(stored.coef, direct.coef) and stored.iterations == direct.iterations
-    assert np.array_equal(stored.trace_objective.dropna("iteration"), direct.trace.objective)
+    assert stored.iterations == direct.iterations
+    np.testing.assert_allclose(stored.coef, direct.coef, rtol=0, atol=1e-13)
+    objectives = stored.trace_objective.dropna("iteration")
+    np.testing.assert_allclose(objectives, direct.trace.objective, rtol=1e-13)
 
 
 def test_a_widened_grid_computes_only_the_new_runs(sweep, capsys):

@@ -33,9 +33,9 @@ def caption(figure):
     return " ".join(figure.get_supxlabel().split())
 
 
-def test_compiled_is_what_ran_and_tuned_what_was_asked_for(sweep):
+def test_compiled_is_what_ran_and_tuned_what_was_asked_for(sweep, always_compile):
     spec = small_sweep(timing="solo", repetitions=2, reference=True)
-    spec["solver"] = [{"method": "admm", "tuned": [True, False]}, {"method": "ista"}]
+    spec["solver"] = [{"method": "admm", "tuned": [True, False]}, {"method": "ista", "max_iter": 2}]
     store = sweep(spec)
     runs = store.runs(repetition=0)
     assert runs["tuned"].tolist() == ["true", "false", "true"]

@@ -162,7 +162,7 @@ def test_images_that_drift_are_refreshed_or_given_up(data, monkeypatch):
             self.z = self.y + 0.01
 
         def step(self):
-            self.z = self.split.f2.prox(self.stride * self.z + 0.01, 1.0)
+            self.z = self.split.f2.prox(self.stride * self.z + self.split.b / 50, 1.0)
             self.x = self.split.f1.prox(self.x / 2 + self.split.A.adjoint(self.z), 1e-3)
 
     spans, refuse = [], stepper.CompiledStepper._refuse

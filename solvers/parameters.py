@@ -156,6 +156,6 @@ CONTROLS = {
     "target_from": Parameter(None, 'stop at the objective of a run such as "ista:100"', str),
     "start_from": Parameter(None, 'start at the coefficients of a run such as "ista:20"', str),
     "gamma0": Parameter(None, "every entry of the first multiplier"),
-    "tuned": Parameter(True, "use the compiled kernel, where there is one", bool),
+    "tuned": Parameter(True, "compile the step, where that pays", bool),
 }
 """The settings that every iterative method takes."""

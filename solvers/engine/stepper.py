@@ -30,7 +30,7 @@ class Stepper:
 
     def points(self, rows: Array) -> Point:
         """The variables of the runs at these positions."""
-        return self.method.points(rows)
+        return type(self.method).points(self.method, rows)  # a step may keep a `self.points`
 
     def penalties(self) -> Array:
         """The present ρ, as the method keeps it."""

@@ -59,7 +59,7 @@ def test_compiled_is_what_ran_and_tuned_what_was_asked_for(sweep, always_compile
     assert "compiled code" in best_settings(store, "total_seconds").render("text")
 
 
-def test_figures_say_what_their_seconds_mix(sweep):
+def test_figures_say_what_their_seconds_mix(always_compile, sweep):
     spec = small_sweep(solver={"rho": [1, 2], "tuned": [True, False]}, repetitions=1)
     sweep(spec)
     store = sweep(spec | {"timing": "solo"})

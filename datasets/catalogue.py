@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from .dataset import Array, DataError, Dataset
-from .download import Remote, fetch
+from .download import Remote, Supplied, fetch
+from .files.reader import read_file
 
 __all__ = ["CATALOGUE", "Entry", "fetch", "load"]
 
@@ -34,7 +35,7 @@ class Entry:
     credit: str
     read: Callable[..., tuple[Any, Any]]
     """Takes the path of each file, and returns X and y."""
-    files: tuple[Remote, ...] = ()
+    files: tuple[Remote | Supplied, ...] = ()
 
 
 def _read_r_object(path: Path) -> Any:
@@ -87,6 +88,25 @@ def _scikit_learn_reader(name: str) -> Callable[[], tuple[Array, Array]]:
         return getattr(sklearn.datasets, f"load_{name}")(return_X_y=True)
 
     return read
+
+
+def _from_yang_et_al(stem: str, name: str, shape: tuple[int, int]) -> Entry:
+    """A set that Tian and Yuan took from the supplement of BMC Bioinformatics 7:228."""
+
+    def read(path: Path) -> tuple[Any, Any]:
+        data = read_file(path)
+        if data.y is None:
+            raise DataError(f"{path} has no labels; save them beside the matrix, as Y")
+        if data.X.shape != shape:
+            raise DataError(f"{path} has shape {data.X.shape}, but {name} has {shape}")
+        return data.X, data.y
+
+    return Entry(
+        about=f"{shape[0]} × {shape[1]}, your own copy of {name}",
+        credit="Yang et al. 2006",
+        read=read,
+        files=(Supplied(stem, f"{name} from the supplement of BMC Bioinformatics 7:228"),),
+    )
 
 
 CATALOGUE = {
@@ -169,6 +189,8 @@ CATALOGUE = {
             ),
         ),
     ),
+    "tian-lung": _from_yang_et_al("tian-lung", "LUNG", (203, 3312)),
+    "tian-mll": _from_yang_et_al("tian-mll", "MLL", (57, 5848)),
     "breast": Entry(
         about="121 × 4165 log expression, tumour (T) or healthy (NT)",
         credit="GEO GSE42568, Clarke et al. 2013",

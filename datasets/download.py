@@ -26,14 +26,38 @@ class Remote:
         return hashlib.sha256(content).hexdigest() == self.checksum
 
 
+@dataclass(frozen=True)
+class Supplied:
+    """A file that has no stable address, so that only a user can put it in the cache folder."""
+
+    stem: str
+    """Its name, without the suffix of its format."""
+    content: str
+
+
 def cache_folder() -> Path:
     import pooch
 
     return Path(os.environ.get("ADMMSWEEP_DATA") or pooch.os_cache("admmsweep")).expanduser()
 
 
-def fetch(remote: Remote) -> Path:
+def _find_supplied(file: Supplied) -> Path:
+    folder = cache_folder()
+    found = sorted(folder.glob(f"{file.stem}.*"))
+    if not found:
+        raise DataUnavailable(
+            f"{file.stem} cannot be downloaded. If you have {file.content}, save it as "
+            f"{folder / file.stem}.mat or .npz, with the matrix as X and the labels as Y"
+        )
+    if len(found) > 1:
+        raise DataError(f"{folder} has both {found[0].name} and {found[1].name}; keep one")
+    return found[0]
+
+
+def fetch(remote: Remote | Supplied) -> Path:
     """The checked file, downloaded if it is not in the cache. A wrong file is never replaced."""
+    if isinstance(remote, Supplied):
+        return _find_supplied(remote)
     path = cache_folder() / remote.name
     if not path.exists():
         _download(remote, path)

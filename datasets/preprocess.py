@@ -73,8 +73,8 @@ def preprocess(
     impute: Literal["mean", "median", "zero"] | None = None,
     log: bool = False,
     centre: bool = False,
-    normalise: Literal["rows", "columns"] | None = None,
-    response: Literal["unit"] | None = None,
+    normalise: Literal["rows", "columns", "samples"] | None = None,
+    response: Literal["unit", "numbered"] | None = None,
 ) -> Prepared:
     """Learn the steps on the training part, and apply them to both in the order of the arguments.
 
@@ -87,9 +87,10 @@ def preprocess(
         impute: Replace missing and infinite features by the column's mean or median, or by zero.
         log: Take the natural logarithm of `X`, which must be dense and positive.
         centre: Subtract the means from the columns of a dense `X`, and from `y` unless `labelled`.
-        normalise: Scale the rows or the columns of `X` to unit Euclidean norm.
-        response: "unit" numbers the distinct values of `y` from 1 and scales the result to unit
-            norm, before any centring.
+        normalise: Scale the rows or the columns of `X` to unit Euclidean norm. "samples" scales
+            the rows, and each numeric response by the same factor as its row.
+        response: "numbered" numbers the distinct values of `y` from 1, in sorted order, before
+            any centring. "unit" also scales the result to unit norm.
 
     Returns:
         A `Prepared`, whose `train` and `test` are the processed parts. Its `in_given_units` undoes
@@ -129,17 +130,20 @@ def preprocess(
     if normalise == "columns":
         factors = _inverse_norms(Xs[0], axis=0)
         Xs = [_scaled(X, factors[None, :]) for X in Xs]
-    elif normalise == "rows":
-        Xs = [_scaled(X, _inverse_norms(X, axis=1)[:, None]) for X in Xs]
+    elif normalise in ("rows", "samples"):
+        row_factors = [_inverse_norms(X, axis=1) for X in Xs]
+        Xs = [_scaled(X, of_rows[:, None]) for X, of_rows in zip(Xs, row_factors)]
 
     ys: list[Any] = [part.y for part in parts]
     offset = 0.0
     boundary = None
     if not labelled and train.y is not None:
-        ys = _numeric_responses(ys, unit_norm=response == "unit")
+        ys = _numeric_responses(ys, response)
         if centre:
             offset = float(ys[0].mean())
         ys = [y - offset for y in ys]
+        if normalise == "samples":
+            ys = [y * of_rows for y, of_rows in zip(ys, row_factors)]
         values = np.unique(np.concatenate(ys))
         if len(values) == 2:
             boundary = float(values.mean())
@@ -196,11 +200,12 @@ def _scaled(X: Any, factors: Array) -> Any:
     return sparse.csr_array(X.multiply(factors)) if sparse.issparse(X) else X * factors
 
 
-def _numeric_responses(ys: list[Array], unit_norm: bool) -> list[Array]:
+def _numeric_responses(ys: list[Array], response: str | None) -> list[Array]:
     classes = np.unique(np.concatenate(ys))
-    if unit_norm:
+    if response:
         codes = [np.searchsorted(classes, y) + 1.0 for y in ys]
-        return [code / np.linalg.norm(codes[0]) for code in codes]
+        norm = np.linalg.norm(codes[0]) if response == "unit" else 1.0
+        return [code / norm for code in codes]
     if classes.dtype.kind in "fiub":
         return [y.astype(float) for y in ys]
     if len(classes) != 2:

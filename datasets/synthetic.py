@@ -9,6 +9,7 @@ import numpy as np
 from annotated_types import Ge
 from numpy.random import Generator
 
+from . import park_miller
 from .dataset import Array, DataError, Dataset
 
 Size = Annotated[int, Ge(1)]
@@ -251,6 +252,39 @@ def tian_lasso(rng: Generator, n: Size = 1500, d: Size = 5000, s: Count | None =
     return Dataset(X, y, truth=beta)
 
 
+@_generator("boyd-lasso")
+def boyd_lasso(rng: Generator, n: Size = 1500, d: Size = 5000, s: Count | None = None) -> Dataset:
+    """The one instance of Boyd et al.'s lasso example, which Tian and Yuan's Table 1 uses.
+
+    It is of the same kind as `tian-lasso`, but has the example's own random numbers. So every
+    seed and repetition gives the same instance.
+
+    Args:
+        rng: Not used.
+        n: The number of samples.
+        d: The number of features.
+        s: How many positions of nonzeros are drawn, some of which may repeat; by default d/50.
+
+    Returns:
+        A `Dataset` with `X` of shape (n, d), `y` of shape (n,) and `truth` of shape (d,).
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.datasets import GENERATORS
+        >>> GENERATORS["boyd-lasso"](np.random.default_rng(0), n=20, d=100).truth.nonzero()
+        (array([ 4, 21]),)
+    """
+    s = _count_nonzeros(s, default=max(1, d // 50), d=d)
+    support = np.unique((d * park_miller.uniforms(s)).astype(int))
+    normals = park_miller.normals(len(support) + n * d + n)
+    coefficients, entries, noise = np.split(normals, [len(support), -n])
+    beta = np.zeros(d)
+    beta[support] = coefficients
+    X = np.ascontiguousarray(entries.reshape((n, d), order="F"))
+    X /= np.sqrt(np.einsum("ij,ij->j", X, X))
+    return Dataset(X, X @ beta + np.sqrt(0.001) * noise, truth=beta)
+
+
 @_generator("peng-lasso")
 def peng_lasso(rng: Generator, n: Size = 100, d: Size = 1500, s: Count | None = None) -> Dataset:
     """Standard normal X and y, λ = 1. With s, y gains a signal of s normal coefficients.
@@ -280,14 +314,22 @@ def peng_lasso(rng: Generator, n: Size = 100, d: Size = 1500, s: Count | None = 
 
 
 @_generator("lin-lasso")
-def lin_lasso(rng: Generator, n: Size = 100, d: Size = 1000, s: Count | None = None) -> Dataset:
-    """‖X‖₂ = 1, d/10 standard normal nonzeros, no noise, λ = 0.1.
+def lin_lasso(
+    rng: Generator,
+    n: Size = 100,
+    d: Size = 1000,
+    s: Count | None = None,
+    amplitude: NonNegative | None = None,
+) -> Dataset:
+    """‖X‖₂ = 1, d/10 normal nonzeros, no noise, λ = 0.1.
 
     Args:
         rng: The random stream.
         n: The number of samples.
         d: The number of features.
         s: The number of nonzero coefficients; by default d/10.
+        amplitude: Their standard deviation; by default 1. The paper does not state it, and 100
+            was inferred from its iteration counts.
 
     Returns:
         A `Dataset` with `X` of shape (n, d), `y` of shape (n,), `truth` of shape (d,) and the
@@ -306,6 +348,8 @@ def lin_lasso(rng: Generator, n: Size = 100, d: Size = 1000, s: Count | None = N
     X /= np.sqrt(largest_eigenvalue)
     s = _count_nonzeros(s, default=max(1, d // 10), d=d)
     beta = _at_random_positions(rng, rng.standard_normal(s), d)
+    if amplitude is not None:
+        beta *= amplitude
     return Dataset(X, X @ beta, penalties={"lam": 0.1}, truth=beta)
 
 

@@ -99,8 +99,9 @@ def solve(problem: Problem, method: str | type[Method] = "auto", **options: Any)
         max_iter: the most iterations; 100,000.
         time_limit: the most seconds of iterating.
         stop: "gap" holds every method to the certified optimum. "residual" and "subgradient" are
-            the printed rules, followed exactly. Unset, the model's own rule is confirmed by an
-            error that is free of units.
+            the printed rules, followed exactly, and "shrink-subgradient" is an upper bound of the
+            latter. "below-target" waits for an objective strictly below the target. Unset, the
+            model's own rule is confirmed by an error that is free of units.
         target_objective, target_from: also stop at this objective, or at that of a run such as
             "ista:100".
         start: an earlier `Result`, coefficients with shape (features,), or a `Point`.

@@ -43,6 +43,11 @@ def check_settings(
             _parse_run(name, settings[name])
     if settings.get("target_from") and settings["target_objective"] is not None:
         raise InputError("give target_from or target_objective, not both")
+    if settings.get("stop") == "below-target":
+        if not settings["target_from"] and settings["target_objective"] is None:
+            raise InputError('stop = "below-target" needs target_from or target_objective')
+        if recording.milestones:
+            raise InputError('stop = "below-target" has no tolerance, and so no milestones')
     return settings
 
 
@@ -70,7 +75,13 @@ def check_fit(problem: Problem, method: type[Method], settings: Settings) -> Non
     if not method.iterative:
         return
     split = method.choose_split(as_seen_by(method, problem, settings), settings)
-    if settings["stop"] == "subgradient":
+    if settings["stop"] == "shrink-subgradient" and not (split.consensus and split.f2.smooth):
+        raise Unsupported(
+            'stop = "shrink-subgradient" needs a method that shrinks first and works on x = y, '
+            f"such as admm on a lasso, which {method.name} does not do on {problem.name} with "
+            'these settings. Use stop = "subgradient" or "gap"'
+        )
+    if settings["stop"] in ("subgradient", "shrink-subgradient"):
         x, y = np.zeros((1, split.A.shape[1])), np.zeros((1, split.B.shape[1]))
         problem.subgradient_distances(split.read(x, y))
     if settings["stop"] == "gap" and type(problem).certify is Problem.certify:

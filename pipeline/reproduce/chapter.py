@@ -23,7 +23,7 @@ class Chapter:
     blocks: list[Block] = field(default_factory=list)
     """Its tables and figures."""
     findings: list[Block] = field(default_factory=list)
-    """Where the paper cannot be taken as printed."""
+    """Where we read the paper otherwise than it is printed, with both readings."""
 
 
 def draw_curves(

@@ -34,6 +34,25 @@ class Claim:
         return replace(self, note=reason)
 
 
+def _verdict(low: float, high: float, below: bool) -> str:
+    """From an interval of the statistic less its neutral value."""
+    if high < 0:
+        return HOLDS if below else FAILS
+    if low > 0:
+        return FAILS if below else HOLDS
+    return INCONCLUSIVE
+
+
+def usually(claim: str, case: str, statistic: str, outcomes: pd.Series) -> Claim:
+    """Test that something is true of most instances, by Clopper and Pearson's 95% interval."""
+    if outcomes.empty:
+        return Claim(claim, case, statistic, "–", 0, NOT_RUN)
+    low, high = stats.binomtest(int(outcomes.sum()), len(outcomes)).proportion_ci()
+    interval = f"{outcomes.mean():.3g} [{low:.3g}, {high:.3g}]"
+    verdict = _verdict(low - 0.5, high - 0.5, below=False)
+    return Claim(claim, case, statistic, interval, len(outcomes), verdict)
+
+
 def paired(
     claim: str, case: str, statistic: str, found: pd.Series, *, below: bool, ratio: bool = True
 ) -> Claim:
@@ -59,12 +78,7 @@ def paired(
     mean = found.mean()
     half_width = stats.t.ppf(0.975, len(found) - 1) * found.sem()
     low, high = mean - half_width, mean + half_width
-    if high < 0:
-        verdict = HOLDS if below else FAILS
-    elif low > 0:
-        verdict = FAILS if below else HOLDS
-    else:
-        verdict = INCONCLUSIVE
+    verdict = _verdict(low, high, below)
     if ratio:
         with np.errstate(over="ignore"):
             mean, low, high = np.exp([mean, low, high])

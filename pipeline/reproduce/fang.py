@@ -47,9 +47,18 @@ CASES: dict[str, dict[str, dict[str, Any]]] = {
     "4": {f"scheme {scheme}": {"scheme": scheme} for scheme in (1, 2, 3, 4)},
     "5": {"srbct": {}},
 }
-"""By table. A case with no comma is as printed; one with a comma is a corrected reading."""
+"""By table. A case with no comma is as printed; one with a comma is in `READINGS`."""
+READINGS = {
+    "scheme 2, λ = 0.15": "inferred",
+    "scheme 3, λ = 0.3": "a feasible λ",
+    "scheme 2, noise 0.1": "inferred",
+}
 STAND_INS = ("breast", "srbct")
-SYNTHETIC = ("1", "3", "4")
+FAILS_AT_TWO = ("3", "4")
+"""The tables on whose problems the paper says that α = 2 does not converge."""
+MORE_FEASIBLE = ("1", "3", "4")
+"""The tables in which it says that the linearized runs end more feasible than admm2."""
+STRONGER = "our admm2 is warm-started, and may be a stronger baseline than the authors'"
 
 
 def _label(table: str, case: str) -> str:
@@ -77,13 +86,13 @@ def _measure(evidence: Evidence, cell: Cell) -> Measured:
         notes.append(evidence.missing.get(cell.case, "stand-in data, not the paper's"))
     for other in CASES[cell.table]:
         if other.startswith(f"{cell.case},") and cell.quantity == "objective":
-            corrected = summary(_table_runs(evidence, cell.table, other, cell.method), "objective")
-            notes.append(f"as printed; {other} gives {corrected}")
+            found = summary(_table_runs(evidence, cell.table, other, cell.method), "objective")
+            notes.append(f"as printed; {other} ({READINGS[other]}) gives {found}")
     return Measured(runs, values(runs, cell.quantity), "; ".join(notes), comparable=not stand_in)
 
 
 def _cells(table: str) -> Iterator[Cell]:
-    """The published cells, with the corrected cases, the iterations and the optimum added."""
+    """The published cells, with the other readings, the iterations and the optimum added."""
     printed = {(c.case, c.method, c.quantity): c for c in published("fang") if c.table == table}
     quantities = [
         *dict.fromkeys(cell.quantity for cell in printed.values()),
@@ -163,7 +172,11 @@ def _nonconvergence_claim(evidence: Evidence, table: str, case: str) -> Claim:
             ratios.append(np.exp(np.log(late_ratios).mean()))
     statistic = "late primal residual, α = 2 ÷ α = 1.9"
     claim = paired(
-        "α = 2 does not converge", _label(table, case), statistic, pd.Series(ratios), below=False
+        "α = 2 does not converge (§5.2, §5.3.1)",
+        _label(table, case),
+        statistic,
+        pd.Series(ratios),
+        below=False,
     )
     note = f"α = 2: {outcome(at_two)}"
     share_converged = (at_two["status"] == "converged").mean()
@@ -176,7 +189,9 @@ def _nonconvergence_claim(evidence: Evidence, table: str, case: str) -> Claim:
 
 def _relaxation_claim(label: str, plain: pd.DataFrame, relaxed: pd.DataFrame) -> Claim:
     ratio = values(relaxed, "iterations") / values(plain, "iterations")
-    claim = paired("α = 1.9 beats α = 1", label, "iterations, α = 1.9 ÷ α = 1", ratio, below=True)
+    claim = paired(
+        "α = 1.9 beats α = 1 (§5)", label, "iterations, α = 1.9 ÷ α = 1", ratio, below=True
+    )
     if (relaxed["status"] == "max_iter").any():
         return claim.withdrawing(HOLDS, f"α = 1.9: {outcome(relaxed)}")
     return claim
@@ -184,15 +199,25 @@ def _relaxation_claim(label: str, plain: pd.DataFrame, relaxed: pd.DataFrame) ->
 
 def _linearization_claim(label: str, plain: pd.DataFrame, nested: pd.DataFrame) -> Claim:
     ratio = values(plain, "seconds") / values(nested, "seconds")
-    claim = paired("linearizing beats admm2", label, "seconds, α = 1 ÷ admm2", ratio, below=True)
+    statistic = "seconds, α = 1 ÷ admm2"
+    claim = paired(
+        "linearizing takes less time than admm2 (§5)", label, statistic, ratio, below=True
+    )
+    note = f"admm2: {outcome(nested)}; {STRONGER}"
     # The time of a run that stopped at the iteration limit is only a lower bound.
-    share_at_limit = (nested["status"] == "max_iter").mean()
-    if share_at_limit == 0:
-        return claim
-    note = f"admm2: {outcome(nested)}"
-    if share_at_limit > 0.5:
+    if (nested["status"] == "max_iter").mean() > 0.5:
         return claim.withdrawing(FAILS, note)
     return replace(claim, note=note)
+
+
+def _feasibility_claim(label: str, linearized: list[pd.DataFrame], nested: pd.DataFrame) -> Claim:
+    worse = pd.concat([values(runs, "violation") for runs in linearized], axis=1).max(axis=1)
+    tiny = np.finfo(float).eps  # an instance with no violation must not drop out of the ratios
+    ratio = (worse + tiny) / (values(nested, "violation") + tiny)
+    claim = "linearized runs end more feasible than admm2 (§5.1.1, §5.2, §5.3.1)"
+    statistic = "violation, the larger of α = 1 and 1.9 ÷ admm2"
+    found = paired(claim, label, statistic, ratio, below=True)
+    return replace(found, note=f"admm2: {outcome(nested)}; {STRONGER}")
 
 
 def _claims(evidence: Evidence, table: str, case: str) -> Iterator[Claim]:
@@ -200,14 +225,17 @@ def _claims(evidence: Evidence, table: str, case: str) -> Iterator[Claim]:
     if not plain.empty and (plain["status"] == "infeasible").all():
         return
     label = _label(table, case)
-    yield _relaxation_claim(label, plain, _table_runs(evidence, table, case, "α = 1.9"))
-    if table in SYNTHETIC and not _figure_runs(evidence, table, case).empty:
+    relaxed, nested = (_table_runs(evidence, table, case, name) for name in ("α = 1.9", "admm2"))
+    yield _relaxation_claim(label, plain, relaxed)
+    if table in FAILS_AT_TWO and not _figure_runs(evidence, table, case).empty:
         yield _nonconvergence_claim(evidence, table, case)
-    yield _linearization_claim(label, plain, _table_runs(evidence, table, case, "admm2"))
+    yield _linearization_claim(label, plain, nested)
+    if table in MORE_FEASIBLE:
+        yield _feasibility_claim(label, [plain, relaxed], nested)
 
 
 def _readings(evidence: Evidence, table: str, cases: list[str]) -> Sheet:
-    """The published objective beside ours, for the printed and corrected readings of cases."""
+    """The published objective beside ours, for the printed and other readings of cases."""
     printed = {
         c.case: c.value
         for c in published("fang")
@@ -216,8 +244,8 @@ def _readings(evidence: Evidence, table: str, cases: list[str]) -> Sheet:
     rows = []
     for case in sorted(cases):
         runs = _table_runs(evidence, table, case, "α = 1")
-        printed_case, _, correction = case.partition(",")
-        reading = "corrected" if correction else "printed"
+        printed_case, _, _ = case.partition(",")
+        reading = READINGS.get(case, "printed")
         found = (summary(runs, name) for name in ("objective", "optimum", "iterations"))
         rows.append([case, reading, printed[printed_case], *found, outcome(runs)])
     return Sheet(
@@ -250,27 +278,30 @@ def _findings(evidence: Evidence) -> Iterator[Block]:
             rows.append([reading, f"{factor:,}", *results, outcome(runs)])
     yield Block(
         "Fang et al.: equation (70) does not minimise (66)",
-        "Shrinking and then solving with XᵀX + τI is right only if that matrix is diagonal.",
+        "In section 5.2, (70) shrinks and then solves with XᵀX + τI. That minimises (69) only if "
+        "the matrix is diagonal. The paper's code may well differ from its text.",
         Sheet(["reading", "tau_factor", "objective", "optimum", "nonzeros", "runs"], rows),
         name="fang-update",
     )
     yield Block(
         "Fang et al.: the LPD schemes at their stated penalties",
-        "At α = 1. Σ̂ is singular, so a small λ can be infeasible; the paper's ridge of 1e-12 is "
-        "left out, as it restores feasibility only with an enormous β. No reading of scheme 1 "
-        "is known that gives its published objective.",
+        "At α = 1, with the penalties of section 5.1.1. Σ̂ is singular, so a small λ can be "
+        "infeasible; that section's ridge of 1e-12 is left out, as it restores feasibility only "
+        "with an enormous β. Scheme 2's λ = 0.15 was inferred from its objectives in Table 1. "
+        "We know no reading of scheme 1 that gives its published objective, and ours may be wrong.",
         _readings(evidence, "1", list(CASES["1"])),
         name="fang-lpd-readings",
     )
     yield Block(
         "Fang et al.: the constrained lasso's scheme 2",
-        "The text puts σ = 0.3 in both noise and slack; the corrected reading, in the slack alone.",
+        "Section 5.2 has one σ for both the noise and the slack, and sets it to 0.3. That it is in "
+        "the slack alone was inferred from the scheme's objectives in Table 3.",
         _readings(evidence, "3", ["scheme 2", "scheme 2, noise 0.1"]),
         name="fang-classo-readings",
     )
     yield Block(
-        "Fang et al.: the training and test samples do not add up",
-        "Sizes are training + test.",
+        "Fang et al.: the sizes of the training and test samples",
+        "Sizes are training + test. The texts are those of sections 5.1.2 and 5.3.2.",
         _splits(evidence),
         name="fang-splits",
     )

@@ -1,6 +1,5 @@
 """Lin, Ma and Zhang: Tables 1-3, Figs 1-2."""
 
-import re
 from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
@@ -13,6 +12,7 @@ from ..plots.layout import grid
 from ..plots.style import styled
 from ..report.page import Block
 from ..tables.sheet import Sheet
+from . import lin_race
 from .chapter import Chapter
 from .claims import Claim, paired
 from .evidence import Evidence, outcome, summary, values
@@ -24,8 +24,7 @@ CITATION = (
 RADII = (1, 5, 10)
 JUMP = 1e-3
 """Neighbours differ if by more than this share of the largest coefficient."""
-UNSTATED = "the paper gives no step, stopping rule or weights"
-COUNTING = "the paper counts one product for an inner gradient, which costs two"
+UNSTATED = "section 5.1 gives no step, stopping rule or weights for this table"
 
 
 def _fused_runs(evidence: Evidence, case: str, method: str) -> pd.DataFrame:
@@ -47,32 +46,10 @@ def _measure_fused(evidence: Evidence, cell: Cell) -> Measured:
     return Measured(runs, found, note="" if runs.empty else UNSTATED, comparable=False)
 
 
-def _measure_lasso(evidence: Evidence, cell: Cell) -> Measured:
-    step, n, d = map(float, re.findall(r"[\d.]+", cell.case))
-    method, _, inner_steps = cell.method.partition("-")
-    filters: dict[str, Any] = {"method": method}
-    if inner_steps:
-        filters = {"method": "inexact-admm", "inner_steps": int(inner_steps)}
-    if method == "egadm":
-        filters["step"] = step
-    elif method != "ista":
-        filters["rho"] = step
-    runs = evidence.runs("lin-lasso", n=n, d=d, **filters)
-    found = values(runs, cell.quantity)
-    diverged = runs[runs["status"] == "diverged"]
-    if cell.quantity == "iterations" and not diverged.empty:
-        # The paper shows a run that never reaches the target as its iteration limit.
-        limits = diverged.set_index("repetition")["max_iter"].astype(float)
-        found = pd.concat([found, limits])
-    if inner_steps and cell.quantity == "matvecs" and not runs.empty:
-        return Measured(runs, found, note=COUNTING, comparable=False)
-    return Measured(runs, found)
-
-
 def _measure(evidence: Evidence, cell: Cell) -> Measured:
     if cell.table == "1":
         return _measure_fused(evidence, cell)
-    return _measure_lasso(evidence, cell)
+    return lin_race.measure(evidence, cell)
 
 
 class Coefficients(NamedTuple):
@@ -117,12 +94,12 @@ def _figures(evidence: Evidence) -> list[Block]:
         "pattern (5.2)": second.true,
         "fused fit to (5.2)": second.fitted,
     }
-    fits = {"fused": second.fitted}
+    fits = {"fused": first.fitted}
     for radius in RADII:
         fits[f"sparse, radius {radius}"] = _coefficients(evidence, radius=radius).fitted
     return [
         _coefficient_figure(1, "the patterns and their fused fits", patterns),
-        _coefficient_figure(2, "fused against sparse", fits),
+        _coefficient_figure(2, "fused against sparse, on pattern (5.1)", fits),
     ]
 
 
@@ -134,10 +111,10 @@ def _claim(evidence: Evidence) -> Claim:
         )
 
     sparse = np.max([correlations(radius=radius) for radius in RADII], axis=0)
-    gains = pd.Series(correlations(model="fused-logistic", scheme=2) - sparse)
-    claim = "the fused model recovers the ordering"
+    gains = pd.Series(correlations(model="fused-logistic", scheme=1) - sparse)
+    claim = "the fused model recovers the ordering (§5.1)"
     statistic = "correlation with the truth, fused − best sparse"
-    return paired(claim, "pattern (5.2)", statistic, gains, below=False, ratio=False)
+    return paired(claim, "pattern (5.1)", statistic, gains, below=False, ratio=False)
 
 
 def _findings(evidence: Evidence) -> Iterator[Block]:
@@ -148,8 +125,8 @@ def _findings(evidence: Evidence) -> Iterator[Block]:
         rows.append([reading, *(summary(runs, name) for name in names), outcome(runs)])
     yield Block(
         "Lin et al.: Algorithm 1 has the new y in a predictor",
-        "Scheme (2.3) needs the old one. As printed the step is implicit; solved exactly, it has "
-        "the same fixed points.",
+        "Its update of λ̄₂ has Lyᵏ⁺¹, where (2.3) has yᵏ. As printed the step is implicit; "
+        "solved exactly, it has the same fixed points.",
         Sheet(["reading", *names, "runs"], rows),
         name="lin-update",
     )
@@ -181,7 +158,8 @@ def _findings(evidence: Evidence) -> Iterator[Block]:
     ]
     yield Block(
         "Lin et al.: Table 1 gives no step, stopping rule or weights",
-        "Run at the weights of its Fig 2, with the safe step and the residual rule at 1e-4.",
+        "Section 5.1 states weights only for Fig 2. These runs have those, with "
+        "the safe step and the residual rule at 1e-4.",
         Sheet(header, rows),
         name="lin-table1-readings",
     )
@@ -198,8 +176,8 @@ def _table(cells: list[Judged], table: str) -> Block:
         subject = "fused logistic regression"
         note = f"Jumps are differences above {JUMP:g} of the largest coefficient; {UNSTATED}."
     else:
-        subject = "the lasso, to the objective of 100 ISTA steps"
-        note = f"A diverged run counts as 1,000 iterations; {COUNTING}."
+        subject = "the lasso, to below the objective of 100 ISTA steps"
+        note = f"A run that never gets below counts as 1,000 iterations; {lin_race.COUNTING}."
     return comparison_block(
         [one for one in cells if one.cell.table == table],
         title=f"Table {table}: {subject}",
@@ -215,7 +193,7 @@ def chapter(evidence: Evidence) -> Chapter:
     return Chapter(
         CITATION,
         cells=cells,
-        claims=[_claim(evidence)],
+        claims=[_claim(evidence), *lin_race.claims(evidence)],
         blocks=tables + _figures(evidence),
-        findings=list(_findings(evidence)),
+        findings=[*lin_race.findings(evidence), *_findings(evidence)],
     )

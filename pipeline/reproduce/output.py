@@ -14,7 +14,7 @@ from . import fang, lin, peng, tian
 from .chapter import Chapter
 from .claims import NOT_JUDGED, OUTCOMES, Claim
 from .evidence import Evidence
-from .verdicts import RULE, VERDICTS, Judged
+from .verdicts import AGREES, DIFFERS, EXACT, RULE, VERDICTS, Judged
 
 CHAPTERS: dict[str, Callable[[Evidence], Chapter]] = {
     "fang": fang.chapter,
@@ -24,6 +24,7 @@ CHAPTERS: dict[str, Callable[[Evidence], Chapter]] = {
 }
 COLUMNS = ["paper", "table", "cell", "published", "measured", "sd", "runs", "verdict", "note"]
 FORMS = {"md": "markdown", "csv": "csv", "tex": "latex"}
+SECONDS = "These depend on the machine and change from run to run, so they are counted apart."
 QUICK = "Quick run: few repetitions, few iterations and small problems. No verdict is given."
 
 
@@ -42,6 +43,17 @@ def _scorecard(cells: list[Judged]) -> Sheet:
     total = Counter(judged.verdict for judged in cells)
     last_row = ["all", "", *(str(total[name]) for name in VERDICTS)]
     return Sheet(["paper", "table", *VERDICTS], [*_count_rows(counts, VERDICTS), last_row])
+
+
+def _headline(cells: list[Judged]) -> str:
+    counts = Counter(judged.verdict for judged in cells)
+    compared = counts[EXACT] + counts[AGREES] + counts[DIFFERS]
+    if not compared:
+        return "No published cell was compared."
+    return (
+        f"Of the {compared:,} cells that can be compared, seconds apart, {counts[EXACT]:,} are "
+        f"exact, {counts[AGREES]:,} more agree, and {counts[DIFFERS]:,} differ."
+    )
 
 
 def _claim_sheets(chapters: dict[str, Chapter], quick: bool) -> tuple[Sheet, Sheet]:
@@ -95,23 +107,27 @@ def write_all(papers: Sequence[str], evidence: Evidence, out: Path) -> str:
     chapters = {paper: CHAPTERS[paper](evidence) for paper in papers}
     cells = [judged for chapter in chapters.values() for judged in chapter.cells]
     overview, cases = _claim_sheets(chapters, evidence.quick)
-    scorecard = _scorecard(cells)
+    timings = [judged for judged in cells if judged.cell.quantity == "seconds"]
+    results = [judged for judged in cells if judged.cell.quantity != "seconds"]
+    scorecard = _scorecard(results)
+    headline = _headline(results)
     launches = [
         launch for store in evidence.stores.values() for launch in store.attrs["provenance"]
     ]
     absent = [f"{name} was not run. {advice}" for name, advice in evidence.missing.items()]
-    colours = " In the tables, green cells agree, and red ones in italics differ."
+    colours = " In the tables, green cells are exact or agree, and red ones in italics differ."
     sections = {
         "Scorecard": [
             Block("The papers' claims", "Counts of cases.", overview, name="claims"),
             Block("The published cells", RULE + colours, scorecard, name="scorecard"),
+            Block("The published seconds", SECONDS, _scorecard(timings), name="scorecard-seconds"),
             *(Block(text=text) for text in absent),
         ],
         "Claims": [
             Block(text="Each statistic is paired by instance.", sheet=cases, name="claim-cases")
         ],
         **{paper: [Block(text=c.citation), *c.blocks] for paper, c in chapters.items()},
-        "Printed and corrected": [block for c in chapters.values() for block in c.findings],
+        "Readings": [block for c in chapters.values() for block in c.findings],
         "Provenance": [provenance_block(launches)],
     }
     for blocks in sections.values():
@@ -121,5 +137,6 @@ def write_all(papers: Sequence[str], evidence: Evidence, out: Path) -> str:
     comparison = pd.DataFrame([judged.row() for judged in cells], columns=COLUMNS)
     (out / "comparison.csv").write_text(to_csv(comparison), encoding="utf-8")
     caveats = [QUICK] if evidence.quick else []
-    write_page(out / "report.html", "Reproduction of the papers", caveats, sections)
-    return "\n".join([overview.render("text"), scorecard.render("text"), *absent, *caveats])
+    write_page(out / "report.html", "Reproduction of the papers", [headline, *caveats], sections)
+    sheets = [overview.render("text"), scorecard.render("text")]
+    return "\n".join([*sheets, headline, *absent, *caveats])

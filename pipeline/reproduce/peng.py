@@ -1,6 +1,7 @@
 """Peng and Zhang: Figs 1-2."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..plots.traces import MEAN_TRACE_NOTE
 from ..report.page import Block
 from .chapter import Chapter, draw_curves
 from .claims import Claim, paired
-from .evidence import Evidence
+from .evidence import Evidence, values
 
 CITATION = (
     "Peng and Zhang: Linear convergence rate of the generalized alternating direction method of "
@@ -54,7 +55,7 @@ def _figure(evidence: Evidence, number: int) -> Block:
         axes.legend()
     text = f"The distance is in each method's own norm. {MEAN_TRACE_NOTE}"
     if number == 2:
-        text += " The paper does not print its grids."
+        text += " The grids are ours; the text of section 6 gives none."
     return Block(f"Figure {number}: convergence on the lasso", text, figure=figure, name=sweep)
 
 
@@ -74,7 +75,26 @@ def misfit_ratio(iterations: Array, distances: Array) -> float:
     return float(geometric / power_law)
 
 
-def _claims(evidence: Evidence) -> Iterator[Claim]:
+def _reductions(evidence: Evidence, alpha: float) -> pd.Series:
+    """The last distance over the first, in which the norm's own dependence on α cancels."""
+    runs = evidence.runs("peng-figure2", alpha=alpha, rho=1.0)
+    traces = pd.DataFrame(evidence.vectors("peng-figure2", "trace_h_distance", runs))
+    return (traces.ffill(axis=1).iloc[:, -1] / traces[0]).set_axis(runs["repetition"])
+
+
+def _relaxation_claims(evidence: Evidence) -> Iterator[Claim]:
+    claim = "a larger α is faster (§6)"
+    plain, relaxed = (evidence.runs("peng-figure1", alpha=alpha) for alpha in (1.0, 1.5))
+    ratios = values(relaxed, "iterations") / values(plain, "iterations")
+    yield paired(claim, "Fig 1", "iterations, α = 1.5 ÷ α = 1", ratios, below=True)
+    _, over_alpha = FIGURES[2]
+    for smaller, larger in pairwise(over_alpha.settings):
+        ratios = _reductions(evidence, larger) / _reductions(evidence, smaller)
+        statistic = f"share of the distance left, α = {larger:g} ÷ α = {smaller:g}"
+        yield paired(claim, "Fig 2", statistic, ratios, below=True)
+
+
+def _rate_claims(evidence: Evidence) -> Iterator[Claim]:
     for alpha in (1.0, 1.5):
         runs = evidence.runs("peng-figure1", alpha=alpha)
         traces = evidence.vectors("peng-figure1", "trace_h_distance", runs)
@@ -82,10 +102,11 @@ def _claims(evidence: Evidence) -> Iterator[Claim]:
         ratios = pd.Series([misfit_ratio(iterations, row) for row in traces])
         statistic = "misfit to the log distance, geometric ÷ power law"
         yield paired(
-            "the lasso converges linearly", f"α = {alpha:g}", statistic, ratios, below=True
+            "the lasso converges linearly (§6)", f"α = {alpha:g}", statistic, ratios, below=True
         )
 
 
 def chapter(evidence: Evidence) -> Chapter:
     blocks = [_figure(evidence, number) for number in FIGURES]
-    return Chapter(CITATION, claims=list(_claims(evidence)), blocks=blocks)
+    claims = [*_rate_claims(evidence), *_relaxation_claims(evidence)]
+    return Chapter(CITATION, claims=claims, blocks=blocks)

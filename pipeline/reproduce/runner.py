@@ -19,7 +19,11 @@ from .evidence import Evidence
 
 QUICK_ITERATIONS = 500
 QUICK_MAX_ENTRIES = 200_000
-QUICK_SHAPES = {"fang-dantzig": {"n": 180, "d": 640}, "tian-lasso": {"n": 150, "d": 500}}
+QUICK_SHAPES = {
+    "fang-dantzig": {"n": 180, "d": 640},
+    "tian-lasso": {"n": 150, "d": 500},
+    "boyd-lasso": {"n": 150, "d": 500},
+}
 
 
 def _quick_sweep(sweep: Sweep) -> Sweep:

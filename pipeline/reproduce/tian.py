@@ -12,10 +12,21 @@ from matplotlib.figure import Figure
 from ..plots.layout import grid
 from ..plots.style import styled
 from ..report.page import Block
+from ..tables.sheet import Sheet
 from .chapter import Chapter, draw_curves
 from .claims import Claim, paired
 from .evidence import Evidence, values
-from .verdicts import Cell, Judged, Measured, Place, comparison_block, judge, published
+from .verdicts import (
+    EXACT,
+    Cell,
+    Judged,
+    Measured,
+    Place,
+    comparison_block,
+    is_exact,
+    judge,
+    published,
+)
 
 CITATION = (
     "Tian and Yuan: An alternating direction method of multipliers with a worst-case O(1/n²) "
@@ -23,8 +34,11 @@ CITATION = (
 )
 DATA = {"3": "glioma", "4": "leukemia", "5": "lung", "6": "mll", "7": "prostate", "8": "srbct"}
 LIMIT = 5000
-CODING = "the paper does not say how labels become y, so only its claims compare"
+SUPPLIED = {"lung": "tian-lung", "mll": "tian-mll"}
+"""The user's own copies of the paper's files, which come before the catalogue's."""
 STAND_IN = "mll is a stand-in: the same study, unfiltered"
+INFERRED = "an inferred reading"
+TEST = "shrink-subgradient"
 
 
 def _method_filters(label: str) -> dict[str, Any]:
@@ -38,20 +52,77 @@ def _iterations_to(runs: pd.DataFrame, tol: float) -> pd.Series:
     return values(runs, f"iterations_to_{tol!r}").fillna(np.inf)
 
 
+def _filters(cell: Cell) -> dict[str, Any]:
+    return _method_filters(cell.method) | {"rho": float(cell.case.removeprefix("ρ = "))}
+
+
 def _measure(evidence: Evidence, cell: Cell) -> Measured:
-    filters = _method_filters(cell.method) | {"rho": float(cell.case.removeprefix("ρ = "))}
+    data, filters = DATA.get(cell.table, ""), _filters(cell)
+    note = INFERRED
     if cell.table == "1":
-        runs = evidence.runs("tian-table1", **filters)
-        return Measured(runs, _iterations_to(runs, float(cell.quantity)))
-    data = DATA[cell.table]
-    runs = evidence.runs("tian-real", data=data, **filters)
-    if data in evidence.missing:
-        note = evidence.missing[data]
-    elif data == "mll":
-        note = f"{STAND_IN}; {CODING}"
+        runs = evidence.runs("tian-instance", stop=TEST, **filters)
+    elif _is_supplied(evidence, data):
+        runs = evidence.runs("tian-supplied", data=SUPPLIED[data], **filters)
     else:
-        note = CODING
-    return Measured(runs, _iterations_to(runs, float(cell.quantity)), note, comparable=False)
+        runs = evidence.runs("tian-real", data=data, **filters)
+        note = evidence.missing.get(data, STAND_IN if data == "mll" else INFERRED)
+    found = _iterations_to(runs, float(cell.quantity))
+    return Measured(runs, found, note, comparable=note != STAND_IN, deterministic=True)
+
+
+def _is_supplied(evidence: Evidence, data: str) -> bool:
+    return data in SUPPLIED and not evidence.runs("tian-supplied", data=SUPPLIED[data]).empty
+
+
+def _as_printed(evidence: Evidence, cell: Cell) -> pd.Series:
+    if cell.table == "1":
+        runs = evidence.runs("tian-instance", stop="subgradient", **_filters(cell))
+    else:
+        runs = evidence.runs("tian-printed", data=DATA[cell.table], **_filters(cell))
+    return _iterations_to(runs, float(cell.quantity))
+
+
+def _readings(evidence: Evidence, cells: list[Judged]) -> Block:
+    rows = []
+    for table in ("1", "3", "4", "7", "8"):
+        judged = [one for one in cells if one.cell.table == table]
+        printed = [_as_printed(evidence, one.cell) for one in judged]
+        if evidence.quick or any(found.empty for found in printed):
+            continue
+        same = sum(is_exact(one.cell, found) for one, found in zip(judged, printed))
+        inferred = sum(one.verdict == EXACT for one in judged)
+        rows.append(
+            [table, DATA.get(table, "boyd-lasso"), *map(str, (len(judged), same, inferred))]
+        )
+    return Block(
+        "Tian and Yuan: three readings were inferred from the published counts",
+        "Section 6.1 states the test (6.4), the distance from 0 to the subdifferential. The counts "
+        "are those of its upper bound by the subgradient that the shrinking step yields, which was "
+        "chosen on 23 cells of Table 1. Section 6.2 names no seed; the instance is that of the "
+        "lasso example in the package that section 6.1 cites. Section 6.3 says that the rows of D "
+        "are normalised. The counts are those of labels 1..k that are divided by their row's norm "
+        "too, which was chosen among four readings on 48 cells of the real sets.",
+        Sheet(["table", "data", "cells", "exact as printed", "exact as inferred"], rows),
+        name="tian-readings",
+    )
+
+
+def _averages(evidence: Evidence) -> Block:
+    cells = [replace(cell, value="") for cell in published("tian") if cell.table == "1"]
+
+    def measure(cell: Cell) -> Measured:
+        runs = evidence.runs("tian-table1", **_filters(cell))
+        return Measured(runs, _iterations_to(runs, float(cell.quantity)))
+
+    block = comparison_block(
+        judge(cells, measure, averaged=1, quick=evidence.quick),
+        title="Table 1 on other instances of its kind, under the printed test",
+        name="tian-averages",
+        place=_place,
+        notes=[],
+        row_heading="method",
+    )
+    return replace(block, published=None)
 
 
 def _place(cell: Cell) -> Place:
@@ -63,13 +134,13 @@ def _place(cell: Cell) -> Place:
 def _trace_panels(
     evidence: Evidence, names: list[str], ylabel: str, log_y: bool
 ) -> tuple[Figure, Any]:
-    """For each first ρ, a panel of the largest of these traces on the first instance."""
+    """For each first ρ, a panel of the largest of these traces on Table 1's instance."""
     figure, axes = grid(2, 3)
     for panel, rho in zip(axes.flat, (10, 50, 100, 200, 500, 1000)):
         curves = {}
         for label in ("admm", "κ = 1", "κ = 5", "κ = 10", "κ = 20"):
-            runs = evidence.runs("tian-table1", rho=rho, repetition=0, **_method_filters(label))
-            traces = [evidence.curve("tian-table1", name, runs) for name in names]
+            runs = evidence.runs("tian-instance", rho=rho, stop=TEST, **_method_filters(label))
+            traces = [evidence.curve("tian-instance", name, runs) for name in names]
             largest = np.max([trace.values for trace in traces], axis=0)
             curves[label] = (traces[0].iterations, largest)
         draw_curves(panel, curves, f"first ρ = {rho}", ylabel, log_x=True, log_y=log_y)
@@ -84,7 +155,7 @@ def _residual_figure(evidence: Evidence) -> Block:
         panel.plot([1, LIMIT], [100, 100 / LIMIT**2], "k--", lw=0.8, label="100/n²")
     axes[0, 0].legend()
     title = "Figure 1: the residual"
-    return Block(title, "The first instance.", figure=figure, name="tian-figure1")
+    return Block(title, "The instance of Table 1.", figure=figure, name="tian-figure1")
 
 
 @styled
@@ -92,7 +163,7 @@ def _objective_figure(evidence: Evidence) -> Block:
     figure, axes = _trace_panels(evidence, ["objective"], "objective", log_y=False)
     axes[0, 0].legend()
     title = "Figure 2: the objective"
-    return Block(title, "The first instance.", figure=figure, name="tian-figure2")
+    return Block(title, "The instance of Table 1.", figure=figure, name="tian-figure2")
 
 
 @styled
@@ -108,7 +179,7 @@ def _sensitivity_figure(evidence: Evidence) -> Block:
         draw_curves(panel, curves, f"to {tol:g}", "iterations", log_x=True, log_y=True)
         panel.set_xlabel("first ρ")
     axes[0, 0].legend()
-    text = f"One instance. A line ends where it needs more than {LIMIT:,} iterations."
+    text = f"Table 1's instance. A line ends where it needs more than {LIMIT:,} iterations."
     return Block(
         "Figure 3: iterations against the first ρ", text, figure=figure, name="tian-figure3"
     )
@@ -128,35 +199,52 @@ def _insensitivity_claim(
 ) -> Claim:
     adaptive = _sensitivity(evidence.runs(sweep, **_method_filters("κ = 10")), tol, instance)
     fixed = _sensitivity(evidence.runs(sweep, **_method_filters("admm")), tol, instance)
-    claim = "the adaptive penalty is insensitive to its start"
+    claim = "the adaptive penalty is less sensitive to its start (§6.2, §6.4)"
     statistic = "most ÷ fewest iterations over the first ρ, κ = 10 ÷ admm"
     found = paired(claim, case, statistic, adaptive / fixed, below=True)
     return replace(found, note=f"a run beyond {LIMIT:,} counts as that, which flatters admm")
 
 
+def _fewer_iterations_claim(evidence: Evidence, sweep: str, case: str, instance: str) -> Claim:
+    """A case is a first ρ, a κ and a tolerance. One in which neither gets there is not won."""
+    fixed, adaptive = (evidence.runs(sweep, method=method) for method in ("admm", "fadmm"))
+    shares = pd.Series(dtype=float)
+    if not adaptive.empty:
+        counts = [name for name in adaptive if name.startswith("iterations_to_")]
+        ours = adaptive.set_index([instance, "rho"])[counts].astype(float).fillna(np.inf)
+        theirs = fixed.set_index([instance, "rho"])[counts].astype(float).fillna(np.inf)
+        shares = (ours < theirs.reindex(ours.index)).mean(axis=1).groupby(instance).mean()
+    claim = "it needs fewer iterations than admm in most cases, at an equal first ρ (§6.4)"
+    statistic = "share of cases with fewer iterations, less a half"
+    return paired(claim, case, statistic, shares - 0.5, below=False, ratio=False)
+
+
 def _claims(evidence: Evidence) -> Iterator[Claim]:
-    case = "synthetic lasso, to 1e-6"
-    yield _insensitivity_claim(evidence, "tian-table1", case, tol=1e-6, instance="repetition")
-    case = "real sets (mll a stand-in), to 1e-4"
-    yield _insensitivity_claim(evidence, "tian-real", case, tol=1e-4, instance="data")
+    for sweep, case, tol, instance in (
+        ("tian-table1", "synthetic lasso", 1e-6, "repetition"),
+        ("tian-real", "real sets (mll a stand-in)", 1e-4, "data"),
+    ):
+        yield _insensitivity_claim(
+            evidence, sweep, f"{case}, to {tol:g}", tol=tol, instance=instance
+        )
+        yield _fewer_iterations_claim(evidence, sweep, case, instance)
 
 
 def _table(cells: list[Judged], table: str) -> Block:
     judged = [one for one in cells if one.cell.table == table]
-    if table == "1":
-        data = "synthetic lasso"
-        row_heading = "method"
-        notes = []
-    else:
-        data = DATA[table]
-        row_heading = "first ρ"
-        notes = [f"Note: {judged[0].measured.note}."]  # every cell has the same one
-    title = f"Table {table}: iterations to each tolerance, {data}"
-    if data == "mll":
+    note = judged[0].measured.note  # every cell has the same one
+    title = f"Table {table}: iterations to each tolerance, {DATA.get(table, 'synthetic lasso')}"
+    if note == STAND_IN:
         title += " (stand-in)"
+    row_heading = "method" if table == "1" else "first ρ"
     name = f"tian-table{table}"
     return comparison_block(
-        judged, title=title, name=name, place=_place, notes=notes, row_heading=row_heading
+        judged,
+        title=title,
+        name=name,
+        place=_place,
+        notes=[f"Note: {note}."],
+        row_heading=row_heading,
     )
 
 
@@ -168,4 +256,10 @@ def chapter(evidence: Evidence) -> Chapter:
         _objective_figure(evidence),
         _sensitivity_figure(evidence),
     ]
-    return Chapter(CITATION, cells=cells, claims=list(_claims(evidence)), blocks=tables + figures)
+    return Chapter(
+        CITATION,
+        cells=cells,
+        claims=list(_claims(evidence)),
+        blocks=[*tables, _averages(evidence), *figures],
+        findings=[_readings(evidence, cells)],
+    )

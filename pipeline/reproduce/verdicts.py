@@ -18,11 +18,13 @@ from ..tables.rounding import mean_and_sd, number
 from ..tables.sheet import Sheet
 from .evidence import outcome, values
 
+EXACT = "exact"
 AGREES = "agrees"
 DIFFERS = "differs"
+BY_CONSTRUCTION = "by construction"
 NOT_COMPARABLE = "not comparable"
 NOT_RUN = "not run"
-VERDICTS = (AGREES, DIFFERS, NOT_COMPARABLE, NOT_RUN)
+VERDICTS = (EXACT, AGREES, DIFFERS, BY_CONSTRUCTION, NOT_COMPARABLE, NOT_RUN)
 RELATIVE_TOLERANCE = 0.02
 LEGEND = {
     "±": "Mean ± standard deviation.",
@@ -33,11 +35,14 @@ LEGEND = {
     "/": "(k/n) Only k of the n runs have a value.",
 }
 RULE = (
-    "A published value agrees if it lies within t·s·√(1/n + 1/k) of our mean, plus the larger of "
-    "its rounding and 2% of it. Here s is the standard deviation over our n instances, k is the "
+    "Where we run the paper's own instance, a count is exact if it is the same, and else differs. "
+    "Any other published value agrees if it lies within t·s·√(1/n + 1/k) of our mean, plus the "
+    "larger of its rounding and 2% of it. "
+    "Here s is the standard deviation over our n instances, k is the "
     "number that the paper averaged, and t is Student's 97.5% point. Seconds are first divided by "
     "those of the row's first method, instance by instance. A count published as beyond a limit "
-    "agrees if at least half of our runs are beyond it too."
+    "agrees if at least half of our runs are beyond it too. A cell that the experiment fixes, or "
+    "that is a multiple of another, holds by construction and counts for nothing."
 )
 
 
@@ -82,6 +87,9 @@ class Measured:
     """By repetition. Infinite where a run did not get there within its limit."""
     note: str = ""
     comparable: bool = True
+    deterministic: bool = False
+    """Whether our one run has the paper's own instance, and so must give its count."""
+    by_construction: bool = False
 
     @property
     def far(self) -> bool:
@@ -171,11 +179,21 @@ def within(value: float, rounding: float, ours: pd.Series, averaged: int) -> boo
     return bool(abs(value - ours.mean()) <= width + max(rounding, RELATIVE_TOLERANCE * abs(value)))
 
 
+def is_exact(cell: Cell, ours: pd.Series) -> bool:
+    """Whether our count is the published one, or like it is beyond the limit."""
+    expected = np.inf if cell.value.startswith(">") else cell.number
+    return len(ours) > 0 and bool((ours == expected).all())
+
+
 def _verdict(cell: Cell, ours: Measured, baseline: Baseline, averaged: int) -> tuple[str, str]:
     """The verdict on a published cell, and a note."""
     found = ours.values
     if not ours.comparable:
         return NOT_COMPARABLE, ""
+    if ours.by_construction:
+        return BY_CONSTRUCTION, ""
+    if ours.deterministic:
+        return (EXACT if is_exact(cell, found) else DIFFERS), ""
     if cell.value.startswith(">"):
         beyond = int(np.isinf(found).sum())
         verdict = AGREES if beyond > 0 and 2 * beyond >= len(found) else DIFFERS

@@ -32,7 +32,8 @@ def _setting(store: StoredRuns, name: str) -> pd.Series:
 
 def _uses_a_rule(store: StoredRuns) -> pd.Series:
     """Whether each run has a tolerance or milestones, which are the numbers in `recording`."""
-    return store.frame["recording"].str.contains(r"\d") | ~_setting(store, "tol").isin([0])
+    has_tolerance = ~_setting(store, "tol").isin([0]) & (_setting(store, "stop") != "below-target")
+    return store.frame["recording"].str.contains(r"\d") | has_tolerance
 
 
 def _relative_gaps(store: StoredRuns, optimum: pd.Series) -> pd.Series:

@@ -148,9 +148,17 @@ class Loop:
                 on_target &= self._nearly_feasible()
         else:
             met = unmet & (last[ERROR][:, None] < self.tolerances[self.alive])
+        if self.method.stop == "below-target":
+            for row in np.flatnonzero(on_target):
+                on_target[row] = self._reported_objective(row) <= self.limits.target[row]
         self.met_at[self.alive] += self.iteration * met
         self._set_limits()
         return met[:, -1] | on_target
+
+    def _reported_objective(self, row: int) -> float:
+        """As a result would state it. A batch or compiled code can differ in the last bits."""
+        point = self.stepper.points(np.array([row]))
+        return float(self.method.problem.objectives(self.method.split.read(point.x, point.y))[0])
 
     def _nearly_feasible(self) -> Array:
         """Whether each run is feasible in any units, as far as its tolerance asks."""

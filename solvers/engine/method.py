@@ -227,6 +227,10 @@ class Method:
         if self.stop == "subgradient":
             row[ERROR] = self.problem.subgradient_distances(split.read(self.x, self.y))
 
+    def shrink_subgradient(self, old: Point, rho: Array) -> Array:
+        """The subgradient of f₁ at x that the shrinking step from `old` yields, if x = y."""
+        return rho * (old.y - self.x) + old.gamma
+
     def dual_residual(self, old: Point, rho: Array) -> Array:
         """For each run, that of the split's rule, after a step from `old` with penalty `rho`."""
         A, B, kind = self.split.A, self.split.B, self.split.rule.dual
@@ -267,6 +271,12 @@ def take_measures(
     method.measure(row, *old, tol)
     if method.stop == "gap":
         row[ERROR] = errors_against_optimum(problem, split.read(method.x, method.y))
+    elif method.stop == "shrink-subgradient":
+        bound = np.abs(split.f2.gradient(method.x) + method.shrink_subgradient(*old)).max(axis=1)
+        # The bound is never below the true distance, unless a user's x-step is not ADMM's.
+        row[ERROR] = np.maximum(bound, problem.subgradient_distances(method.x))
+    elif method.stop == "below-target":
+        row[ERROR] = np.inf
 
 
 def is_built_in(method: type) -> bool:

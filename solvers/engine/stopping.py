@@ -60,7 +60,10 @@ def limits_of(runs: Sequence[Settings], constrained: bool) -> Limits:
     """The limits that the runs' settings ask for."""
     tol = setting_of_each(runs, "tol", 0.0)
     target = setting_of_each(runs, "target_objective", -np.inf)
-    target = np.where(target < 0, target * (1 - TARGET_SLACK), target * (1 + TARGET_SLACK))
+    if runs[0]["stop"] == "below-target":
+        target = np.nextafter(target, -np.inf)
+    else:
+        target = np.where(target < 0, target * (1 - TARGET_SLACK), target * (1 + TARGET_SLACK))
     if constrained:  # an infeasible iterate can lie below any target
         target_tol = np.where(tol > 0, tol, TARGET_FEASIBILITY)
     else:

@@ -110,7 +110,9 @@ class EGADM(GradientADM):
 
 
 class GADM(GradientADM):
-    """Scheme (2.2): y⁺ = y − s(∇f₂(y) − Bᵀγ), then γ⁺ = γ − s·r(y⁺). It has no guarantee.
+    """Scheme (2.2): y⁺ = y − s(∇f₂(y) − Bᵀγ), then γ⁺ = γ − s·r(y⁺).
+
+    The paper does not analyse it; its section 6 cites a later proof of an O(1/ε) complexity.
 
     Args:
         step: the step; by default the one that the theory gives.

@@ -45,6 +45,9 @@ class ISTA(Method):
         self.gamma = -self.split.f2.gradient(self.x)
         self.x = self.y = self.split.f1.prox(self.x + self.step_size * self.gamma, self.step_size)
 
+    def shrink_subgradient(self, old: Point, rho: Array) -> Array:
+        return rho * (old.x - self.x) + self.gamma
+
     def measure(self, row: Array, old: Point, rho: Array, tol: Scalars) -> None:
         floor = self.split.rule.dual_floor
         row[PRIMAL], row[PRIMAL_ERROR] = norms(self.x - old.x), 0.0

@@ -1,6 +1,7 @@
 import pytest
 
 from admmsweep.pipeline import load_sweep
+from admmsweep.pipeline.plan.spec import axis
 from admmsweep.solvers.registry import models
 from admmsweep.sweeps import built_in
 
@@ -13,4 +14,12 @@ def test_a_paper_s_sweep_names_the_printed_rule(name):
         expected = {None}
     elif name.startswith("peng-"):
         expected = {"residual"}
-    assert {block.get("stop") for block in sweep.solver} == expected
+    elif name in ("tian-figure3", "tian-real", "tian-supplied"):
+        expected = {"shrink-subgradient"}
+    elif name == "tian-instance":
+        expected.add("shrink-subgradient")
+    elif name == "lin-lasso":
+        expected.add("below-target")
+    elif name == "lin-amplitude":
+        expected = {"below-target"}
+    assert {rule for block in sweep.solver for rule in axis(block.get("stop"))} == expected

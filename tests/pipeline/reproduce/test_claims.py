@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from admmsweep.pipeline.reproduce.claims import paired
+from admmsweep.pipeline.reproduce.claims import paired, usually
 from admmsweep.pipeline.reproduce.peng import misfit_ratio
 
 
@@ -20,3 +20,10 @@ def test_a_claim_follows_the_paired_t_test(shift):
 def test_a_linear_rate_is_told_from_a_sublinear_one():
     k = np.arange(1.0, 500)
     assert misfit_ratio(k, 0.97**k) < 1 < misfit_ratio(k, 1 / k**2)
+
+
+@pytest.mark.parametrize(
+    ("wins", "verdict"), [(15, "holds"), (14, "inconclusive"), (5, "does not hold")]
+)
+def test_usually_follows_the_sign_test(wins, verdict):
+    assert usually("", "", "", pd.Series(np.arange(20) < wins)).verdict == verdict

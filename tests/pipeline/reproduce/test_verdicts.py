@@ -50,3 +50,21 @@ def test_a_paper_s_table_marks_far_runs_and_compiled_seconds():
     ).sheet
     assert sheet.rows == [["case", "2‡", "2§", "2"]]
     assert "over 5% from the optimum" in sheet.notes[0] and "compiled code" in sheet.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("printed", "count", "verdict"),
+    [
+        ("4023", 4023, "exact"),
+        ("4023", 4024, "differs"),
+        (">5000", np.inf, "exact"),
+        (">5000", 5000, "differs"),
+        ("4023", np.inf, "differs"),
+    ],
+)
+def test_a_deterministic_count_is_exact_or_differs(printed, count, verdict):
+    ours = Measured(pd.DataFrame({"status": ["converged"]}), pd.Series([count]), deterministic=True)
+    (judged,) = verdicts.judge(
+        [Cell("p", "1", "c", "a", "1e-4", printed)], lambda _: ours, 1, False
+    )
+    assert judged.verdict == verdict

@@ -1,13 +1,13 @@
 """Running a sweep: plan, lay out the store, compute what is missing, and write it as it comes."""
 
-import json
 import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,17 +15,21 @@ import numpy as np
 
 from ..solvers import Parameter
 from ..solvers.arrays import Array
-from .cluster.cluster_file import load_cluster
-from .cluster.connection import Cluster, Resources, connect
 from .cluster.dispatch import Dispatcher
 from .cluster.memory import refuse_oversized
+from .cluster.resources import Resources
+from .cluster.session import Workers
+from .cluster.starting import start_workers
 from .cluster.tasks import make_workload
 from .errors import ClusterError, SweepError
 from .plan.estimate import Estimate, estimate
 from .plan.planner import Plan, make_plan
-from .plan.spec import Sweep, SweepSource, load_sweep
+from .plan.spec import Sweep, SweepSource, as_json, load_sweep
+from .plan.versions import StoredVersions
 from .progress import Reporter
 from .results import Store, open_store
+from .store.format import ALIASES
+from .store.location import Location
 from .store.provenance import provenance
 from .store.record import RunRecord
 from .store.writer import Writer, open_writer
@@ -71,9 +75,12 @@ class DryRun:
     estimate: Estimate
     refusal: str | None = None
     """Why `run` would refuse it with these workers and this memory limit, if it would."""
+    skipped: Sequence[str] = ()
+    """The reasons of the pairs that `skip_unsupported` leaves out."""
 
     def __str__(self) -> str:
-        return f"{self.name}: {self.estimate}"
+        skips = [f"skipped: {reason}" for reason in self.skipped]
+        return "\n".join([f"{self.name}: {self.estimate}", *skips])
 
 
 @contextmanager
@@ -95,7 +102,7 @@ def _deferred_signals() -> Iterator[list[int]]:
 def launch(
     plan: Plan,
     store: str | os.PathLike[str],
-    cluster: Callable[[], AbstractContextManager[Cluster]],
+    cluster: Callable[[int], AbstractContextManager[Workers]],
     reporter: Reporter,
     retry_failed: bool = False,
 ) -> Outcome:
@@ -104,7 +111,7 @@ def launch(
     Args:
         plan: the runs.
         store: a path or an fsspec address.
-        cluster: connects to the cluster. It is called only if there is something to compute.
+        cluster: gives the workers for so many runs. It is called only if there are any.
         reporter: shows the progress.
         retry_failed: whether failed runs become pending again.
     """
@@ -112,28 +119,33 @@ def launch(
     for data in plan.datasets.values():
         for note in data.notes:
             reporter.note(f"note: {note}")
+    for reason in plan.skipped:
+        reporter.note(f"skipped: {reason}")
     with open_writer(store, reporter.say) as writer:
-        as_json = json.loads(json.dumps(sweep.model_dump(), default=_to_list))
-        this_launch = provenance() | {"sweep": as_json}
+        attrs = writer.variables.attrs
+        if plan.aliases:
+            attrs[ALIASES] = attrs.get(ALIASES, {}) | plan.aliases
+        attrs["skipped"] = plan.skipped
+        this_launch = provenance() | {"sweep": as_json(sweep)}
         rows = writer.lay_out(plan.frame, sweep.name, sweep.trace, [this_launch])
         if retry_failed:
             writer.reset(rows[writer.status[rows] == "failed"])
         pending = writer.status[rows] == "pending"
-        todo = int(pending.sum())
+        versions = {metric.name: metric.version for metric in plan.metrics}
+        unscored = writer.unscored(rows, versions, retry_failed)
+        todo, to_score = int(pending.sum()), int(unscored.sum())
         stored = len(plan) - todo
-        reporter.say(f"{sweep.name}: {len(plan)} runs, {stored} stored, {todo} to compute")
-        if todo:
-            with cluster() as active, reporter.start(sweep.name, len(plan), stored):
-                if not active.cores:
-                    reporter.say(f"waiting for workers to join {active.address}")
-                cores = max(active.cores, active.expected_cores, 1)
-                workload = make_workload(plan, rows, pending, cores)
-                _compute(Dispatcher(active, workload), writer, reporter)
+        line = f"{sweep.name}: {len(plan)} runs, {stored} stored, {todo} to compute"
+        reporter.say(f"{line}, {to_score} to measure" if to_score else line)
+        if todo or to_score:
+            with cluster(todo + to_score) as workers:
+                if not workers.cores:
+                    reporter.say(f"waiting for workers to join {workers.address}")
+                cores = max(workers.cores, workers.expected_cores, 1)
+                workload = make_workload(plan, rows, pending, unscored, cores, writer.variables)
+                with reporter.start(sweep.name, len(plan), stored - to_score):
+                    _compute(Dispatcher(workers.session(), workload), writer, reporter)
         return Outcome(rows, computed=todo, failed=int(np.sum(writer.status[rows] == "failed")))
-
-
-def _to_list(value: Any) -> Any:
-    return value.tolist() if hasattr(value, "tolist") else list(value)
 
 
 def _report_trouble(record: RunRecord, writer: Writer, reporter: Reporter) -> None:
@@ -141,6 +153,8 @@ def _report_trouble(record: RunRecord, writer: Writer, reporter: Reporter) -> No
     if reporter.warnings:
         for warning in values.get("warning", "").splitlines():
             reporter.note(f"warning: {warning}")
+    for name, error in (record.scores.errors if record.scores else {}).items():
+        reporter.note(f"warning: the metric {name} has no value for some runs: {error}")
     if values.get("error"):
         cause = values["error"].splitlines()[0]
         reporter.note(f"{values['status']}: {writer.layout.label(record.row)}: {cause}")
@@ -198,6 +212,8 @@ def choose_resources(
     if len(given) > 1:
         raise SweepError("give only one of client, scheduler, cluster and workers")
     if cluster:
+        from .cluster.cluster_file import load_cluster  # distributed is slow to import
+
         load_cluster(cluster)  # so that a mistake shows before a store is made
     return Resources(
         client=client,
@@ -231,9 +247,9 @@ def _plan_and_launch(
     retry_failed: bool,
     progress: bool,
 ) -> Outcome:
-    plan = make_plan(sweep)
+    plan = make_plan(sweep, StoredVersions.read(Location(store)))
     refuse_oversized(plan, resources)
-    return launch(plan, store, lambda: connect(resources), Reporter(progress), retry_failed)
+    return launch(plan, store, partial(start_workers, resources), Reporter(progress), retry_failed)
 
 
 def run(
@@ -253,15 +269,19 @@ def run(
 ) -> Store:
     """Run a sweep, or the part of it that the store lacks, and open the store.
 
-    Give at most one of `client`, `workers`, `scheduler` and `cluster`. With none, a local
-    cluster starts with a worker for each core, and stops at the end. Runs are stored as they
-    finish, so the same call resumes a sweep that was interrupted.
+    Give at most one of `client`, `workers`, `scheduler` and `cluster`. With none, the runs go
+    to a child process for each core, and those are kept for the next call. Runs are stored as
+    they finish, so the same call resumes a sweep that was interrupted.
+
+    In a dict, `method` may be a class or a function, `model` and `data` a function, and `data` a
+    `Dataset`. They are known by their content, so only a change to what they compute makes their
+    runs stale.
 
     Args:
         sweep: the path of a TOML file, a built-in sweep's name, a dict or a `Sweep`.
         store: a path or an fsspec address; by default the sweep's name with ".zarr".
         client: a `distributed.Client` to run on. It is left open.
-        workers: how many local worker processes to start.
+        workers: the size of a local Dask cluster to start, and to stop at the end.
         scheduler: the address of a running Dask scheduler.
         cluster: the path of a cluster file.
         threads: BLAS and numba threads inside each task.
@@ -331,5 +351,5 @@ def dry_run(sweep: SweepSource, *, repetitions: int | None = None, **resources: 
     try:
         refuse_oversized(plan, chosen)
     except SweepError as error:
-        return DryRun(plan.sweep.name, estimate(plan), refusal=str(error))
-    return DryRun(plan.sweep.name, estimate(plan))
+        return DryRun(plan.sweep.name, estimate(plan), str(error), plan.skipped)
+    return DryRun(plan.sweep.name, estimate(plan), skipped=plan.skipped)

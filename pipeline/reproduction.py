@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..solvers.parameters import nearest
-from .cluster.connection import Resources
+from .cluster.resources import Resources
 from .errors import SweepError
 from .launcher import DryRun
 from .plan.estimate import estimate

@@ -14,11 +14,15 @@ from .store.merge import Address, copy_runs
 from .store.reader import StoredRuns
 from .store.verify import find_damage
 from .tables.aggregate import table
+from .tables.compare import Comparison, compare
+from .tables.lines import TRACE_AXES
+from .tables.overview import overview
 from .tables.sheet import to_csv
 from .tables.status import status_text
 
 if TYPE_CHECKING:
     import xarray as xr
+    from matplotlib.figure import Figure
 
 
 class Store(StoredRuns):
@@ -37,6 +41,9 @@ class Store(StoredRuns):
         >>> store.table(data="diabetes")["converged"].tolist()
         [2, 2, 2, 2]
     """
+
+    def _repr_html_(self) -> str:
+        return overview(self).html()
 
     def select(self, **filters: Any) -> "xr.Dataset":
         """Arrange the matching runs as a lazy cube.
@@ -90,6 +97,80 @@ class Store(StoredRuns):
             ['runs', 'planned', 'converged', 'iterations', 'iterations_sd']
         """
         return table(self.where(**filters), metrics)
+
+    def compare(
+        self,
+        metric: str = "iterations",
+        best: str | Sequence[str] | None = None,
+        summary: str = "mean",
+        *,
+        baseline: str | None = None,
+        shift: float | None = None,
+        maximise: bool | None = None,
+        **filters: Any,
+    ) -> Comparison:
+        """Put the problems down and the methods across, as `admmsweep compare` does.
+
+        A run that hit a limit counts as it stood there, and marks its entry. A setting with a
+        smaller share of converged runs is never preferred, whatever its value.
+
+        Args:
+            metric: one of `Store.metrics`. A gap is taken by its size.
+            best: one or more of the methods' parameters. Each method is shown at their best values
+                on each problem. Without it, every setting has a column.
+            summary: over the repetitions: "mean", "median", or "sgm", the shifted geometric mean.
+            baseline: a column, against which each entry gets a paired 95% interval.
+            shift: of "sgm"; by default 10 for counts and seconds, and else 1.
+            maximise: whether larger is better; by default only for built-in metrics of that kind.
+            **filters: as for `where`.
+
+        Returns:
+            A `DataFrame` of the numbers. It prints with the chosen values, marks and notes, and
+            so does its `to_latex()`. Its `details` has a row for each entry.
+
+        Example:
+            >>> from admmsweep.pipeline import run
+            >>> store = run("quickstart", repetitions=2, progress=False)
+            >>> store.compare("iterations", alpha=[1.0, 1.9]).columns.tolist()
+            ['l-gadmm, alpha=1', 'l-gadmm, alpha=1.9']
+        """
+        return compare(self.where(**filters), metric, best, summary, baseline, shift, maximise)
+
+    def plot(
+        self,
+        kind: str = "traces",
+        metric: str | Sequence[str] | None = None,
+        *,
+        x: str | None = None,
+        y: str | None = None,
+        ax: Any = None,
+        **filters: Any,
+    ) -> "Figure":
+        """Draw the matching runs, as `admmsweep plot` does. A method has one colour throughout.
+
+        Args:
+            kind: "traces"; "parameter" for a result against one; "heatmap" for a result against
+                two; or "profile" for Dolan and Moré's performance profiles.
+            metric: one or more traces, by default the gap or else the objective. For the other
+                kinds one result, by default the iterations, or with solo timing the seconds.
+            x: for traces "iteration", "seconds" or "matvecs". Otherwise a parameter, by default
+                the one with the most values.
+            y: a heat map's second parameter.
+            ax: matplotlib axes to draw on, one for each panel. No caption is then added.
+            **filters: as for `where`.
+
+        Returns:
+            The matplotlib figure, with a panel for each problem. Save it with `savefig`.
+
+        Example:
+            >>> from admmsweep.pipeline import run
+            >>> store = run("quickstart", repetitions=2, progress=False)
+            >>> store.plot("parameter", "iterations", x="alpha", data="diabetes").savefig("a.pdf")
+        """
+        from .plots.kinds import plot  # matplotlib is slow to import
+
+        metrics = [metric] if isinstance(metric, str) else list(metric or [])
+        return plot(self.where(**filters), kind, metrics, x, y, ax)
 
     def status_text(self) -> str:
         """Describe the sweep's progress and failures, as `admmsweep status` does.
@@ -150,6 +231,9 @@ class Store(StoredRuns):
         path: str | os.PathLike[str] | None = None,
         metrics: Sequence[str] | None = None,
         x: str | None = None,
+        *,
+        kind: str | None = None,
+        y: str | None = None,
     ) -> Path:
         """Save the averaged traces, or a result against a parameter, as `admmsweep plot` does.
 
@@ -158,6 +242,7 @@ class Store(StoredRuns):
             metrics: the traces to draw; by default the objective or gap, and both residuals.
                 With `x` it is one result, by default the iterations.
             x: the parameter on the horizontal axis.
+            kind, y: as for `plot`, which then also says what `metrics` and `x` mean.
 
         Returns:
             The path of the file.
@@ -171,7 +256,11 @@ class Store(StoredRuns):
         from .plots import plot_metric, plot_traces, save  # matplotlib is slow to import
 
         names = [metrics] if isinstance(metrics, str) else list(metrics or [])
-        if x is None:
+        if kind is None and x in TRACE_AXES and x not in self.parameters:
+            kind = "traces"
+        if kind or y:
+            figure = self.plot(kind or "heatmap", names, x=x, y=y)
+        elif x is None:
             figure = plot_traces(self, [name.removeprefix("trace_") for name in names])
         elif len(names) > 1:
             raise StoreError("--x takes one --metric")

@@ -3,7 +3,7 @@
 import itertools
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -34,7 +34,7 @@ def _warn_once(method: type[Method], why_plain: str) -> None:
 
 def solve_many(
     problem: Problem,
-    method: str | type[Method] = "auto",
+    method: str | Callable[..., Any] = "auto",
     *,
     start: Start = None,
     trace: str = "default",
@@ -85,13 +85,14 @@ def solve_many(
     return [results[position] for position in range(len(runs))]
 
 
-def solve(problem: Problem, method: str | type[Method] = "auto", **options: Any) -> Result:
+def solve(problem: Problem, method: str | Callable[..., Any] = "auto", **options: Any) -> Result:
     """Solve one problem with one method.
 
     Args:
         problem: a model with its data, such as `Lasso(X, y, lam)`.
         method: a name, such as "admm" or "l-gadmm", or your own subclass of `Method`. "auto"
             gives a certified optimum. `admmsweep list` prints every name with its parameters.
+            A function from the problem to coefficients is timed, and judged by its gap.
         options: the method's own parameters, such as `rho` and `alpha`, and those below.
 
     Keyword Args:

@@ -3,21 +3,22 @@
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import InputError, Scalars, as_vector
+from .arrays import Array, InputError, Scalars, as_vector
 from .compiler.policy import first_compiled_iteration
 from .compiler.stepper import CompiledStepper
 from .engine.inspection import as_seen_by
 from .engine.loop import Loop
 from .engine.method import Method, attribute
-from .engine.observers import OPTIONAL_TRACES, observe
+from .engine.observers import OPTIONAL_TRACES, method_traces, observe
 from .engine.recording import TRACE_MODES, Recording
 from .engine.stepper import Stepper
 from .engine.stopping import Settings
 from .engine.units import units_for
+from .outside import OutsideSolver
 from .parameters import Parameter, nearest, resolve
 from .parts.factorisations import Account, charged_to, factorise
 from .parts.split import Point, Split
@@ -28,7 +29,17 @@ from .result import Result
 LARGEST_BATCH = 64
 STEPS = ("rho", "step", "sigma", "tau")
 """The parameters that have units."""
+Score = Callable[[Array, float], dict[str, float]]
+"""Gives the values of traced metrics from coefficients and an intercept."""
 Start = Result | Point | Sequence[float] | np.ndarray[Any, Any] | None
+
+
+class _Hooks(NamedTuple):
+    """The last arguments of `Loop`."""
+
+    heartbeat: Callable[[], None]
+    account: Account
+    score: Callable[[Array], dict[str, float]] | None = None
 
 
 def check_settings(
@@ -38,6 +49,9 @@ def check_settings(
     if recording.milestones and given.get("tol") is None:
         given = {**given, "tol": min(recording.milestones)}
     settings = resolve({**method.declared(), **method.controls}, given, method.name)
+    if issubclass(method, OutsideSolver):
+        method.keywords(settings)
+        return settings
     for name in ("target_from", "start_from"):
         if settings.get(name):
             _parse_run(name, settings[name])
@@ -55,15 +69,15 @@ def _as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple | np.ndarray) else [value]
 
 
-def check_recording(trace: Any, traces: Any, milestones: Any) -> Recording:
-    """What to record, checked. Milestones are sorted from the loosest."""
+def check_recording(
+    trace: Any, traces: Any, milestones: Any, metrics: Sequence[str] = ()
+) -> Recording:
+    """What to record, checked. Milestones are sorted from the loosest. `metrics` can be traced."""
     Parameter(kind=str, choices=TRACE_MODES).check("trace", trace)
     names, tolerances = _as_list(traces), _as_list(milestones)
     for name in names:
-        if name not in OPTIONAL_TRACES:
-            raise InputError(
-                f"there is no optional trace {name!r}. {nearest(name, OPTIONAL_TRACES)}"
-            )
+        if name not in (known := [*OPTIONAL_TRACES, *metrics]):
+            raise InputError(f"there is no optional trace {name!r}. {nearest(name, known)}")
     if names and trace == "none":
         raise InputError('optional traces cannot be recorded with trace = "none"')
     checked = {Parameter(above=0).check("milestones", value) for value in tolerances}
@@ -133,6 +147,7 @@ def run_batch(
     reference: Start = None,
     heartbeat: Callable[[], None] = lambda: None,
     setting_up: Callable[[], AbstractContextManager[Any]] = nullcontext,
+    score: Score | None = None,
 ) -> Iterator[tuple[int, Result]]:
     """Run one of `batches`, yielding each run's position and result as it finishes.
 
@@ -143,7 +158,9 @@ def run_batch(
     for run in runs:
         check_fit(problem, method, run)
     if not method.iterative:
-        yield 0, method.solve(problem, runs[0], recording, start, heartbeat)
+        with charged_to(account):
+            result = method.solve(problem, runs[0], recording, start, heartbeat)
+        yield 0, result
         return
     problem = as_seen_by(method, problem, runs[0])
     split = method.choose_split(problem, runs[0])
@@ -153,8 +170,12 @@ def run_batch(
     units = None
     if _may_rescale(runs[0], recording):
         units = units_for(method, problem, split)
+    factors = 1.0 if units is None else units.solution_factors
+    hooks = _Hooks(heartbeat, account)
+    if score:
+        hooks = hooks._replace(score=lambda solution: score(*problem.unpack(factors * solution)))
     if units is None:
-        yield from _iterate(problem, method, runs, recording, starts, saddle, heartbeat, account)
+        yield from _iterate(problem, method, runs, recording, starts, saddle, hooks)
         return
     results = _iterate(
         as_seen_by(method, units.problem, runs[0]),
@@ -163,9 +184,8 @@ def run_batch(
         recording,
         units.point(starts),
         None if saddle is None else units.point(saddle),
-        heartbeat,
-        account,
-        units.solution_factors,
+        hooks,
+        factors,
     )
     for row, result in results:
         yield row, units.restore(result, runs[row])
@@ -178,14 +198,13 @@ def _iterate(
     recording: Recording,
     starts: Point,
     saddle: Point | None,
-    heartbeat: Callable[[], None],
-    account: Account,
+    hooks: _Hooks,
     solution_factors: Scalars = 1.0,
 ) -> Iterator[tuple[int, Result]]:
     if runs[0]["stop"] == "gap":
         tolerances = [*(run["tol"] for run in runs), *recording.milestones]
         _require_optimum(problem, min(filter(None, tolerances), default=np.inf))
-    with charged_to(account):
+    with charged_to(hooks.account):
         stepper = _stepper(problem, method, runs, recording, starts)
     batch = stepper.method
     notes = [[*method.cautions(run), *batch.data_cautions(row)] for row, run in enumerate(runs)]
@@ -196,7 +215,7 @@ def _iterate(
         lambda: saddle or _saddle_point(problem, method, runs[0]),
         solution_factors,
     )
-    for row, result in Loop(stepper, runs, recording, observer, heartbeat, account):
+    for row, result in Loop(stepper, runs, recording, observer, *hooks):
         result.cautions = [f"{method.name}: {note}, so it may not converge" for note in notes[row]]
         yield row, result
 
@@ -209,7 +228,8 @@ def _stepper(
     starts: Point,
 ) -> Stepper:
     tuned = runs[0]["tuned"]
-    kernel = method.kernel(problem, runs[0]) if tuned and not recording.traces else None
+    is_observed = bool(method_traces(recording.traces))
+    kernel = method.kernel(problem, runs[0]) if tuned and not is_observed else None
     if kernel and issubclass(kernel, Method):
         stepper = Stepper(factorise(lambda: kernel(problem, runs, starts)).use())
         stepper.compiled = True

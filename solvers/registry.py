@@ -2,11 +2,13 @@
 
 import importlib
 import pkgutil
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 from .arrays import InputError
 from .engine.method import Method
+from .outside import as_method
 from .parameters import nearest
 from .problem import Problem
 
@@ -34,10 +36,12 @@ def models() -> dict[str, type[Problem]]:
     return {name: model for name, model in found.items() if model.example() is not None}
 
 
-def find_method(method: str | type[Method]) -> type[Method]:
-    """A built-in method by name, or a user's subclass as it is."""
+def find_method(method: str | Callable[..., Any]) -> type[Method]:
+    """A built-in method by name, a user's subclass as it is, or a function as an outside solver."""
     if isinstance(method, type) and issubclass(method, Method):
         return method
+    if callable(method) and not isinstance(method, type):
+        return as_method(method)
     if not isinstance(method, str) or method not in methods():
         raise InputError(f"there is no method {method!r}. {nearest(method, methods())}")
     return methods()[method]

@@ -23,6 +23,7 @@ def in_process_cluster(client, monkeypatch):
     """Whatever would start local workers gets the cluster of `client` instead."""
     from admmsweep.pipeline.cluster import connection
 
+    monkeypatch.setattr(connection.Resources, "needs_dask", lambda *_: True)
     monkeypatch.setattr(connection, "_local", lambda *_: client.scheduler.address)
 
 

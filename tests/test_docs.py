@@ -26,9 +26,10 @@ def test_examples_run_and_links_lead_somewhere(
         assert not anchor or anchor in [
             re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles
         ]
+    namespace = {"__name__": "__main__"}
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.M | re.S):
         if language == "python":
-            exec(code, {})
+            exec(code, namespace)
         elif language == "toml":
             named = re.match(r"# (\S+)\n", code)
             (file := tmp_path / (named[1] if named else "example.toml")).write_text(code)

@@ -27,6 +27,7 @@ app = typer.Typer(
 app.command("run")(running.run)
 app.command("status")(stores.status)
 app.command("table")(results.table)
+app.command("compare")(results.compare)
 app.command("plot")(results.plot)
 app.command("export")(results.export)
 app.command("report")(results.report)

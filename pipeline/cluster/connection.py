@@ -8,7 +8,6 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
 from importlib.machinery import ModuleSpec
 from importlib.metadata import version
 from importlib.util import find_spec
@@ -17,40 +16,16 @@ from typing import Any
 
 import dask
 import psutil
-from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Status
 
 from ..errors import ClusterError, describe
 from .cluster_file import Target, load_cluster
+from .dask_session import TIMEOUT_SECONDS, DaskSession
+from .resources import Resources
+from .threads import THREAD_VARIABLES
 
-TIMEOUT_SECONDS = 30
-"""Seconds to wait for a scheduler's answer."""
 CHECK_SECONDS = 2.0
 """How often to look for workers that have joined or left."""
-THREAD_VARIABLES = ("OMP", "MKL", "OPENBLAS", "NUMBA")
-
-
-@dataclass(frozen=True)
-class Resources:
-    """Where a sweep runs. With nothing set: one local worker for each core."""
-
-    client: Any = None
-    scheduler: str | None = None
-    workers: int | None = None
-    threads: int = 1
-    """BLAS and numba threads inside each task."""
-    memory_limit: str | None = None
-    dashboard: str | None = None
-    cluster: str | os.PathLike[str] | None = None
-    """A cluster file."""
-
-    @property
-    def local(self) -> bool:
-        return self.client is None and self.scheduler is None and self.cluster is None
-
-    @property
-    def local_workers(self) -> int:
-        return self.workers or max(1, CPU_COUNT // self.threads)
 
 
 class Cluster:
@@ -101,6 +76,9 @@ class Cluster:
             raise ClusterError(f"every worker needs admmsweep {ours}, but {'; '.join(wrong)}")
         self._checked_workers.update(found)
 
+    def session(self) -> DaskSession:
+        return DaskSession(self)
+
     def capacity(self) -> int:
         """How many tasks to keep submitted."""
         if self.client.status != "running":
@@ -132,7 +110,7 @@ def _unguarded_main_allowed() -> Iterator[None]:
 
 
 def _local(resources: Resources, stack: ExitStack) -> Any:
-    environment = {f"{name}_NUM_THREADS": resources.threads for name in THREAD_VARIABLES}
+    environment = dict.fromkeys(THREAD_VARIABLES, resources.threads)
     settings = {
         "distributed.scheduler.allowed-failures": 0,  # the dispatcher decides what is retried
         "distributed.worker.profile.enabled": False,

@@ -5,47 +5,80 @@ never looks inside the data. Nothing imported from here plans a sweep or writes 
 """
 
 import importlib
+import math
 import pickle
+import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from contextlib import suppress
+from typing import Any
 
-from distributed import Queue, get_client, get_worker
+from dask.system import CPU_COUNT
+from distributed import get_worker
+from distributed.utils import sync
 
 from ...datasets import Dataset
-from ...datasets.dataset import Array
-from ..plan.instance import Instance
 from ..store.record import RunRecord
-from .preparation import Preparation, prepare_instance, score_fold
+from .isolation import execute_isolated, prepare_isolated
+from .preparation import Preparation
+from .solving import error_text
 from .threads import limit_threads
-from .worker import TaskCallbacks, error_text, execute
-from .workload import Job
+from .worker import execute
+from .workload import REPORT_SECONDS, Job, TaskCallbacks, TaskMessage
 
-_queues: dict[str, Any] = {}
-
-
-class TaskMessage(NamedTuple):
-    """What a running task tells the launcher: that it has started, and its runs so far."""
-
-    key: str
-    records: list[RunRecord]
+_children = threading.Semaphore(max(CPU_COUNT, 2))
+"""A worker with far more threads than cores must not start a process for each."""
+_lock = threading.Lock()
+_outboxes: dict[tuple[str, str], list[TaskMessage]] = {}
 
 
 def entry_point() -> Callable[..., bytes]:
     """A function that is pickled by value, and calls one of this module's on the worker."""
 
-    def call(name: str, payload: bytes, *inputs: bytes) -> bytes:
+    def call(name: str, payload: bytes, inputs: list[bytes]) -> bytes:
         function = getattr(importlib.import_module("admmsweep.pipeline.cluster.remote"), name)
         return pickle.dumps(function(*pickle.loads(payload), *map(pickle.loads, inputs)))
 
     return call
 
 
-def _send(queue: str, message: TaskMessage) -> None:
-    if queue not in _queues:
-        _queues.clear()
-        _queues[queue] = Queue(queue, client=get_client())
-    _queues[queue].put(pickle.dumps(message))
+def _send(worker: Any, queue: str, message: TaskMessage) -> None:
+    """The messages of a worker's tasks are gathered for a moment, and travel together."""
+
+    def flush() -> None:
+        time.sleep(REPORT_SECONDS / 2)
+        with _lock:
+            messages = _outboxes.pop((worker.address, queue))
+        # A `Queue` made here would keep the scheduler's alive after the launch.
+        with suppress(Exception):  # the launcher may be gone; if not, it asks for these runs again
+            sync(worker.loop, worker.scheduler.queue_put, name=queue, data=pickle.dumps(messages))
+
+    with _lock:
+        outbox = _outboxes.setdefault((worker.address, queue), [])
+        outbox.append(message)
+        if len(outbox) == 1:
+            threading.Thread(target=flush, daemon=True).start()
+
+
+def _take_back(worker: Any, queue: str, key: str) -> list[RunRecord]:
+    """What a task has reported and is not yet sent."""
+    taken = []
+    with _lock:
+        for message in _outboxes.get((worker.address, queue), []):
+            if message.key == key:
+                taken += message.records
+                message.records.clear()
+    return taken
+
+
+def _cancellation(worker: Any) -> Callable[[], bool]:
+    key, tasks = worker.get_current_task(), worker.state.tasks
+    return lambda: getattr(tasks.get(key), "state", "cancelled") == "cancelled"
+
+
+def _memory_limit(worker: Any) -> float:
+    return worker.memory_manager.memory_limit or math.inf
 
 
 def share_data(data: Dataset) -> Dataset:
@@ -54,49 +87,46 @@ def share_data(data: Dataset) -> Dataset:
 
 
 def run_task(
-    queue: str, jobs: list[Job], threads: int, names: list[str], *inputs: Any
+    queue: str, jobs: list[Job], threads: int, isolated: bool, names: list[str], *values: Any
 ) -> list[RunRecord]:
     """Run the jobs, and return the runs that have not been sent through `queue` on the way.
 
-    `inputs` are data sets and preparations, and `names` their content hashes and instance keys.
+    `values` are data sets and preparations, and `names` their content hashes and instance keys.
     """
     worker = get_worker()
     key = worker.get_current_task()
-    tasks = worker.state.tasks
-    # Dask blames a dead worker on every task assigned to it. This tells which one had started.
-    _send(queue, TaskMessage(key, []))
     callbacks = TaskCallbacks(
-        report=lambda records: _send(queue, TaskMessage(key, records)),
-        cancelled=lambda: key not in tasks or tasks[key].state == "cancelled",
+        report=lambda records: _send(worker, queue, TaskMessage(key, records)),
+        cancelled=_cancellation(worker),
     )
-    return execute(jobs, dict(zip(names, inputs)), threads, callbacks)
-
-
-def run_fold(
-    threads: int, instance: Instance, fold: int, data: Dataset | None
-) -> Array | Preparation:
-    """Score one fold of the cross-validation."""
-    return _guarded(threads, score_fold, instance, fold, data)
+    inputs = dict(zip(names, values))
+    if isolated:
+        with _children:
+            records = execute_isolated(jobs, inputs, threads, callbacks, _memory_limit(worker))
+    else:
+        records = execute(jobs, inputs, threads, callbacks)
+    return _take_back(worker, queue, key) + records
 
 
 def run_preparation(
+    function: Callable[..., Any],
+    arguments: tuple[Any, ...],
     threads: int,
-    instance: Instance,
-    reference: bool,
-    data: Dataset | None,
-    *folds: Array | Preparation,
-) -> Preparation:
-    """Prepare an instance for its runs."""
-    return _guarded(threads, prepare_instance, instance, reference, data, *folds)
-
-
-def _guarded(threads: int, function: Callable[..., Any], *arguments: Any) -> Any:
+    isolated: bool,
+    names: list[str],
+    *values: Any,
+) -> Any:
     """An error becomes part of the result, and so fails the instance's runs and no others."""
+    if isolated:
+        worker, inputs = get_worker(), dict(zip(names, values))
+        cancelled, limit = _cancellation(worker), _memory_limit(worker)
+        with _children:
+            return prepare_isolated(function, arguments, inputs, threads, cancelled, limit)
 
     def attempt() -> Any:
         try:
             with limit_threads(threads):
-                return function(*arguments)
+                return function(*arguments, *values)
         except (Exception, SystemExit) as error:
             return Preparation(error=error_text(error))
 

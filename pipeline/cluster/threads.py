@@ -1,5 +1,7 @@
 """Limiting BLAS, OpenMP and numba to the planned number of threads inside a task."""
 
+import os
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,8 +9,18 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
+THREAD_VARIABLES = [f"{name}_NUM_THREADS" for name in ("OMP", "MKL", "OPENBLAS", "NUMBA")]
 _lock = threading.Lock()
 _active: list[Any] = []
+
+
+def _limit_numba(threads: int) -> int:
+    if "numba" not in sys.modules and os.environ.get("NUMBA_NUM_THREADS") == str(threads):
+        return threads  # it is slow to import, and will read that if it is needed
+    import numba
+
+    numba.set_num_threads(min(threads, numba.config.NUMBA_NUM_THREADS))
+    return numba.get_num_threads()
 
 
 @contextmanager
@@ -18,9 +30,7 @@ def limit_threads(threads: int) -> Iterator[dict[str, int]]:
     Call it from a thread that ends with its task. threadpoolctl 3.8 gives OpenBLAS to the first
     thread that sets a limit, and ignores every other thread for as long as that one lives.
     """
-    import numba  # slow to import, and the launcher does not need it
-
-    numba.set_num_threads(min(threads, numba.config.NUMBA_NUM_THREADS))
+    numba_threads = _limit_numba(threads)
     controller = ThreadpoolController()
     with _lock:
         limits = controller.limit(limits=threads)
@@ -29,7 +39,7 @@ def limit_threads(threads: int) -> Iterator[dict[str, int]]:
     try:
         yield {
             "blas_threads": max(counts, default=threads),
-            "numba_threads": numba.get_num_threads(),
+            "numba_threads": numba_threads,
         }
     finally:
         with _lock:

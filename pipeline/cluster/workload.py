@@ -3,14 +3,30 @@
 Jobs travel to workers, so this module imports nothing that plans a sweep.
 """
 
-from collections.abc import Iterable
+import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from ...datasets import Dataset
+from ...datasets.dataset import Array
 from ...solvers.engine.recording import Recording
 from ...solvers.engine.stopping import Settings
 from ..plan.components import Component
 from ..plan.instance import Instance
+from ..store.record import RunRecord
+
+REPORT_SECONDS = 0.5
+"""A finished run waits at most about this long for the rest of its task."""
+
+
+class StoredFit(NamedTuple):
+    """What a metric needs of a run that was solved before."""
+
+    coef: Array
+    """Padded with NaN."""
+    intercept: float
+    penalty: float
 
 
 @dataclass(frozen=True)
@@ -22,12 +38,31 @@ class Job:
     recording: Recording
     rows: tuple[int, ...]
     runs: tuple[Settings, ...]
+    metrics: tuple[Component, ...] = ()
+    only_scores: bool = False
+    """Whether the runs are finished but for the metrics. It is sent with their `fits`."""
+    fits: tuple[StoredFit, ...] = ()
+
+    @property
+    def time_limit(self) -> float:
+        """The seconds that the batch may iterate before its first run must end."""
+        limits = [run["time_limit"] for run in self.runs if run.get("time_limit")]
+        return min(limits, default=math.inf) * len(self.runs)
+
+    @property
+    def may_need_killing(self) -> bool:
+        """Whether it has a time limit and a user's code, which may never release the GIL."""
+        is_users = self.method.plugin or self.instance.setting.model.plugin
+        return bool(is_users) and self.time_limit < math.inf and not self.only_scores
 
     def only(self, positions: Iterable[int]) -> "Job":
         """The job with only the runs at these positions."""
         kept = list(positions)
         return replace(
-            self, rows=tuple(self.rows[i] for i in kept), runs=tuple(self.runs[i] for i in kept)
+            self,
+            rows=tuple(self.rows[i] for i in kept),
+            runs=tuple(self.runs[i] for i in kept),
+            fits=tuple(self.fits[i] for i in kept if self.fits),
         )
 
     def without(self, rows: set[int]) -> "Job":
@@ -49,3 +84,22 @@ class Workload:
     """The data that the launcher read, by content hash."""
     reference: bool
     """Whether each instance's optimum is to be certified."""
+    read_fits: Callable[[list[int]], list[StoredFit]]
+    """Of the finished runs in these rows of the store."""
+
+
+@dataclass(frozen=True)
+class TaskCallbacks:
+    """How a running task talks to the launcher."""
+
+    report: Callable[[list[RunRecord]], None]
+    """Sends finished runs ahead of the task's end."""
+    cancelled: Callable[[], bool]
+    """Whether the launcher has stopped waiting for the task."""
+
+
+class TaskMessage(NamedTuple):
+    """The runs that a task has finished so far."""
+
+    key: str
+    records: list[RunRecord]

@@ -1,21 +1,24 @@
 """Checking a sweep's blocks, and expanding them into problem and solver settings."""
 
-import itertools
-import math
+import inspect
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
-from ...datasets import DataUnavailable, preprocess
-from ...solvers import Parameter
+from ...datasets import Dataset, preprocess
+from ...solvers import OPTIONAL_TRACES, Parameter
 from ...solvers.batch import check_recording, check_settings
-from ...solvers.engine.observers import check_traces
-from ...solvers.parameters import nearest
+from ...solvers.engine.observers import check_traces, method_traces
+from ...solvers.engine.recording import TRACED, Recording
+from ...solvers.outside import name_of
 from ..errors import SweepError
+from ..store.format import UNRESERVED, is_reserved
 from .components import Component, find, from_signature, method_parameters, model_parameters
+from .grid import RECORDED, Block, located
+from .metrics import FURTHER_ARGUMENTS, METRICS
 from .recipes import ProblemSetting, SolverSetting
-from .sources import Source, find_source
-from .spec import Sweep, axis
+from .sources import Source, checked_arrays, find_source, holds_arrays
+from .spec import Sweep
 
 PREPROCESSING = from_signature(preprocess, ("train", "test", "labelled"))
 SAMPLING = {
@@ -23,105 +26,52 @@ SAMPLING = {
     "train_size": Parameter(None, "the share of samples to train on", above=0, below=1),
     "train_per_class": Parameter(None, "how many of each class to train on", str),
 }
-WHOLE_LISTS = ("train_per_class", "drop", "keep")
-"""Keys whose list is one value, and not an axis."""
-TEXT_KEYS = ("positive", "target")
-"""Keys whose values are names, even when they are typed as numbers."""
-RECORDED = ("traces", "milestones")
-"""Keys of a solver block that say what is recorded. They are not axes."""
-REQUIRED = {"problem": ("model", "data"), "solver": ("method",)}
-
-
-class _Block(NamedTuple):
-    """One [[problem]] or [[solver]] block."""
-
-    place: str
-    content: dict[str, Any]
-    axes: dict[str, list[Any]]
-    """The values of each key that spans the grid."""
-
-
-@contextmanager
-def located(place: str) -> Iterator[None]:
-    """Put the place in the sweep file ahead of a complaint about the input."""
-    try:
-        yield
-    except DataUnavailable:
-        raise
-    except ValueError as error:
-        raise SweepError(f"{place}: {error}") from None
-
-
-def _without_unset(values: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in values.items() if value is not None}
-
-
-def _axes(block: Mapping[str, Any], place: str, kind: str) -> dict[str, list[Any]]:
-    axes: dict[str, list[Any]] = {}
-    for key, value in _without_unset(block).items():
-        if kind == "solver" and key in RECORDED:
-            continue
-        with located(f"{place}, {key}"):
-            values = axis(value)
-        if key in WHOLE_LISTS:
-            values = [",".join(map(str, values))]
-        elif key in TEXT_KEYS:
-            values = [str(item) for item in values]
-        axes[key] = values
-    for key in REQUIRED[kind]:
-        if key not in axes:
-            misspelt = [name for name in axes if f"mean {key!r}" in nearest(name, [key])]
-            hint = f" Is {misspelt[0]!r} meant to be {key!r}?" if misspelt else ""
-            raise SweepError(f"{place}: {key} is missing.{hint}")
-        if not all(isinstance(name, str) for name in axes[key]):
-            raise SweepError(f"{place}: {key} must be a name in quotes, not {block[key]!r}")
-    return axes
-
-
-def _refuse_unknown(axes: Mapping[str, Any], known: list[str]) -> None:
-    for key in axes:
-        if key not in known:
-            raise SweepError(f"unknown key {key!r}. {nearest(key, dict.fromkeys(known))}")
-
-
-def _grid(axes: Mapping[str, list[Any]], declared: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
-    """A block's combinations of the keys that are declared."""
-    names = [name for name in axes if name in declared]
-    return (dict(zip(names, row)) for row in itertools.product(*(axes[name] for name in names)))
 
 
 def _checked(declared: Mapping[str, Parameter], given: Mapping[str, Any]) -> dict[str, Any]:
-    return _without_unset(
-        {name: spec.check(name, given.get(name)) for name, spec in declared.items()}
-    )
+    values = {name: spec.check(name, given.get(name)) for name, spec in declared.items()}
+    return {name: value for name, value in values.items() if value is not None}
 
 
-def _blocks(sweep: Sweep, kind: str) -> Iterator[_Block]:
+def _blocks(sweep: Sweep, kind: str) -> Iterator[Block]:
     for number, content in enumerate(getattr(sweep, kind), start=1):
-        place = f"[[{kind}]] {number}"
-        yield _Block(place, content, _axes(content, place, kind))
-
-
-def _count_settings(sweep: Sweep, kind: str) -> int:
-    return sum(math.prod(map(len, block.axes.values())) for block in _blocks(sweep, kind))
+        yield Block(kind, number, content, sweep.seed)
 
 
 def count_runs(sweep: Sweep) -> int:
     """At most how many runs the sweep has, found without expanding it."""
-    return _count_settings(sweep, "problem") * _count_settings(sweep, "solver") * sweep.repetitions
+    problems, solvers = (sum(map(Block.size, _blocks(sweep, k))) for k in ("problem", "solver"))
+    return problems * solvers * sweep.repetitions
 
 
-def problem_settings(sweep: Sweep) -> Iterator[ProblemSetting]:
-    """Where `model` or `data` is a list, a key applies to those of them that take it."""
-    for place, _, axes in _blocks(sweep, "problem"):
-        with located(place):
-            models = [find("model", name, sweep.folder) for name in axes["model"]]
-            sources = [find_source(name, sweep.folder) for name in axes["data"]]
+def problem_settings(sweep: Sweep, datasets: dict[str, Dataset]) -> Iterator[ProblemSetting]:
+    """Where `model` or `data` is a list, a key applies to those of them that take it.
+
+    A user's arrays are put in `datasets`, by their hash.
+    """
+    names: dict[str, str] = {}
+
+    def source_of(data: Any, label: Any) -> Source:
+        if not holds_arrays(data):
+            return find_source(data, sweep.folder)
+        arrays, digest = checked_arrays(data)
+        datasets[digest] = arrays
+        if digest not in names:
+            name = label if isinstance(label, str) else "arrays"
+            namesakes = sum(other.partition(" #")[0] == name for other in names.values())
+            names[digest] = f"{name} #{namesakes + 1}" if namesakes else name
+        return Source(names[digest], in_memory=digest)
+
+    for block in _blocks(sweep, "problem"):
+        with located(block.place):
+            models = [find("model", name, sweep.folder) for name in block.axes["model"]]
+            sources = [source_of(data, block.label) for data in block.axes["data"]]
             known = [key for model in models for key in model_parameters(model.load())]
             known += [key for source in sources for key in source.parameters()]
-            _refuse_unknown(axes, ["model", "data", *known, *PREPROCESSING, *SAMPLING])
-            for model, source in itertools.product(models, sources):
-                yield from _problems(place, model, source, axes)
+            block.settle(["model", "data", *known, *PREPROCESSING, *SAMPLING])
+            pairs = sorted(block.positions(["model", "data"], {}), key=lambda at: at["model"])
+            for at in pairs:
+                yield from _problems(block, at, models[at["model"]], sources[at["data"]])
 
 
 def _refuse_several(axes: Mapping[str, Any], alternatives: tuple[Any, ...]) -> None:
@@ -131,8 +81,9 @@ def _refuse_several(axes: Mapping[str, Any], alternatives: tuple[Any, ...]) -> N
 
 
 def _problems(
-    place: str, model: Component, source: Source, axes: dict[str, list[Any]]
+    block: Block, at: Mapping[str, int], model: Component, source: Source
 ) -> Iterator[ProblemSetting]:
+    axes = block.axes
     model_class = model.load()
     of_source = source.parameters()
     of_model = model_parameters(model_class)
@@ -140,34 +91,85 @@ def _problems(
     other_ways = getattr(model_class, "penalty_rivals", ())
     _refuse_several(axes, (penalty, f"{penalty}_ratio", "cv", *other_ways))
     _refuse_several(axes, ("train_size", "train_per_class"))
-    for values in _grid(axes, of_source | SAMPLING | PREPROCESSING | of_model):
+    for values in block.grid(of_source | SAMPLING | PREPROCESSING | of_model, at):
         source_options = _checked(of_source, values)
         sampling = _checked(SAMPLING, values)
         steps = _checked(PREPROCESSING, values)
         yield ProblemSetting(
-            place=place,
+            place=block.place,
             model=model,
             source=source,
             source_options=source_options,
             sampling=sampling,
             preprocessing={name: value for name, value in steps.items() if value is not False},
             model_options=_checked(of_model, values),
+            label=block.label,
         )
 
 
-def solver_settings(sweep: Sweep) -> Iterator[SolverSetting]:
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _check_metric(metric: Component) -> None:
+    name = metric.name
+    if not name.isidentifier():
+        raise SweepError(f"a metric is known by its function's name, which cannot be {name}")
+    if is_reserved(name) or name in (*UNRESERVED, *OPTIONAL_TRACES, *TRACED):
+        raise SweepError(f"the store has a result called {name!r} already; rename the metric")
+    signature = inspect.signature(metric.load())
+    further = [name for name in list(signature.parameters)[2:] if name in FURTHER_ARGUMENTS]
+    try:
+        signature.bind("coef", "data", **dict.fromkeys(further))
+    except TypeError:
+        raise SweepError(
+            f"{name} must take (coef, data), and besides those only {', '.join(FURTHER_ARGUMENTS)}"
+        ) from None
+
+
+def sweep_metrics(sweep: Sweep) -> list[Component]:
+    """Those in `metrics`, and those that are named only as traces."""
+    traced = list(sweep.traces)
+    for block in sweep.solver:
+        traced += _listed(block.get("traces") or [])
+    found: dict[str, Component] = {}
+    with located("metrics"):
+        for at, given in enumerate([*sweep.metrics, *traced]):
+            if at >= len(sweep.metrics) and not callable(given):
+                is_new = given not in found and (given in METRICS or ".py:" in str(given))
+                if not is_new:
+                    continue
+            metric = find("metric", given, sweep.folder)
+            _check_metric(metric)
+            if found.setdefault(metric.name, metric).version != metric.version:
+                raise SweepError(f"two different metrics are called {metric.name!r}")
+    return list(found.values())
+
+
+def _recording(sweep: Sweep, block: Block, metrics: list[Component]) -> Recording:
+    traces = [
+        name_of(given) if callable(given) else str(given).rpartition(".py:")[2]
+        for given in _listed(block.content.get("traces", sweep.traces))
+    ]
+    milestones = block.content.get("milestones", sweep.milestones)
+    return check_recording(sweep.trace, traces, milestones, [metric.name for metric in metrics])
+
+
+def solver_settings(sweep: Sweep, metrics: list[Component]) -> Iterator[SolverSetting]:
     """Where `method` is a list, a key applies to those methods that take it."""
-    for place, block, axes in _blocks(sweep, "solver"):
-        with located(place):
-            chosen = [find("method", name, sweep.folder) for name in axes["method"]]
+    for block in _blocks(sweep, "solver"):
+        with located(block.place):
+            chosen = [find("method", name, sweep.folder) for name in block.axes["method"]]
             known = [key for method in chosen for key in method_parameters(method.load())]
-            _refuse_unknown(axes, ["method", *known, *RECORDED])
-            traces = block.get("traces", sweep.traces)
-            milestones = block.get("milestones", sweep.milestones)
-            recording = check_recording(sweep.trace, traces, milestones)
-            for component in chosen:
-                method = component.load()
+            block.settle(["method", *known, *RECORDED])
+            optional = block.about.get("skip_unsupported", sweep.skip_unsupported)
+            for at, component in enumerate(chosen):
+                method, recording = component.load(), _recording(sweep, block, metrics)
                 check_traces(method, recording.traces)
-                for values in _grid(axes, method_parameters(method)):
+                if not method.iterative:  # it gives one point, and no curve
+                    recording = replace(recording, traces=tuple(method_traces(recording.traces)))
+                for values in block.grid(method_parameters(method), {"method": at}):
                     settings = check_settings(method, values, recording)
-                    yield SolverSetting(place, component, settings, recording)
+                    yield SolverSetting(
+                        block.place, component, settings, recording, block.label, optional
+                    )

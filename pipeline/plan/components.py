@@ -1,20 +1,23 @@
-"""The models, generators and methods that a sweep names, and the parameters each takes."""
+"""The models, generators, methods and metrics that a sweep names, and the parameters each takes."""
 
 import inspect
 import types
 import typing
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, Literal
 
 from ...datasets import GENERATORS
 from ...solvers import Method, Parameter
+from ...solvers.outside import as_method, name_of
 from ...solvers.parameters import nearest
 from ...solvers.registry import methods, models
 from ..errors import SweepError
+from .metrics import METRICS
 from .plugins import Plugin, advertised, find_plugin
+from .shipping import Shipped, ship
 
 DATA_ARGUMENTS = ("X", "y", "labels", "A", "b")
 BOUNDS = {"ge": "least", "gt": "above", "lt": "below"}
@@ -22,9 +25,11 @@ BOUNDS = {"ge": "least", "gt": "above", "lt": "below"}
 
 
 def built_ins(kind: str) -> Mapping[str, Any]:
-    """The built-in objects of one kind ("generator", "method" or "model"), by name."""
+    """The built-in objects of one kind ("generator", "method", "metric" or "model"), by name."""
     if kind == "generator":
         return GENERATORS
+    if kind == "metric":
+        return METRICS
     if kind == "method":
         return methods()
     return models()
@@ -36,36 +41,69 @@ class Component:
 
     kind: str
     name: str
-    plugin: Plugin | None = None
+    plugin: Plugin | Shipped | None = None
+    stored_version: str = ""
+    """What the sweep's store already calls this very code, if that is not its own version."""
 
     def load(self) -> Any:
-        return self.plugin.load() if self.plugin else built_ins(self.kind)[self.name]
+        value = self.plugin.load() if self.plugin else built_ins(self.kind)[self.name]
+        if self.kind == "method" and not isinstance(value, type):
+            return _outside_solver(value)
+        return value
 
     @property
     def version(self) -> str:
-        return self.plugin.version if self.plugin else str(getattr(self.load(), "version", 1))
+        if self.plugin:
+            return self.stored_version or self.plugin.version
+        return str(getattr(self.load(), "version", 1))
+
+
+_outside_solver = lru_cache(maxsize=64)(as_method)
 
 
 def known_names(kind: str) -> list[str]:
     return [*built_ins(kind), *advertised(kind)]
 
 
-def lookup(kind: str, name: str, folder: Path) -> Component | None:
-    """The built-in or plug-in of that name, if any. A plug-in's path starts at `folder`."""
+def _check_kind(kind: str, name: str, value: Any) -> None:
+    is_other_class = isinstance(value, type) and not issubclass(value, Method)
+    if kind == "method" and (is_other_class or not callable(value)):
+        raise SweepError(
+            f"{name} must be a subclass of admmsweep.solvers.Method, or a function from a "
+            "problem to coefficients"
+        )
+    if not callable(value):
+        raise SweepError(f"{name} must be a function or a class")
+
+
+def _from_object(kind: str, value: Any) -> Component:
+    for name, built_in in built_ins(kind).items():
+        if built_in is value:
+            return Component(kind, name)
+    name = name_of(value)
+    _check_kind(kind, name, value)
+    if kind != "metric" and name in built_ins(kind):
+        name = f"your {name}"
+    return Component(kind, name, ship(value))
+
+
+def lookup(kind: str, name: Any, folder: Path) -> Component | None:
+    """The built-in or plug-in of that name, if any, or the class or function that is given.
+
+    A plug-in's path starts at `folder`.
+    """
+    if not isinstance(name, str):
+        return _from_object(kind, name)
     if name in built_ins(kind):
         return Component(kind, name)
     plugin = find_plugin(kind, name, folder)
     if plugin is None:
         return None
-    value = plugin.load()
-    if kind == "method" and not (isinstance(value, type) and issubclass(value, Method)):
-        raise SweepError(f"{name} must be a subclass of admmsweep.solvers.Method")
-    if not callable(value):
-        raise SweepError(f"{name} must be a function or a class")
-    return Component(kind, name, plugin)
+    _check_kind(kind, name, plugin.load())
+    return Component(kind, plugin.attribute if kind == "metric" and ":" in name else name, plugin)
 
 
-def find(kind: str, name: str, folder: Path) -> Component:
+def find(kind: str, name: Any, folder: Path) -> Component:
     """As `lookup`, but an unknown name is an error that suggests the nearest one."""
     component = lookup(kind, name, folder)
     if component is None and name.endswith(".py"):
@@ -96,7 +134,10 @@ def _from_annotation(annotation: Any, default: Any) -> Parameter:
 
 def arguments(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
     """A function's named arguments, without *args and **kwargs."""
-    found = inspect.signature(function, eval_str=True).parameters
+    try:
+        found = inspect.signature(function, eval_str=True).parameters
+    except NameError:  # a shipped function has only the globals that its body uses
+        found = inspect.signature(function).parameters
     return {k: v for k, v in found.items() if v.kind not in (v.VAR_POSITIONAL, v.VAR_KEYWORD)}
 
 

@@ -12,6 +12,7 @@ from ...datasets.splits import folds, train_test
 from ...solvers import Problem, Result
 from ..errors import SweepError
 from .components import arguments
+from .metrics import prediction_error
 from .recipes import ProblemSetting
 
 
@@ -44,13 +45,9 @@ class BuiltInstance:
 
     def error(self, result: Result, part: Dataset) -> float:
         """The share misclassified if there are two classes, and else the mean squared error."""
-        predicted = self.problem.predict(part.X, result.coef, result.intercept)
-        if self.problem.classes is not None:
-            return float(np.mean(predicted != part.y))
-        boundary = self.data.boundary
-        if boundary is not None:
-            return float(np.mean((predicted > boundary) != (np.asarray(part.y) > boundary)))
-        return float(np.mean((predicted - part.y) ** 2))
+        return prediction_error(
+            self.problem, result.coef, result.intercept, part, self.data.boundary
+        )
 
     def scores(self, result: Result) -> dict[str, float]:
         """The errors and the distance to the truth, as far as the data allows them."""

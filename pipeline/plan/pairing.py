@@ -10,7 +10,7 @@ from ...solvers.engine.recording import Recording
 from ...solvers.methods.auto import GENERAL, Auto
 from ...solvers.registry import find_method
 from ..errors import SweepError, describe
-from .blocks import located
+from .grid import located
 from .instance import Instance, build
 from .recipes import ProblemSetting, SolverSetting
 
@@ -29,7 +29,7 @@ def structure(setting: ProblemSetting) -> tuple[Any, ...]:
         return (setting.model.name,)
     options = setting.model_options.items()
     choices = [name if isinstance(value, float) else (name, value) for name, value in options]
-    return (setting.model.name, setting.source.name, repr(choices))
+    return (setting.model.name, setting.model.version, setting.source.name, repr(choices))
 
 
 def _needs_own_data(setting: ProblemSetting) -> bool:
@@ -59,19 +59,28 @@ def has_certified_route(problem: Problem) -> bool:
     return type(problem).certify is not Problem.certify
 
 
-def check_pair(problem: Problem, setting: ProblemSetting, solver: SolverSetting) -> None:
-    """Raise `SweepError` unless the solver, and each run that it names, can solve the problem."""
+def check_pair(problem: Problem, setting: ProblemSetting, solver: SolverSetting) -> str:
+    """Raise `SweepError` unless the solver, and each run that it names, can solve the problem.
+
+    Returns:
+        The reason instead, if the solver may be skipped. It is empty for a pair that will do.
+    """
     with located(f"{solver.place} with {setting.place}"):
         try:
             _check_method(problem, solver.method.load(), solver.settings)
             for name in ("start_from", "target_from"):
                 if run := solver.settings.get(name):
                     _check_at_defaults(problem, run.partition(":")[0])
+        except Unsupported as error:
+            if solver.skip_unsupported:
+                return str(error)
+            raise SweepError(f"{error}. With skip_unsupported = true it is left out") from None
         except ValueError:
             raise
         except Exception as error:
             pair = f"{solver.method.name} on {setting.model.name}"
             raise SweepError(f"trying {pair} raised {describe(error)}") from None
+    return ""
 
 
 def _check_at_defaults(problem: Problem, name: str) -> None:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,14 +12,18 @@ import numpy as np
 import pandas as pd
 
 from ...datasets import Dataset
+from ...solvers.arrays import Array
 from ..errors import SweepError
-from ..store.format import is_reserved
-from .blocks import count_runs, located, problem_settings, solver_settings
+from ..store.format import PROBLEM_LABEL, SOLVER_LABEL, is_reserved
+from .blocks import count_runs, problem_settings, solver_settings, sweep_metrics
+from .components import Component
 from .corrections import corrections
+from .grid import located
 from .instance import Instance, build
 from .pairing import check_pair, specimen, structure
 from .recipes import ProblemSetting, SolverSetting
 from .spec import MOST_RUNS, Sweep
+from .versions import StoredVersions
 
 UNKNOWN_SHAPE = (100, 100)
 """What a plug-in generator is assumed to draw, for sizing tasks."""
@@ -36,7 +41,7 @@ def _digest(*parts: Any) -> str:
 
 @dataclass
 class Plan:
-    """Every run of a sweep. Run i·len(solvers) + j is solver j on instance i."""
+    """Every run of a sweep. Each instance meets each solver in turn, unless that is skipped."""
 
     sweep: Sweep
     instances: list[Instance] = field(default_factory=list)
@@ -45,9 +50,26 @@ class Plan:
     """The data that the launcher read, by content hash."""
     corrections: dict[tuple[Any, ...], list[list[str]]] = field(default_factory=dict)
     """For each `structure` of problem, the corrections that apply to each solver."""
+    unsupported: dict[tuple[Any, ...], list[str]] = field(default_factory=dict)
+    """For each `structure` of problem, why each solver is skipped; empty if it is not."""
+    metrics: list[Component] = field(default_factory=list)
+    aliases: dict[str, str] = field(default_factory=dict)
+    """Those of `StoredVersions`, for the store to keep."""
 
     def __len__(self) -> int:
-        return len(self.instances) * len(self.solvers)
+        return int(self.pairs.sum())
+
+    @cached_property
+    def pairs(self) -> Array:
+        """Whether each instance, in a row, has a run of each solver."""
+        kept = {kind: np.array(reasons) == "" for kind, reasons in self.unsupported.items()}
+        return np.array([kept[structure(one.setting)] for one in self.instances])
+
+    @property
+    def skipped(self) -> list[str]:
+        """The reason for each pair of a model and a method that is left out."""
+        reasons = (reason for of_solvers in self.unsupported.values() for reason in of_solvers)
+        return list(dict.fromkeys(filter(None, reasons)))
 
     @cached_property
     def frame(self) -> pd.DataFrame:
@@ -55,31 +77,34 @@ class Plan:
         instances = pd.DataFrame([_instance_row(one) for one in self.instances], dtype=object)
         # The solvers' rows, once for each structure of problem.
         solver_rows = [
-            _solver_row(solver, self.sweep, words)
+            _solver_row(solver, self, words)
             for of_solvers in self.corrections.values()
             for solver, words in zip(self.solvers, of_solvers)
         ]
         solvers = pd.DataFrame(solver_rows, dtype=object)
         first_row = {kind: i * len(self.solvers) for i, kind in enumerate(self.corrections)}
         offsets = np.array([first_row[structure(one.setting)] for one in self.instances])
-        instance_of_run, solver_of_run = np.divmod(np.arange(len(self)), len(self.solvers))
+        instance_of_run, solver_of_run = np.nonzero(self.pairs)
         instances = instances.iloc[instance_of_run].reset_index(drop=True)
         solvers = solvers.iloc[offsets[instance_of_run] + solver_of_run].reset_index(drop=True)
         # A run's hashes are its instance's followed by its solver's.
         hashes = {name: instances.pop(name) + solvers.pop(name) for name in ("key", "identity")}
-        return pd.concat([instances, solvers], axis=1).assign(**hashes)
+        frame = pd.concat([instances, solvers], axis=1).assign(**hashes)
+        return frame.dropna(axis=1, how="all")
 
 
-def _solver_row(
-    solver: SolverSetting, sweep: Sweep, corrected: Sequence[str] = ()
-) -> dict[str, Any]:
+def _solver_row(solver: SolverSetting, plan: Plan, corrected: Sequence[str] = ()) -> dict[str, Any]:
+    sweep = plan.sweep
     coordinates = solver.coordinates | {"timing": sweep.timing}
     recording = solver.recording
-    words = [recording.trace, *recording.traces, *map(repr, recording.milestones)]
+    versioned = {metric.name: f"{metric.name}@{metric.version}" for metric in plan.metrics}
+    traces = [versioned.get(name, name) for name in recording.traces]
+    words = [recording.trace, *traces, *map(repr, recording.milestones)]
     if sweep.reference:
         words.append("reference")
     recorded = " ".join([*words, *corrected])
     return coordinates | {
+        SOLVER_LABEL: coordinates.get(SOLVER_LABEL, solver.label),
         "method_version": solver.method.version,
         "recording": recorded,
         "identity": _digest(coordinates),
@@ -91,6 +116,7 @@ def _instance_row(instance: Instance) -> dict[str, Any]:
     setting = instance.setting
     file_options = {} if setting.source.generator else setting.source_options
     return instance.coordinates | {
+        PROBLEM_LABEL: instance.coordinates.get(PROBLEM_LABEL, setting.label),
         "data_version": instance.data_version,
         "model_version": setting.model.version,
         "source": _digest(setting.source.name, file_options),
@@ -99,26 +125,32 @@ def _instance_row(instance: Instance) -> dict[str, Any]:
     }
 
 
-def make_plan(sweep: Sweep) -> Plan:
-    """Check everything that can be checked before any work, and list the runs."""
+def make_plan(sweep: Sweep, stored: StoredVersions | None = None) -> Plan:
+    """Check everything that can be checked before any work, and list the runs.
+
+    `stored` says how the sweep's store knows its plug-ins, if there is one.
+    """
+    stored = stored or StoredVersions()
     count = count_runs(sweep)
     if count > MOST_RUNS:
         raise SweepError(
             f"the sweep has {count:,} runs, and one sweep is limited to {MOST_RUNS:,}. "
             "Thin the grid, or split it over several stores"
         )
-    problems = list(problem_settings(sweep))
-    unique = {_solver_row(solver, sweep)["key"]: solver for solver in solver_settings(sweep)}
-    plan = Plan(sweep, solvers=list(unique.values()))
-    _check_names(problems, plan.solvers)
+    plan = Plan(sweep, metrics=sweep_metrics(sweep), aliases=stored.aliases)
+    problems = [stored.of_problem(setting) for setting in problem_settings(sweep, plan.datasets)]
+    solvers = map(stored.of_solver, solver_settings(sweep, plan.metrics))
+    plan.solvers = list({_solver_row(solver, plan)["key"]: solver for solver in solvers}.values())
+    _check_names(problems, plan.solvers, plan.metrics)
+    _check_namesakes(plan.solvers)
     read: dict[str, str] = {}
     instances: dict[str, Instance] = {}
     for setting in problems:
         with located(setting.place):
             version, shape = _inspect_data(plan, setting, read)
             hashed = setting.coordinates
-            if setting.source.folder:
-                hashed["data"] = ""  # a file counts by its content, not by its name
+            if setting.source.folder or setting.source.in_memory:
+                hashed["data"] = ""  # such data counts by its content, not by its name
             for repetition in range(sweep.repetitions):
                 key = _digest(hashed, version, setting.model.version, sweep.seed, repetition)
                 instance = Instance(setting, sweep.seed, repetition, key, version, shape)
@@ -140,16 +172,32 @@ def _inspect_data(
         if shape and options.get("s", 0) > shape[1]:
             raise SweepError(f"s = {options['s']} nonzeros do not fit in d = {shape[1]} features")
         return source.generator.version, shape or UNKNOWN_SHAPE
+    if source.in_memory:
+        return source.in_memory, _shape(plan.datasets[source.in_memory])
     imputed = "impute" in setting.preprocessing
     name = _digest(source.name, options, imputed)
     if name not in read:
         data = source.read(options, imputed)
         read[name] = data.digest()
         plan.datasets[read[name]] = data
-    return read[name], plan.datasets[read[name]].X.shape
+    return read[name], _shape(plan.datasets[read[name]])
 
 
-def _check_names(problems: list[ProblemSetting], solvers: list[SolverSetting]) -> None:
+def _shape(data: Dataset) -> tuple[int, int]:
+    return data.X.shape[0], math.prod(data.X.shape[1:])
+
+
+def _check_namesakes(solvers: list[SolverSetting]) -> None:
+    versions: dict[tuple[str, str | None], str] = {}
+    for solver in solvers:
+        method = solver.method
+        if versions.setdefault((method.name, solver.label), method.version) != method.version:
+            raise SweepError(f"two different methods are called {method.name}; give each a label")
+
+
+def _check_names(
+    problems: list[ProblemSetting], solvers: list[SolverSetting], metrics: list[Component]
+) -> None:
     """Every parameter becomes a variable of the store, so each needs a name of its own."""
     of_problems = {name for problem in problems for name in problem.coordinates}
     of_solvers = {name for solver in solvers for name in solver.coordinates}
@@ -158,6 +206,8 @@ def _check_names(problems: list[ProblemSetting], solvers: list[SolverSetting]) -
             owner = "the store"
         elif name in of_problems and name in of_solvers:
             owner = "both a problem and a method"
+        elif any(metric.name == name for metric in metrics):
+            raise SweepError(f"the name {name!r} is used by a parameter; rename the metric")
         else:
             continue
         raise SweepError(f"the name {name!r} is used by {owner}; rename the plug-in's parameter")
@@ -170,9 +220,14 @@ def _pair(plan: Plan) -> None:
         if kind is None or kind in plan.corrections:
             continue
         problem = specimen(instance, plan.datasets.get(instance.data_version))
-        if problem is not None:
-            for solver in plan.solvers:
-                check_pair(problem, instance.setting, solver)
-        plan.corrections[kind] = [
-            corrections(problem, solver, plan.sweep.reference) for solver in plan.solvers
+        reasons = [
+            "" if problem is None else check_pair(problem, instance.setting, solver)
+            for solver in plan.solvers
         ]
+        plan.unsupported[kind] = reasons
+        plan.corrections[kind] = [
+            [] if reason else corrections(problem, solver, plan.sweep.reference)
+            for solver, reason in zip(plan.solvers, reasons)
+        ]
+    if not len(plan):
+        raise SweepError(f"every pair of a problem and a method is skipped: {plan.skipped[0]}")

@@ -1,25 +1,22 @@
 """Users' methods, models and generators: finding their source, and loading it anywhere."""
 
 import ast
-import atexit
 import hashlib
 import importlib
 import importlib.util
-import shutil
 import sys
-import tempfile
-import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cache, cached_property, reduce
+from functools import cached_property, reduce
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any
 
 from ..errors import SweepError, describe
+from .private_modules import private_package, top_level_names
+from .used_source import used_source
 
-_loading = threading.Lock()
-_loaded: dict[tuple[str, str], Any] = {}
+_modules: dict[tuple[str, str], Any] = {}
 
 
 @dataclass(frozen=True)
@@ -34,14 +31,19 @@ class Plugin:
 
     @cached_property
     def version(self) -> str:
+        """A hash of the code that the object depends on."""
+        return hashlib.sha256(used_source(self.sources, self.attribute).encode()).hexdigest()[:16]
+
+    @cached_property
+    def byte_version(self) -> str:
+        """A hash of the files, by which release 0.1.0 knew the object."""
         text = repr(sorted((k, v.replace(b"\r\n", b"\n")) for k, v in self.sources.items()))
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
     def load(self) -> Any:
-        with _loading:
-            if (self.module, self.version) not in _loaded:
-                _loaded[self.module, self.version] = self._import()
-        module = _loaded[self.module, self.version]
+        if (self.module, self.byte_version) not in _modules:
+            _modules[self.module, self.byte_version] = self._import()
+        module = _modules[self.module, self.byte_version]
         try:
             return reduce(getattr, self.attribute.split("."), module)
         except AttributeError:
@@ -51,35 +53,24 @@ class Plugin:
     def _import(self) -> Any:
         # An installed package may need its compiled parts and data files, so it is used in place
         # where its source is the same. Elsewhere the source sent with it is used.
-        root = _package_root(self.module) if self.installed else None
-        if root is None or _collect_sources(root, self.module, own_package=True) != self.sources:
-            root = Path(tempfile.mkdtemp(dir=_scratch()))
-            for name, source in self.sources.items():
-                (root / name).parent.mkdir(parents=True, exist_ok=True)
-                (root / name).write_bytes(source)
-            sys.path.insert(0, str(root))
-        top_level_names = {name.split("/")[0].removesuffix(".py") for name in self.sources}
-        for name in [name for name in sys.modules if name.split(".")[0] in top_level_names]:
-            if name.split(".")[0] in sys.stdlib_module_names:
-                raise SweepError(
-                    f"{self.origin} would hide Python's own module {name!r}; rename it"
-                )
-            del sys.modules[name]
-        importlib.invalidate_caches()
+        root = package_root(self.module) if self.installed else None
+        in_place = root and collect_sources(root, self.module, own_package=True) == self.sources
+        names = top_level_names(self.sources)
+        for name in names.intersection(sys.stdlib_module_names, sys.modules):
+            raise SweepError(f"{self.origin} would hide Python's own module {name!r}; rename it")
         try:
+            if not in_place:
+                return private_package(self.sources).module(self.module)
+            for name in [name for name in sys.modules if name.partition(".")[0] in names]:
+                del sys.modules[name]  # it may have been edited since it was imported
+            importlib.invalidate_caches()
             return importlib.import_module(self.module)
         except (Exception, SystemExit) as error:
             raise SweepError(f"{self.origin} could not be imported: {describe(error)}") from error
 
 
-@cache
-def _scratch() -> str:
-    folder = tempfile.mkdtemp(prefix="admmsweep-plugins-")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return folder
-
-
-def _package_root(module: str) -> Path | None:
+def package_root(module: str) -> Path | None:
+    """The folder from which a module would be imported, if any."""
     spec = importlib.util.find_spec(module.split(".")[0])
     if spec is None:
         return None
@@ -102,7 +93,7 @@ def _imports(source: bytes, name: str) -> Iterator[str]:
             yield from (".".join([*parts, alias.name]) for alias in node.names)
 
 
-def _collect_sources(root: Path, module: str, own_package: bool) -> dict[str, bytes]:
+def collect_sources(root: Path, module: str, own_package: bool) -> dict[str, bytes]:
     """The source of a module and of those under `root` that it imports, by relative path."""
     sources: dict[str, bytes] = {}
     waiting = [module]
@@ -132,11 +123,11 @@ def find_plugin(kind: str, name: str, folder: Path) -> Plugin | None:
             raise SweepError(f"the plug-in file {path} does not exist")
         if "." in path.stem:
             raise SweepError(f"{file} cannot be imported with a dot in its name; rename it")
-        sources = _collect_sources(path.parent, path.stem, own_package=False)
+        sources = collect_sources(path.parent, path.stem, own_package=False)
         return Plugin(path.stem, attribute, sources, installed=False, origin=file)
     point = advertised(kind).get(name)
     if point is None:
         return None
-    root = _package_root(point.module)
-    sources = _collect_sources(root, point.module, own_package=True) if root else {}
+    root = package_root(point.module)
+    sources = collect_sources(root, point.module, own_package=True) if root else {}
     return Plugin(point.module, point.attr, sources, installed=True, origin=point.value)

@@ -23,6 +23,7 @@ class ProblemSetting:
     sampling: dict[str, Any]
     preprocessing: dict[str, Any]
     model_options: dict[str, Any]
+    label: str | None = None
 
     @property
     def coordinates(self) -> dict[str, Any]:
@@ -40,6 +41,8 @@ class SolverSetting:
     method: Component
     settings: dict[str, Any]
     recording: Recording
+    label: str | None = None
+    skip_unsupported: bool = False
 
     @property
     def coordinates(self) -> dict[str, Any]:

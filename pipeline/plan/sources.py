@@ -1,7 +1,7 @@
-"""Where a problem's data comes from: a generator, the catalogue, or a user's file."""
+"""Where a problem's data comes from: a generator, the catalogue, or a user's file or arrays."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from ...solvers import Parameter
 from ...solvers.parameters import nearest
 from ..errors import SweepError
 from .components import Component, from_signature, generator_parameters, known_names, lookup
+from .fingerprint import Fingerprint
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ class Source:
     generator: Component | None = None
     folder: Path | None = None
     """For a user's file, where its relative paths start."""
+    in_memory: str = ""
+    """For a user's arrays, their hash, under which the plan holds them."""
 
     def parameters(self) -> dict[str, Parameter]:
         if self.generator:
@@ -47,26 +50,54 @@ class Source:
         """Call the generator on the repetition's own random stream."""
         assert self.generator
         drawn = self.generator.load()(stream(seed, self.name, options, repetition), **options)
-        if isinstance(drawn, tuple):
-            drawn = dict(zip(("X", "y"), drawn, strict=True))
-        if isinstance(drawn, Mapping):
-            extras = {name: value for name, value in drawn.items() if name not in ("X", "y")}
-            y = drawn.get("y", extras.pop("labels", None))
-            X = drawn.get("X")
-            if X is not None and not sparse.issparse(X):
-                X = np.asarray(X)
-            drawn = Dataset(X, None if y is None else np.asarray(y), extras)
-        if not isinstance(drawn, Dataset):
+        if not isinstance(drawn, tuple | Mapping | Dataset):
             raise SweepError(f"{self.name} must return (X, y), a dict of arrays or a Dataset")
+        return as_dataset(drawn)
+
+
+def as_dataset(drawn: tuple[Any, ...] | Mapping[str, Any] | Dataset) -> Dataset:
+    """From (X, y), or from arrays by name."""
+    if isinstance(drawn, Dataset):
         return drawn
+    if isinstance(drawn, tuple):
+        drawn = dict(zip(("X", "y"), drawn, strict=True))
+    extras = {name: value for name, value in drawn.items() if name not in ("X", "y")}
+    y = drawn.get("y", extras.pop("labels", None))
+    X = drawn.get("X")
+    if X is not None and not sparse.issparse(X):
+        X = np.asarray(X)
+    return Dataset(X, None if y is None else np.asarray(y), extras)
 
 
-def find_source(name: str, folder: Path) -> Source:
+def holds_arrays(value: Any) -> bool:
+    """Whether a block's `data` is one data set in memory, and not a name or an axis."""
+    if isinstance(value, tuple):
+        return len(value) == 2 and len(getattr(value[0], "shape", ())) == 2
+    return isinstance(value, Dataset) or (isinstance(value, Mapping) and "X" in value)
+
+
+def checked_arrays(value: Any) -> tuple[Dataset, str]:
+    """A user's data as plain arrays, and a hash of all that a run can depend on."""
+    data = as_dataset(value)
+    try:
+        X = sparse.csr_array(data.X) if sparse.issparse(data.X) else np.asarray(data.X, float)
+    except (TypeError, ValueError) as error:
+        raise SweepError(f"the data's X must hold numbers: {error}") from None
+    y, truth = (None if part is None else np.asarray(part) for part in (data.y, data.truth))
+    if y is not None and X.ndim == 2 and y.shape[:1] != X.shape[:1]:
+        raise SweepError(f"the data's X has {X.shape[0]} rows, but its y has shape {y.shape}")
+    extras = {k: v if sparse.issparse(v) else np.asarray(v) for k, v in data.extras.items()}
+    data = replace(data, X=X, y=y, truth=truth, extras=extras)
+    penalties = sorted((name, float(value)) for name, value in data.penalties.items())
+    return data, Fingerprint((data.digest(), truth, penalties)).digest
+
+
+def find_source(name: Any, folder: Path) -> Source:
     """The catalogue entry, generator or file of that name, looked for in this order."""
-    if name in CATALOGUE:
+    if isinstance(name, str) and name in CATALOGUE:
         return Source(name)
     if generator := lookup("generator", name, folder):
-        return Source(name, generator)
+        return Source(generator.name, generator)
     if (folder / Path(name).expanduser()).exists():
         return Source(name, folder=folder)
     if Path(name).suffix or len(Path(name).parts) > 1:

@@ -10,9 +10,12 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from ...datasets import stream
+from ...solvers.outside import name_of
 from ...solvers.parameters import nearest
 from ...sweeps import built_in
 from ..errors import SweepError
+from .sources import holds_arrays
 
 MOST_RUNS = 2_000_000
 Model = TypeVar("Model", bound=BaseModel)
@@ -41,6 +44,10 @@ class Sweep(Strict):
             "all" records every iteration, and "none" none.
         traces: the optional traces to record as well; `admmsweep list` names them.
         milestones: tolerances for which to store the first iteration that met them.
+        metrics: further results of every run: built-in metrics' names, functions of the
+            coefficients and the data, or "file.py:name". They can be named in `traces` too.
+        skip_unsupported: whether to leave out, with its reason, a pair of a problem and a method
+            that cannot solve it. Otherwise such a sweep is refused.
         problem: the problem blocks, each with `model`, `data` and their parameters.
         solver: the solver blocks, each with `method` and its parameters.
         folder: where relative paths start: the sweep file's folder, or the current one.
@@ -64,11 +71,17 @@ class Sweep(Strict):
     reference: bool = False
     figure: bool = False
     trace: Literal["default", "all", "none"] = "default"
-    traces: list[str] = []
+    traces: list[Any] = []
     milestones: list[float] = []
+    metrics: list[Any] = []
+    skip_unsupported: bool = False
     problem: list[dict[str, Any]] = Field(min_length=1)
     solver: list[dict[str, Any]] = Field(min_length=1)
     folder: Path = Field(default_factory=Path, exclude=True, strict=False)
+
+
+class Drawn(float):
+    """A value of a random axis. It is rounded for a parameter that is a whole number."""
 
 
 class Range(Strict):
@@ -79,8 +92,21 @@ class Range(Strict):
     step: float | None = None
     num: int | None = Field(None, ge=1)
     log: bool = False
+    random: bool = False
 
-    def values(self) -> list[float]:
+    def _drawn(self, count: int, seed: int, key: str) -> list[float]:
+        """A larger `num` keeps the values that a smaller one gave."""
+        about = {"key": key, "start": self.start, "stop": self.stop, "log": self.log}
+        shares = stream(seed, "axis", about, 0).random(count)
+        if self.log:
+            values = self.start * (self.stop / self.start) ** shares
+        else:
+            values = self.start + (self.stop - self.start) * shares
+        return [Drawn(f"{value:.8g}") for value in values]
+
+    def values(self, seed: int, key: str) -> list[float]:
+        if self.random and self.num is None:
+            raise SweepError("a random axis takes num, and no step")
         if (self.step is None) == (self.num is None) or (self.log and self.num is None):
             raise SweepError("a range takes step, or num with or without log = true")
         if self.log and min(self.start, self.stop) <= 0:
@@ -97,6 +123,8 @@ class Range(Strict):
             raise SweepError(
                 f"the range has {count:.3g} values; a sweep is limited to {MOST_RUNS:,}"
             )
+        if self.random:
+            return self._drawn(int(count), seed, key)
         if self.log:
             return [float(f"{v:.12g}") for v in np.geomspace(self.start, self.stop, int(count))]
         stop = self.stop if self.step is None else self.start + self.step * (int(count) - 1)
@@ -123,14 +151,21 @@ def validated(model: type[Model], content: Mapping[str, Any]) -> Model:
     raise SweepError(f"{key} = {first['input']!r}: {first['msg'].replace('Input', 'it', 1)}")
 
 
-def axis(value: Any) -> list[Any]:
-    """The values of one key: a single value, a list, or a range; lists may hold ranges."""
+def axis(value: Any, seed: int = 0, key: str = "") -> list[Any]:
+    """The values of one key: a single value, a list, or a range; lists may hold ranges.
+
+    `seed` and `key` choose the stream of a random axis.
+    """
+    if key == "data" and holds_arrays(value):
+        return [value]
+    if key == "data" and len(getattr(value, "shape", ())) > 1:
+        raise SweepError("give arrays as Dataset(X, y), from admmsweep.datasets")
     if isinstance(value, Mapping):
-        return validated(Range, value).values()
+        return validated(Range, value).values(seed, key)
     if isinstance(value, list | tuple | range | np.ndarray):
         if len(value) == 0:
             raise SweepError("the list is empty")
-        return [item for part in value for item in axis(part)]
+        return [item for part in value for item in axis(part, seed, key)]
     # 15 digits make 0.1 + 0.2 and 0.3 the same run, and change nothing that was typed.
     return [float(f"{value:.15g}") + 0.0 if isinstance(value, float) else value]
 
@@ -190,3 +225,20 @@ def load_sweep(source: SweepSource, **overrides: Any) -> Sweep:
         return validated(Sweep, content | {k: v for k, v in overrides.items() if v is not None})
     except SweepError as error:
         raise SweepError(f"{place}{error}") from None
+
+
+def as_json(value: Any) -> Any:
+    """A sweep or a part of it, as a store's provenance keeps it. Objects appear by name."""
+    if isinstance(value, Sweep):
+        return {key: as_json(item) for key, item in value if key != "folder"}
+    if holds_arrays(value):
+        return "arrays"
+    if isinstance(value, Mapping):
+        return {str(key): as_json(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return as_json(value.tolist())
+    if isinstance(value, list | tuple | range):
+        return [as_json(item) for item in value]
+    if value is None or isinstance(value, str | int | float):
+        return value
+    return name_of(value) if callable(value) else str(value)

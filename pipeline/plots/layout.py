@@ -1,24 +1,25 @@
-"""Grids of panels, their legends, and the limits on how much one figure shows."""
+"""Grids of panels, their legends and their captions."""
 
 import math
 import textwrap
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 
-from ..store.reader import StoredRuns
-from ..tables.labels import problem_labels
+from ..errors import StoreError
+from .style import StyledFigure
 
 MAX_PANELS = 6
-MAX_LINES = 20
+T = TypeVar("T")
 
 
 def grid(rows: int, columns: int, width: float = 3.8, height: float = 2.9) -> tuple[Figure, Any]:
     """A figure and its rows × columns array of panels, each of about this size in inches."""
-    figure = Figure(figsize=(width * columns + 0.6, height * rows + 0.4), layout="constrained")
+    figure = StyledFigure(
+        figsize=(width * columns + 0.6, height * rows + 0.4), layout="constrained"
+    )
     return figure, figure.subplots(rows, columns, squeeze=False)
 
 
@@ -26,29 +27,32 @@ def panel_grid(count: int) -> tuple[Figure, list[Any]]:
     """A figure and its `count` panels, two to a row, with room for a legend beside each."""
     columns = min(count, 2)
     rows = math.ceil(count / columns)
-    figure, axes = grid(rows, columns, width=5.8 if count > 1 else 7.0, height=3.2)
+    figure, axes = grid(rows, columns, width=5.6, height=3.2)
     for spare in axes.flat[count:]:
         spare.remove()
     return figure, list(axes.flat[:count])
 
 
-def cells_by_problem(
-    store: StoredRuns, coordinates: pd.DataFrame
-) -> tuple[dict[str, pd.Index], str]:
-    """The cells of the first problems by each one's title, and a note if any are left out."""
-    titles = pd.Series(problem_labels(store, coordinates), index=coordinates.index)
-    problems = [(title, cells.index) for title, cells in titles.groupby(titles, sort=False)]
-    if len(problems) <= MAX_PANELS:
-        return dict(problems), ""
-    return dict(problems[:MAX_PANELS]), f" The first {MAX_PANELS} of {len(problems)} problems."
+def given_panels(ax: Any, count: int) -> tuple[Figure, list[Any]]:
+    """A user's axes, which must be as many as there are panels, and their figure."""
+    panels = list(np.ravel(ax))
+    if len(panels) < count:
+        raise StoreError(
+            f"this figure has {count} panels, and ax has {len(panels)}. Give more axes, or choose "
+            "one problem with a filter"
+        )
+    figure = panels[0].figure.figure
+    if figure.get_layout_engine() is None:
+        figure.set_layout_engine("tight")  # so that the legend beside the panel is not cut off
+    return figure, panels[:count]
 
 
-def subsample_lines(lines: Any) -> tuple[list[Any], str]:
-    """An even sample of as many lines as a panel holds, and a note if any are left out."""
-    if len(lines) <= MAX_LINES:
-        return list(lines), ""
-    picks = np.linspace(0, len(lines) - 1, MAX_LINES).round().astype(int)
-    return [lines[i] for i in picks], f" {MAX_LINES} of {len(lines)} settings are drawn."
+def first_panels(panels: dict[str, T], ax: Any) -> tuple[dict[str, T], str]:
+    """Those that a figure of our own has room for, and a note if any are left out."""
+    if ax is not None or len(panels) <= MAX_PANELS:
+        return panels, ""
+    note = f" The first {MAX_PANELS} of {len(panels)} panels."
+    return dict(list(panels.items())[:MAX_PANELS]), note
 
 
 def wrapped(text: str, width: int = 48) -> str:
@@ -63,19 +67,23 @@ def set_caption(figure: Figure, caption: str, notes: Sequence[str]) -> None:
     figure.set_figheight(figure.get_figheight() + 0.14 * text.count("\n"))
 
 
-def side_legend(panel: Any, names: Sequence[str], handles: Any = None) -> None:
-    """Put a legend beside a panel. The figure grows if the legend would not fit."""
-    texts = [wrapped(name, 40) for name in names]
-    font_size = 8 if len(names) <= 12 else 6
-    panel.legend(
-        handles or panel.get_lines(),
-        texts,
+def side_legend(panel: Any, entries: dict[str, Any]) -> None:
+    """Put handles beside a panel, by their names. A figure of ours grows to make room."""
+    if not entries:
+        return
+    texts = [wrapped(name, 32) for name in entries]
+    font_size = 8 if len(texts) <= 12 else 6
+    legend = panel.legend(
+        list(entries.values()),
+        [str(at) for at in range(len(texts))],  # a name that starts with _ would be dropped
         loc="upper left",
         bbox_to_anchor=(1, 1),
         fontsize=font_size,
         labelspacing=0.25,
     )
-    text_lines = sum(text.count("\n") + 1.25 for text in texts)
-    panel_inches = text_lines * font_size / 60 + 1.2
-    needed = panel_inches * panel.get_gridspec().nrows
-    panel.figure.set_figheight(max(panel.figure.get_figheight(), needed))
+    for shown, text in zip(legend.get_texts(), texts):
+        shown.set_text(text)
+    if isinstance(panel.figure, StyledFigure):
+        text_lines = sum(text.count("\n") + 1.25 for text in texts)
+        needed = (text_lines * font_size / 60 + 1.2) * panel.get_gridspec().nrows
+        panel.figure.set_figheight(max(panel.figure.get_figheight(), needed))

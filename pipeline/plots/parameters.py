@@ -10,53 +10,50 @@ from pandas.api.types import is_numeric_dtype
 
 from ..store.format import as_text
 from ..store.reader import StoredRuns
-from ..tables.aggregate import cell_table
-from ..tables.labels import row_labels, solver_labels
+from ..tables.aggregate import cell_table, stored_result
+from ..tables.labels import problem_labels, solver_labels, without
+from ..tables.lines import Line, Lines, thinned
 from ..tables.remarks import caption_notes
 from ..tables.rounding import number
-from .layout import (
-    MAX_PANELS,
-    cells_by_problem,
-    panel_grid,
-    set_caption,
-    side_legend,
-    subsample_lines,
-    wrapped,
-)
-from .style import LOG_SCALE_RATIO, colours, log_axis, styled
+from .layout import first_panels, given_panels, panel_grid, set_caption, wrapped
+from .looks import MAX_LINES, Looks
+from .style import LOG_SCALE_RATIO, log_axis, spans_decades, styled
 
 MAX_TICKS = 9
 
 
-def _needs_log_scale(values: pd.Series) -> bool:
-    return bool(is_numeric_dtype(values) and 0 < LOG_SCALE_RATIO * values.min() <= values.max())
-
-
-def _draw_line(panel: Any, x: pd.Series, table: pd.DataFrame, metric: str, colour: Any) -> Any:
-    """Draw the means of the cells that index `x`, and return the line's legend handle."""
-    x = x.sort_values()
-    cells = table.loc[x.index]
-    positions = np.array(x.tolist())
-    means, sds = cells[metric], cells[f"{metric}_sd"]
-    handle = panel.errorbar(positions, means, sds, color=colour, marker="o", ms=4, capsize=2)
+def _draw_line(panel: Any, line: Line, x: str, cells: pd.DataFrame, metric: str, look: Any) -> Any:
+    """Draw these rows of the table of averages. Returns the legend's handle, if there is one."""
+    means, sds = cells[metric].to_numpy(), cells[f"{metric}_sd"].to_numpy()
+    if np.isnan(means).all():
+        return None
     hollow = (cells["converged"] < cells["planned"]).to_numpy()
-    panel.plot(positions[hollow], means[hollow], "o", ms=4, color=colour, mfc="white", zorder=3)
+    if line.kind == "level":
+        return panel.axhline(
+            means[0], **look | ({"marker": "o", "mfc": "white"} if hollow[0] else {})
+        )
+    handle = panel.errorbar(line.x[x], means, sds, capsize=2, **look)
+    if hollow.any():
+        marks = look | {"ls": "", "mfc": "white", "zorder": 3, "label": "_hollow"}
+        panel.plot(line.x[x][hollow], means[hollow], **marks)
     return handle
 
 
 @styled
-def plot_metric(store: StoredRuns, metric: str, x: str) -> Figure:
+def plot_metric(store: StoredRuns, metric: str, x: str, ax: Any = None) -> Figure:
     """Draw a result's mean and standard deviation against one parameter.
 
     Args:
         store: An open store. Use `store.where(...)` to draw some of its runs.
         metric: One of `store.metrics`, such as "iterations".
-        x: One of `store.parameters`, such as "rho". Runs that do not have it are left out.
+        x: One of `store.parameters`, such as "rho". A method that does not have it is a level
+            line.
+        ax: Axes to draw on, one for each problem.
 
     Returns:
         A figure with a panel for each problem and a line for each setting of the solver's other
         parameters. A marker is hollow if not every run behind it converged. It shows at most 6
-        problems and 20 settings, and says so if there are more.
+        problems and 40 settings, each method's best among them, and says so if there are more.
 
     Raises:
         StoreError: If the store lacks the result or the parameter.
@@ -70,29 +67,34 @@ def plot_metric(store: StoredRuns, metric: str, x: str) -> Figure:
         >>> [(panel.get_xlabel(), panel.get_ylabel()) for panel in figure.axes]
         [('rho', 'iterations')]
     """
+    metric = stored_result(store, metric)
     coordinates, table = cell_table(store, metric, x)
-    has_x = coordinates[x].map(as_text) != ""
-    others = coordinates.drop(columns=x)[has_x]
-    problems, note = cells_by_problem(store, others)
-    figure, panels = panel_grid(len(problems))
-    for panel, (title, cells) in zip(panels, problems.items()):
-        labels = pd.Series(solver_labels(store, others.loc[cells]), index=cells)
-        lines, lines_note = subsample_lines(list(labels.groupby(labels, sort=False)))
-        if lines_note not in note:
-            note += lines_note
+    source = Lines(store, metric)
+    panels, note = first_panels(source.against(x), ax)
+    if (most := max(map(len, panels.values()))) > MAX_LINES:
+        note += f" {MAX_LINES} of {most} settings are drawn, with each method's best."
+    panels = {title: thinned(lines, MAX_LINES) for title, lines in panels.items()}
+    drawn = [line for lines in panels.values() for line in lines]
+    looks = Looks(source, drawn, x)
+    figure, axes = panel_grid(len(panels)) if ax is None else given_panels(ax, len(panels))
+    for panel, (title, lines) in zip(axes, panels.items()):
+        keywords, legend = zip(*looks.of_panel(lines))
         handles = [
-            _draw_line(panel, coordinates.loc[line.index, x], table, metric, colour)
-            for (_, line), colour in zip(lines, colours(len(lines)))
+            _draw_line(panel, line, x, table.loc[line.cells], metric, look)
+            for line, look in zip(lines, keywords)
         ]
-        if _needs_log_scale(coordinates.loc[cells, x]):
+        cells = [cell for line in lines for cell in line.cells]
+        if is_numeric_dtype(coordinates[x]) and spans_decades(coordinates[x][cells].dropna()):
             log_axis(panel, "x")
-        if _needs_log_scale(table.loc[cells, metric]):
+        if spans_decades(table[metric][cells]):
             log_axis(panel, "y")
         panel.set(xlabel=x, ylabel=metric.replace("_", " "))
         panel.set_title(wrapped(title), loc="left")
-        side_legend(panel, [label for label, _ in lines], handles)
-    caption = "Mean ± sd; hollow: not every run converged."
-    set_caption(figure, caption + note, caption_notes(table[has_x]))
+        looks.explain(panel, handles, list(legend))
+    if ax is None:
+        cells = [cell for line in drawn for cell in line.cells]
+        caption = "Mean ± sd; hollow: not every run converged." + looks.note + note
+        set_caption(figure, caption, caption_notes(table.loc[cells]))
     return figure
 
 
@@ -112,7 +114,9 @@ def _draw_heat_map(panel: Any, cells: pd.DataFrame, metric: str) -> None:
     logarithmic = 0 < LOG_SCALE_RATIO * np.nanmin(values) < np.nanmax(values)
     norm = LogNorm() if logarithmic else None
     image = panel.imshow(values, aspect="auto", origin="lower", norm=norm)
-    bar = panel.figure.colorbar(image, label=metric, format=lambda value, _: number(value, 3))
+    bar = panel.figure.colorbar(
+        image, ax=panel, label=metric, format=lambda value, _: number(value, 3)
+    )
     bar.ax.yaxis.set_minor_formatter("")
     cells = cells.assign(unconverged=cells["converged"] < cells["planned"])
     unconverged = cells.pivot(index="y", columns="x", values="unconverged")
@@ -124,7 +128,7 @@ def _draw_heat_map(panel: Any, cells: pd.DataFrame, metric: str) -> None:
 
 
 @styled
-def plot_heat_map(store: StoredRuns, metric: str, x: str, y: str) -> Figure | None:
+def plot_heat_map(store: StoredRuns, metric: str, x: str, y: str, ax: Any = None) -> Figure | None:
     """Draw a result's mean against two parameters.
 
     Args:
@@ -132,30 +136,31 @@ def plot_heat_map(store: StoredRuns, metric: str, x: str, y: str) -> Figure | No
         metric: One of `store.metrics`.
         x: The parameter that runs across.
         y: The parameter that runs upwards.
+        ax: Axes to draw on, one for each panel.
 
     Returns:
         A figure with a panel for each combination of the other coordinates in which both
         parameters vary, or None if there is no such combination.
     """
+    metric = stored_result(store, metric)
     coordinates, table = cell_table(store, metric, x, y)
-    table = table.assign(x=coordinates[x], y=coordinates[y]).dropna(subset=["x", "y", metric])
-    others = coordinates.drop(columns=[x, y]).loc[table.index]
-    titles = row_labels(others, always=("data", "method"))
-    groups = [
-        (title, cells)
-        for title, cells in table.groupby(np.array(titles), sort=False)
-        if cells["x"].nunique() > 1 and cells["y"].nunique() > 1
-    ]
+    others = without(store, coordinates, x, y)
+    titles = pd.Series(problem_labels(store, others)) + "; " + solver_labels(store, others)
+    table = table.assign(x=coordinates[x], y=coordinates[y]).dropna(subset=["x", "y"])
+    groups = {
+        title: cells
+        for title, cells in table.groupby(titles, sort=False)
+        if min(cells["x"].nunique(), cells["y"].nunique()) > 1 and cells[metric].notna().any()
+    }
     if not groups:
         return None
-    figure, panels = panel_grid(min(len(groups), MAX_PANELS))
-    for panel, (title, cells) in zip(panels, groups):
+    groups, note = first_panels(groups, ax)
+    figure, panels = panel_grid(len(groups)) if ax is None else given_panels(ax, len(groups))
+    for panel, (title, cells) in zip(panels, groups.items()):
         _draw_heat_map(panel, cells, metric)
         panel.set(xlabel=x, ylabel=y)
         panel.set_title(wrapped(title), loc="left")
-    caption = "Means; a cross: not every run converged."
-    if len(groups) > len(panels):
-        caption += f" The first {len(panels)} of {len(groups)} panels."
-    drawn = pd.concat([cells for _, cells in groups[: len(panels)]])
-    set_caption(figure, caption, caption_notes(drawn))
+    if ax is None:
+        caption = "Means; a cross: not every run converged." + note
+        set_caption(figure, caption, caption_notes(pd.concat(groups.values())))
     return figure

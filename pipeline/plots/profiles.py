@@ -1,62 +1,90 @@
 """Performance profiles of a sweep's solver settings."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from ..store.reader import StoredRuns
-from ..tables.aggregate import cells_of, table
-from ..tables.labels import row_labels, solver_labels, split_coordinates
+from ..tables.aggregate import stored_result, table
+from ..tables.labels import problem_labels, solver_labels
+from ..tables.lines import Line, Lines, thinned
 from ..tables.remarks import caption_notes
-from .layout import panel_grid, set_caption, side_legend, subsample_lines
-from .style import colours, log_axis, styled
+from .layout import given_panels, panel_grid, set_caption
+from .looks import MAX_LINES, Looks
+from .style import log_axis, styled
 
 
-def _performance_ratios(store: StoredRuns, cost: str) -> pd.DataFrame:
+def _performance_ratios(source: Lines, cost: str) -> pd.DataFrame:
     """Each run's setting, its cost, and the ratio of that to the least cost on its instance."""
-    cells, coordinates = cells_of(store)
-    problems = row_labels(split_coordinates(store, coordinates).problem)
-    frame = store.frame
+    store, cells, frame = source.store, source.cells, source.store.frame
     runs = pd.DataFrame(
         {
-            "problem": np.array(problems)[cells],
+            "problem": np.array(problem_labels(store, source.coordinates))[cells],
             "repetition": frame["repetition"],
-            "setting": np.array(solver_labels(store, coordinates))[cells],
+            "cell": cells,
+            "setting": np.array(solver_labels(store, source.coordinates))[cells],
             "cost": store.column(cost)[frame.index].astype(float).clip(lower=1e-9),
         }
     )
-    runs.loc[frame["status"] != "converged", "cost"] = np.inf
-    runs = runs[~frame["status"].isin(["pending", "infeasible"])]
-    runs["ratio"] = runs["cost"] / runs.groupby(["problem", "repetition"])["cost"].transform("min")
-    return runs
+    converged = frame["status"] == "converged"
+    has_no_such_cost = runs["cost"].isna().groupby(runs["setting"]).transform("all")
+    has_no_such_cost &= source.averaged.groupby(runs["setting"]).transform("any")
+    if cost.startswith("iterations_to_"):  # it was met, or not, whatever came later
+        converged, has_no_such_cost = source.averaged, pd.Series(False, runs.index)
+    runs["cost"] = runs["cost"].where(converged).fillna(np.inf)
+    runs = runs[~frame["status"].isin(["pending", "infeasible"]) & ~has_no_such_cost]
+    least = runs.groupby(["problem", "repetition"])["cost"].transform("min")
+    return runs.assign(ratio=runs["cost"] / least)
 
 
 @styled
-def plot_profiles(store: StoredRuns, cost: str) -> Figure | None:
+def plot_profiles(store: StoredRuns, cost: str, ax: Any = None) -> Figure | None:
     """Draw Dolan and Moré's performance profile of each solver setting.
 
-    A profile is the share of instances on which a setting's cost is within a factor of the least.
-    A run that did not converge is never within any factor.
+    A profile is the share of all instances on which a setting's cost is within a factor of the
+    least. A run that did not converge, or that was skipped, is never within any factor. A method
+    that does not have this cost is left out.
 
     Args:
         store: An open store.
         cost: One of `store.metrics`, such as "iterations" or "seconds".
+        ax: The axes to draw on.
 
     Returns:
         The figure, or None if there is only one setting or no run converged.
     """
-    runs = _performance_ratios(store, cost)
+    cost = stored_result(store, cost)
+    source = Lines(store, cost)
+    runs = _performance_ratios(source, cost)
     if runs["setting"].nunique() < 2 or not np.isfinite(runs["cost"]).any():
         return None
-    lines, note = subsample_lines(list(runs.groupby("setting", sort=False)["ratio"]))
-    figure, (panel,) = panel_grid(1)
+    instances = len(runs[["problem", "repetition"]].drop_duplicates())
     end = 1.05 * runs["ratio"][np.isfinite(runs["ratio"])].max()
-    for (_, ratios), colour in zip(lines, colours(len(lines))):
+    by_setting = runs.groupby("setting", sort=False)
+    areas = np.log(end / runs["ratio"].fillna(end).clip(upper=end)).groupby(runs["setting"]).sum()
+    places = areas.rank(ascending=False)
+    lines = [
+        Line(setting, source.methods[cell], [cell], int(places[setting]))
+        for setting, cell in by_setting["cell"].first().items()
+    ]
+    note = ""
+    if len(lines) > MAX_LINES:
+        note = f" {MAX_LINES} of {len(lines)} settings are drawn, with each method's best."
+    lines = thinned(lines, MAX_LINES)
+    looks = Looks(source, lines)
+    keywords, legend = zip(*looks.of_panel(lines))
+    figure, (panel,) = panel_grid(1) if ax is None else given_panels(ax, 1)
+    handles = []
+    for line, look in zip(lines, keywords):
+        ratios = by_setting.get_group(line.label)["ratio"]
         steps = np.sort(ratios[np.isfinite(ratios)])
-        shares = np.array([0, *range(1, len(steps) + 1), len(steps)]) / len(ratios)
-        panel.step([1, *steps, end], shares, where="post", color=colour)
+        shares = np.array([0, *range(1, len(steps) + 1), len(steps)]) / instances
+        handles += panel.step([1, *steps, end], shares, where="post", **look)
     log_axis(panel, "x")
     panel.set(xlabel=f"within this factor of the least {cost}", ylabel="share of instances")
-    side_legend(panel, [name for name, _ in lines])
-    set_caption(figure, note, caption_notes(table(store, [cost])))
+    looks.explain(panel, handles, list(legend))
+    if ax is None:
+        set_caption(figure, (looks.note + note).strip(), caption_notes(table(store, [cost])))
     return figure

@@ -1,5 +1,6 @@
 """The look that all figures share, and saving them."""
 
+import io
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ STYLE: Any = {
     "axes.spines.right": False,
     "axes.grid": True,
     "grid.alpha": 0.25,
+    "pdf.fonttype": 42,  # publishers refuse the default, Type 3
     "font.size": 9,
     "axes.titlesize": 9,
     "legend.fontsize": 8,
@@ -24,6 +26,11 @@ STYLE: Any = {
 }
 styled = matplotlib.rc_context(STYLE)
 """A decorator for each function that draws or saves a figure."""
+PALETTE = (
+    "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000",
+    "#332288", "#999933", "#882255",
+)  # fmt: skip
+"""For the colour-blind: Okabe and Ito's colours but for the yellow, then three of Paul Tol's."""
 LOG_SCALE_RATIO = 30
 """Positive values that span this factor are shown on a log scale."""
 
@@ -47,11 +54,29 @@ def log_axis(panel: Any, which: str) -> None:
         axis.set_minor_locator(NullLocator())
 
 
-def colours(count: int) -> Any:
-    """At least `count` distinct colours."""
-    if count <= 10:
-        return matplotlib.color_sequences["tab10"]
-    return matplotlib.colormaps["turbo"](np.linspace(0.03, 0.97, count))
+def method_colour(place: int) -> str:
+    """That of the method at this place in `method_order`."""
+    return PALETTE[place % len(PALETTE)]
+
+
+def spans_decades(values: Any) -> bool:
+    """Whether these numbers call for a log scale."""
+    finite = np.asarray(values, float)
+    finite = finite[np.isfinite(finite)]
+    return bool(len(finite) and 0 < LOG_SCALE_RATIO * finite.min() <= finite.max())
+
+
+class StyledFigure(Figure):
+    """It keeps its style when it is saved later, and a notebook shows it without pyplot."""
+
+    @styled
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=100)
+        return image.getvalue()
 
 
 @styled

@@ -1,4 +1,4 @@
-"""Averaged traces against the iteration."""
+"""Averaged traces against the iteration, the time or the matrix products."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,60 +6,77 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...solvers.parameters import nearest
 from ..errors import StoreError
 from ..store.reader import StoredRuns
-from ..tables.aggregate import MeanTrace, cells_of, mean_trace, table
-from ..tables.labels import solver_labels
+from ..tables.aggregate import table
+from ..tables.lines import Line, Lines, check_trace_names, thinned, trace_names
 from ..tables.remarks import caption_notes
-from .layout import cells_by_problem, grid, set_caption, side_legend, subsample_lines, wrapped
-from .style import colours, log_axis, styled
+from .layout import first_panels, given_panels, grid, panel_grid, set_caption, wrapped
+from .looks import MAX_LINES, Looks
+from .style import log_axis, spans_decades, styled
 
 MEAN_TRACE_NOTE = "Means over repetitions; a run that has stopped keeps its last value."
+AXIS_TITLES = {
+    "iteration": "iteration",
+    "seconds": "seconds, with the set-up",
+    "matvecs": "matrix products",
+    "gap": "|objective − optimum|",
+}
 
 
-def _trace_names(store: StoredRuns, asked: Sequence[str]) -> Sequence[str]:
-    """The traces that were asked for, once checked, or else the default ones."""
-    available = [name.removeprefix("trace_") for name in store.traces]
-    if not available:
-        raise StoreError(f"{store.location} has no traces; plot a result against a parameter (--x)")
-    if "optimum" in store.metrics:
-        available.append("gap")
-    progress = "gap" if "gap" in available else "objective"
-    names = asked or [progress, "primal_residual", "dual_residual"]
-    for name in names:
-        if name not in available:
-            raise StoreError(f"the store has no trace {name!r}. {nearest(name, available)}")
-    return names
+def is_logarithmic(name: str, values: Any, metrics: Sequence[str]) -> bool:
+    """Whether a trace is best seen on a log scale. A sweep's metric may well be zero."""
+    if name in metrics:
+        return spans_decades(values)
+    return name != "objective" and bool(np.any(values > 0))
 
 
-def _draw_panel(panel: Any, name: str, traces: list[MeanTrace], labels: list[str]) -> None:
-    logarithmic = name != "objective"
-    for (iterations, values), label, colour in zip(traces, labels, colours(len(traces))):
+def _draw_panel(
+    panel: Any,
+    lines: list[Line],
+    looks: list[dict[str, Any]],
+    name: str,
+    x: str,
+    metrics: list[str],
+) -> list[Any]:
+    """Returns each line's handle; None for one that has nothing to show."""
+    logarithmic = is_logarithmic(name, np.concatenate([line.y[name] for line in lines]), metrics)
+    handles, positions = [], []
+    for line, look in zip(lines, looks):
+        values = line.y[name]
         shown = np.where(values > 0, values, np.nan) if logarithmic else values
-        panel.plot(iterations, shown, label=label, color=colour, lw=1.2)
-    if logarithmic and any((trace.values > 0).any() for trace in traces):
+        visible = np.isfinite(shown) & np.isfinite(line.x.get(x, np.nan))
+        if visible.sum() == 1:
+            look = {"marker": "o", "ms": 4} | look
+        handles.append(panel.plot(line.x[x], shown, **look)[0] if visible.any() else None)
+        positions += list(line.x[x][visible]) if visible.any() else []
+    if logarithmic:
         log_axis(panel, "y")
-    if max(len(trace.iterations) for trace in traces) > 50:
+    if spans_decades(positions) and (x != "iteration" or max(positions) > 50):
         log_axis(panel, "x")
-    ylabel = "|objective − optimum|" if name == "gap" else name.replace("_", " ")
-    panel.set(xlabel="iteration", ylabel=ylabel)
+    panel.set(xlabel=AXIS_TITLES[x], ylabel=AXIS_TITLES.get(name, name.replace("_", " ")))
+    return handles
 
 
 @styled
-def plot_traces(store: StoredRuns, names: Sequence[str] = ()) -> Figure:
-    """Draw traces against the iteration, averaged over the repetitions.
+def plot_traces(
+    store: StoredRuns, names: Sequence[str] = (), x: str = "iteration", ax: Any = None
+) -> Figure:
+    """Draw traces, averaged over the repetitions.
 
     Args:
         store: An open store. Use `store.where(...)` to draw some of its runs.
         names: Traces, without their "trace_" prefix. "gap" is the objective's distance from the
             optimum, in a store that has one. By default: the gap, or else the objective, and
             the primal and dual residuals.
+        x: "iteration", "matvecs", or "seconds" if the sweep traced them.
+        ax: Axes to draw on, one for each panel.
 
     Returns:
         A figure with a row of panels for each problem, a column for each trace, and a line for
-        each solver setting. It shows at most 6 problems and 20 settings, and says so if there
-        are more.
+        each solver setting. A method that has no trace gets the points at which its runs end. It
+        shows at most 6 problems and 40 settings, each method's best among them, and says so if
+        there are more.
 
     Raises:
         StoreError: If the store lacks one of the traces.
@@ -73,21 +90,47 @@ def plot_traces(store: StoredRuns, names: Sequence[str] = ()) -> Figure:
         >>> [panel.get_ylabel() for panel in figure.axes]
         ['objective', 'primal residual']
     """
-    names = _trace_names(store, names)
-    cells, coordinates = cells_of(store)
-    problems, note = cells_by_problem(store, coordinates)
-    figure, axes = grid(len(problems), len(names))
-    for row, (title, members) in zip(axes, problems.items()):
-        drawn, lines_note = subsample_lines(members)
-        if lines_note not in note:
-            note += lines_note
-        line_of_cell = {cell: line for line, cell in enumerate(drawn)}
-        line_of_run = cells[cells.isin(drawn)].map(line_of_cell)
-        labels = solver_labels(store, coordinates.loc[drawn])
-        for panel, name in zip(row, names):
-            _draw_panel(panel, name, mean_trace(store, name, line_of_run, len(drawn)), labels)
+    source = Lines(store)
+    panels, note = first_panels(source.along_runs(), ax)
+    has_curves = any(len(line.cells) > 1 for lines in panels.values() for line in lines)
+    if not store.traces and not has_curves:
+        raise StoreError(f"{store.location} has no traces; plot a result against a parameter (--x)")
+    if not names:
+        names = [
+            trace_names(store)[0],
+            *(["primal_residual", "dual_residual"] if store.traces else []),
+        ]
+    check_trace_names(store, names, x)
+    if (most := max(map(len, panels.values()))) > MAX_LINES:
+        note += f" {MAX_LINES} of {most} settings are drawn, with each method's best."
+    panels = {title: thinned(lines, MAX_LINES) for title, lines in panels.items()}
+    drawn = [line for lines in panels.values() for line in lines]
+    source.fill_traces(drawn, names, [x])
+    looks = Looks(source, drawn)
+    if ax is not None:
+        figure, axes = given_panels(ax, len(panels) * len(names))
+    elif len(names) == 1:
+        figure, axes = panel_grid(len(panels))
+    else:
+        figure, axes = grid(len(panels), len(names))
+    absent: set[str] = set()
+    rows = np.reshape(axes, (len(panels), len(names)))
+    for row, (title, lines) in zip(rows, panels.items()):
+        keywords, legend = map(list, zip(*looks.of_panel(lines)))
+        handles = [
+            _draw_panel(panel, lines, keywords, name, x, store.variables.metric_names())
+            for panel, name in zip(row, names)
+        ]
+        anywhere = [next(filter(None, of_line), None) for of_line in zip(*handles)]
+        absent.update(line.method for line, handle in zip(lines, anywhere) if handle is None)
         row[0].set_title(wrapped(title), loc="left")
-        side_legend(row[-1], labels)
-    averages = table(store, ["gap" if "gap" in names else "iterations"])
-    set_caption(figure, MEAN_TRACE_NOTE + note, caption_notes(averages))
+        looks.explain(row[-1], anywhere, legend)
+    if absent:
+        note += f" Some settings of {', '.join(sorted(absent))} have nothing to show on these axes."
+    if ax is None:
+        shown = [
+            name for name in ("gap", "seconds") if name in (*names, x) and name in store.metrics
+        ]
+        notes = caption_notes(table(store, shown or ["iterations"]))
+        set_caption(figure, MEAN_TRACE_NOTE + looks.note + note, notes)
     return figure

@@ -1,4 +1,4 @@
-"""One HTML file with its figures inside it. Every text is escaped."""
+"""One HTML file with its figures and scripts inside it. Every text is escaped."""
 
 import base64
 import io
@@ -23,6 +23,8 @@ class Block:
     sheet: Sheet | None = None
     published: Sheet | None = None
     """A paper's own table, shown beside `sheet`."""
+    chart: dict[str, Any] | None = None
+    """From `chart_data`. A page can have one."""
     figure: Figure | None = None
     name: str = ""
     """The stem of its files, if it is also saved on its own."""
@@ -35,15 +37,28 @@ def _embed(figure: Figure) -> str:
     return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
 
 
+def _read(name: str) -> str:
+    return Path(__file__).with_name(name).read_text(encoding="utf-8")
+
+
+def _plotly() -> str:
+    from plotly.offline import get_plotlyjs  # only a page with a chart needs it
+
+    return str(get_plotlyjs())
+
+
 def write_page(
     path: Path, title: str, lead: Sequence[str], sections: Mapping[str, Sequence[Block]]
 ) -> None:
     """Write the title, the paragraphs of `lead`, and each section that has any blocks."""
-    source = Path(__file__).with_suffix(".html").read_text(encoding="utf-8")
-    template = jinja2.Environment(autoescape=True).from_string(source)
+    environment = jinja2.Environment(autoescape=True)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    template = environment.from_string(_read("page.html"))
     filled = {name: blocks for name, blocks in sections.items() if blocks}
     path.parent.mkdir(parents=True, exist_ok=True)
-    page = template.render(title=title, lead=lead, sections=filled, embed=_embed)
+    page = template.render(
+        title=title, lead=lead, sections=filled, embed=_embed, script=_read, plotly=_plotly
+    )
     path.write_text(page, encoding="utf-8")
 
 

@@ -9,36 +9,41 @@ from ..plots.parameters import plot_heat_map, plot_metric
 from ..plots.profiles import plot_profiles
 from ..plots.traces import plot_traces
 from ..store.reader import StoredRuns
-from ..tables.aggregate import averaged_runs, table
+from ..tables.aggregate import averaged_runs, stored_result, table
+from ..tables.compare import compare
 from ..tables.comparisons import best_settings, cost_name
 from ..tables.formats import sheet_of
+from ..tables.labels import swept_parameters
 from ..tables.sheet import Sheet
-from ..tables.status import failures
+from ..tables.status import failures, metric_failures
+from .chart import chart_data
 from .page import Block, provenance_block, write_page
 
 MAX_ROWS = 500
 MAX_PARAMETER_FIGURES = 3
 MAX_WARNINGS = 20
+MAX_METHODS = 30
 
 
 def _truncated(sheet: Sheet) -> Sheet:
     if len(sheet.rows) <= MAX_ROWS:
         return sheet
     note = f"The first {MAX_ROWS} of {len(sheet.rows)} rows; `admmsweep table` prints them all."
-    return Sheet(sheet.header, sheet.rows[:MAX_ROWS], [*sheet.notes, note])
+    marks = {at: mark for at, mark in sheet.marks.items() if at[0] < MAX_ROWS}
+    return Sheet(sheet.header, sheet.rows[:MAX_ROWS], [*sheet.notes, note], marks)
 
 
-def _swept_parameters(store: StoredRuns) -> list[str]:
-    """The numeric parameters that vary: the solvers' first, then those with the most values."""
-    numeric = store.frame[store.parameters].drop(columns="repetition").select_dtypes("number")
-    counts = numeric.nunique()
-    of_solvers = store.attrs["solver_parameters"]
-    varying = counts.index[counts > 1]
-    return sorted(varying, key=lambda name: (name not in of_solvers, -counts[name]))
+def _comparison(store: StoredRuns, metric: str) -> list[Block]:
+    """The methods side by side, each at its best setting, if there are several but not too many."""
+    own = [name for name in swept_parameters(store) if name in store.attrs["solver_parameters"]]
+    comparison = compare(store, metric, best=own)
+    if not 1 < comparison.shape[1] <= MAX_METHODS:
+        return []
+    return [Block(sheet=_truncated(comparison.sheet))]
 
 
 def _figures(store: StoredRuns, metric: str, cost: str) -> list[Block]:
-    parameters = _swept_parameters(store)
+    parameters = swept_parameters(store)
     figures: dict[str, Figure | None] = {}
     for name in parameters[:MAX_PARAMETER_FIGURES]:
         figures[f"{metric} against {name}"] = plot_metric(store, metric, name)
@@ -71,18 +76,24 @@ def write_report(store: StoredRuns, path: Path, metric: str | None = None) -> No
     lead = [launches[-1]["sweep"]["description"], f"{len(store.frame)} runs: {counts}."]
     best: list[Block] = []
     figures: list[Block] = []
+    chart: list[Block] = []
     if averaged_runs(store).any():
         cost = cost_name(store)
-        best = [Block(sheet=_truncated(best_settings(store, cost)))]
-        figures = _figures(store, metric or cost, cost)
+        metric = stored_result(store, metric or cost)
+        best = [*_comparison(store, metric), Block(sheet=_truncated(best_settings(store, cost)))]
+        chart = [Block(chart=chart_data(store, metric))]
+        figures = _figures(store, metric, cost)
     failed = failures(store)
     warnings = store.column("warning")[store.frame.index].unique()
+    remarks = [*warnings[:MAX_WARNINGS], *metric_failures(store)]
+    remarks += [f"Skipped: {reason}." for reason in store.attrs.get("skipped", [])]
     sections = {
         "Best setting": best,
+        "Explore": chart,
         "Averages": [Block(sheet=_truncated(sheet_of(table(store))))],
         "Figures": figures,
         "Failures": [Block(sheet=failed) if failed.rows else Block(text="No run failed.")],
-        "Warnings": [Block(text=text) for text in warnings[:MAX_WARNINGS] if text],
+        "Warnings": [Block(text=text) for text in remarks if text],
         "Provenance": [provenance_block(launches)],
     }
     write_page(path, store.attrs["name"], lead, sections)

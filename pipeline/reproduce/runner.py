@@ -8,8 +8,9 @@ from pathlib import Path
 from ...datasets import CATALOGUE, DataUnavailable
 from ...datasets.catalogue import fetch
 from ...sweeps import built_in
-from ..cluster.connection import Resources, connect
 from ..cluster.memory import refuse_oversized
+from ..cluster.resources import FEW_RUNS, Resources
+from ..cluster.starting import start_workers
 from ..launcher import launch
 from ..plan.planner import Plan, make_plan
 from ..plan.spec import Sweep, axis, load_sweep
@@ -82,13 +83,13 @@ def gather(
     evidence = Evidence(quick=quick)
     with ExitStack() as stack:
         # The cluster starts when a sweep first has work for it, and then serves them all.
-        shared = cache(lambda: stack.enter_context(connect(resources)))
+        shared = cache(lambda: stack.enter_context(start_workers(resources, FEW_RUNS + 1)))
         for plan in list(plans(papers, evidence)):
             refuse_oversized(plan, resources)
             name = plan.sweep.name
             store = out / ("quick-stores" if quick else "stores") / f"{name}.zarr"
             reporter = Reporter(True, warnings=False)
-            done = launch(plan, store, lambda: nullcontext(shared()), reporter, retry_failed)
+            done = launch(plan, store, lambda _: nullcontext(shared()), reporter, retry_failed)
             evidence.plans[name] = plan
             evidence.stores[name] = open_store(store).subset(done.rows)
     return evidence

@@ -34,7 +34,17 @@ FLAGS = ("compiled", "certified")
 UNRESERVED = (*FLAGS, "setup_seconds", "total_seconds", "relative_gap", "relative_violation")
 """Results whose names a parameter may have too. The result then gets `RESULT_PREFIX`."""
 RESULT_PREFIX = "result."
+METRIC_VERSIONS, METRIC_ERRORS, METRIC_CHECKSUM = (
+    "metric.versions",
+    "metric.errors",
+    "metric.checksum",
+)
+"""A sweep's metrics can be added to a finished run, so they have a checksum of their own."""
 TEXTS = ("status", "error", "warning")
+PROBLEM_LABEL, SOLVER_LABEL = "problem_label", "solver_label"
+"""They are stored beside the parameters, but are no part of a run's key."""
+ALIASES = "version_aliases"
+"""The attribute that maps the version of a plug-in's code to an older one that its runs have."""
 INTERNAL = ("stale", "checksum", "plan_checksum")
 _RESERVED = {*VERSIONS, *KEYS, *ALWAYS, *COUNTS, *MEASURED, *TEXTS, *INTERNAL}
 _RESERVED |= {"run", "iteration", "feature", "coef", "seed", "repetition", "timing"}
@@ -43,7 +53,9 @@ _RESERVED |= {"runs", "planned", "converged", "failed", "pending", "diverged", "
 
 def is_reserved(name: str) -> bool:
     """Whether the store or its tables use this name, so that no parameter may."""
-    return name in _RESERVED or name.startswith(("trace_", "iterations_to_", RESULT_PREFIX))
+    return name in _RESERVED or name.startswith(
+        ("trace_", "iterations_to_", "metric.", RESULT_PREFIX)
+    )
 
 
 def plain_name(name: str) -> str:

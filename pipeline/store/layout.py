@@ -5,7 +5,7 @@ import pandas as pd
 
 from ...solvers.arrays import Array
 from ..errors import StoreError
-from .format import KEYS, VERSIONS, as_text, checksums
+from .format import KEYS, PROBLEM_LABEL, SOLVER_LABEL, VERSIONS, as_text, checksums
 from .variables import Variables
 
 VERSIONED = {"method": "method_version", "model": "model_version", "source": "data_version"}
@@ -59,7 +59,37 @@ class Layout:
             for name in self._order_parameters(frame.columns)
             if name in ("method", "repetition") or len(pd.unique(self.columns[name][rows])) > 1
         ]
+        self._spread_labels(rows)
         return rows
+
+    def _spread_labels(self, rows: Array) -> None:
+        """Give the planned runs' labels to the other runs of the same problem or solver."""
+        variables, columns = self.variables, self.columns
+        of_solvers = variables.attrs["solver_parameters"]
+        of_problems = [name for name in variables.attrs["parameters"] if name not in of_solvers]
+        for label, names in (
+            (PROBLEM_LABEL, [*of_problems, "model_version", "data_version"]),
+            (SOLVER_LABEL, [*of_solvers, "method_version"]),
+        ):
+            if label not in columns or columns[label].dtype != object:
+                continue
+            groups = self._groups([name for name in names if name not in (label, "repetition")])
+            planned = dict(zip(groups[rows], columns[label][rows]))
+            wanted = np.array(list(map(planned.get, groups, columns[label])), object)
+            wanted[rows] = columns[label][rows]
+            changed = np.flatnonzero(wanted != columns[label])
+            columns[label] = wanted
+            variables.put(label, changed, wanted[changed])
+            self._write_plan_checksums(changed)
+
+    def _groups(self, names: list[str]) -> Array:
+        """For each row, a number that rows share if they agree in these columns."""
+        codes = pd.DataFrame({name: pd.factorize(self.columns[name])[0] for name in names})
+        return codes.groupby(names).ngroup().to_numpy()
+
+    def _write_plan_checksums(self, rows: Array) -> None:
+        shares = [checksums(name, column[rows]) for name, column in self.columns.items()]
+        self.variables.put("plan_checksum", rows, np.sum(shares, axis=0, dtype=np.uint64))
 
     def _order_parameters(self, names: pd.Index) -> list[str]:
         """The problems' come first, then the solvers', which start at `method`."""
@@ -136,8 +166,7 @@ class Layout:
             stale[unplanned] = ~self._still_missed(unplanned, stale, pending)
         changed = np.flatnonzero(stale != before)
         variables.put("stale", changed, stale[changed])
-        shares = [checksums(name, column[unidentified]) for name, column in columns.items()]
-        variables.put("plan_checksum", unidentified, np.sum(shares, axis=0, dtype=np.uint64))
+        self._write_plan_checksums(unidentified)
         self.damaged = np.zeros(len(stale), dtype=bool)
 
     def _still_missed(self, unplanned: Array, stale: Array, pending: Array) -> Array:
@@ -149,9 +178,7 @@ class Layout:
         if not len(unplanned):
             return np.zeros(0, dtype=bool)
         columns = self.columns
-        names = [name for name in columns if name not in (*KEYS, "repetition")]
-        codes = pd.DataFrame({name: pd.factorize(columns[name])[0] for name in names})
-        cells = codes.groupby(names).ngroup().to_numpy()
+        cells = self._groups([name for name in columns if name not in (*KEYS, "repetition")])
         finished = np.flatnonzero(~pending & ~stale[: len(pending)])
         others = np.setdiff1d(np.flatnonzero(~stale), unplanned)
         replaced = pd.Index(columns["identity"][unplanned]).isin(columns["identity"][others])

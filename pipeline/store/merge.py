@@ -7,10 +7,12 @@ import numpy as np
 
 from ...solvers.arrays import Array
 from ..errors import StoreError
-from .format import BLOCK_SHAPE, KEYS, plain_name, second_dimension
+from .format import ALIASES, BLOCK_SHAPE, KEYS, plain_name, second_dimension
 from .location import Location
 from .reader import StoredRuns
 from .record import RunRecord
+from .scores import read_scores, stored_versions
+from .variables import Variables
 from .verify import find_damage
 from .writer import Writer, open_writer
 
@@ -36,8 +38,21 @@ def copy_runs(
             if damage := find_damage(store.variables):
                 raise StoreError(f"{store.location} has {damage}. Run its sweep again to repair it")
     with open_writer(into, say) as writer:
+        _refuse_different_metrics([writer.variables, *(store.variables for store in stores)])
         for store in stores:
             say(f"{store.location}: {_copy(store, writer)} of {len(store.frame)} runs copied")
+
+
+def _refuse_different_metrics(stores: list[Variables]) -> None:
+    known: dict[str, str] = {}
+    for variables in stores:
+        for versions in stored_versions(variables)[1]:
+            for name, version in versions.items():
+                if known.setdefault(name, version) != version:
+                    raise StoreError(
+                        f"{variables.location} has another formula for the metric {name!r}. Run "
+                        "each store's sweep again with the same one; nothing is solved again"
+                    )
 
 
 def _copy(store: StoredRuns, writer: Writer) -> int:
@@ -46,6 +61,8 @@ def _copy(store: StoredRuns, writer: Writer) -> int:
     status = store.frame["status"].to_numpy()
     frame = store.frame.drop(columns="status").assign(**{key: store.column(key) for key in KEYS})
     name = writer.variables.attrs.get("name", store.attrs["name"])
+    if aliases := store.attrs.get(ALIASES):
+        writer.variables.attrs[ALIASES] = aliases | writer.variables.attrs.get(ALIASES, {})
     rows = writer.lay_out(
         frame, name, store.attrs["trace"], store.attrs["provenance"], whole_sweep=False
     )
@@ -64,15 +81,16 @@ def _records(store: StoredRuns, source_rows: Array, target_rows: Array) -> list[
     with store.reading():
         columns = {
             plain_name(name): variables.arrays[name].oindex[source_rows]
-            for name in variables.named("result")
+            for name in variables.solved_names()
         }
+        scores = read_scores(variables, source_rows)
     records = []
     for position, row in enumerate(target_rows.tolist()):
         values = {
             name: _unpadded(column[position]) if second_dimension(name) else column[position]
             for name, column in columns.items()
         }
-        records.append(RunRecord(row, values))
+        records.append(RunRecord(row, values, scores[position]))
     return records
 
 

@@ -12,7 +12,15 @@ import pandas as pd
 from ...solvers.arrays import Array
 from ...solvers.parameters import nearest
 from ..errors import StoreError
-from .format import TEXTS, VERSIONS, as_text, holds_text, second_dimension
+from .format import (
+    PROBLEM_LABEL,
+    SOLVER_LABEL,
+    TEXTS,
+    VERSIONS,
+    as_text,
+    holds_text,
+    second_dimension,
+)
 from .location import Location
 from .variables import DECODING_ERRORS, Variables
 
@@ -134,7 +142,7 @@ class StoredRuns:
 
         Args:
             **filters: for a parameter or `status`, one value or a list of values. None stands
-                for unset, and numbers match to rounding.
+                for unset, and numbers match to rounding. `label` is a solver's or a problem's.
 
         Returns:
             A view of the same store with only those runs.
@@ -151,6 +159,8 @@ class StoredRuns:
         """
         frame = self.frame
         for name, wanted in filters.items():
+            if name == "label" and name not in frame:
+                name = _label_column(frame, wanted)
             if name not in frame:
                 choices = nearest(name, [*self.parameters, "status"])
                 raise StoreError(f"the store has no parameter {name!r}. {choices}")
@@ -203,6 +213,12 @@ class StoredRuns:
         names = [*self.metrics, "warning", "error"] if len(frame) else []
         values = {name: self.column(name)[frame.index] for name in names}
         return frame.drop(columns=list(VERSIONS), errors="ignore").assign(**values)
+
+
+def _label_column(frame: pd.DataFrame, wanted: Any) -> str:
+    """That of the problems if it has this label, and else that of the solvers."""
+    labels = set(frame.get(PROBLEM_LABEL, ())) - set(frame.get(SOLVER_LABEL, ()))
+    return PROBLEM_LABEL if labels.intersection(np.ravel(wanted).tolist()) else SOLVER_LABEL
 
 
 def _matches(column: pd.Series, value: Any) -> Array:

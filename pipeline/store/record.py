@@ -12,4 +12,21 @@ class RunRecord(NamedTuple):
     row: int
     """Its row in the store."""
     values: dict[str, Any]
-    """Its results by variable name. `status` is always there; a missing result is stored empty."""
+    """Its results by variable name. `status` is always there; a missing result is stored empty.
+
+    There are none if only the metrics of a finished run were computed.
+    """
+    scores: "Scores | None" = None
+
+    def with_values(self, values: dict[str, Any]) -> "RunRecord":
+        """With further results, if it is the record of a run that was solved."""
+        return self._replace(values=self.values | values) if self.values else self
+
+
+class Scores(NamedTuple):
+    """A run's values of its sweep's metrics."""
+
+    values: dict[str, float]
+    versions: dict[str, str]
+    errors: dict[str, str]
+    """Why a metric has no value."""

@@ -7,6 +7,7 @@ it alone, so arrays can be grown and added in any order: nothing shows until `co
 import json
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,14 @@ class Variables:
     def named(self, *roles: str) -> list[str]:
         return [name for name, array in self.arrays.items() if array.attrs["role"] in roles]
 
+    def metric_names(self) -> list[str]:
+        """The results that are a sweep's metrics."""
+        return [name for name, array in self.arrays.items() if array.attrs.get("metric")]
+
+    def solved_names(self) -> list[str]:
+        """The other results, which are written when a run is solved."""
+        return [name for name in self.named("result") if not self.arrays[name].attrs.get("metric")]
+
     def result_name(self, name: str) -> str:
         """The variable that holds a result, or will: it is prefixed if a parameter has the name."""
         taken = name in self.arrays and self.arrays[name].attrs["role"] != "result"
@@ -65,8 +74,7 @@ class Variables:
     def free_name(self, name: str) -> None:
         """Move a numeric result to its prefixed name, and commit. Checksums stay as they are."""
         values = self.read(name)
-        integer = self.arrays.pop(name).attrs["integer"]
-        self.add(RESULT_PREFIX + name, "number", "result", integer=integer)
+        self.add(RESULT_PREFIX + name, "number", **dict(self.arrays.pop(name).attrs))
         self.put(RESULT_PREFIX + name, np.arange(len(values)), values)
         self.commit()
 
@@ -77,6 +85,15 @@ class Variables:
     def read(self, name: str, rows: Any = slice(None)) -> Array:
         values = self.arrays[name][rows]
         return values.astype(object) if values.dtype.kind == "T" else values
+
+    def read_intact(self, name: str) -> Array:
+        """A variable on `run` alone, empty where a chunk does not decode."""
+        array = self.arrays[name]
+        values = np.full(array.shape, array.fill_value, object if array.dtype.kind == "T" else None)
+        for _, place in self.chunks(name):
+            with suppress(*DECODING_ERRORS):
+                values[place] = self.read(name, place)
+        return values
 
     def put(self, name: str, rows: Array, values: Any) -> None:
         if len(rows):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...solvers.arrays import Array
-from .format import checksums
+from .format import METRIC_CHECKSUM, METRIC_ERRORS, METRIC_VERSIONS, checksums
 from .variables import DECODING_ERRORS, Variables
 
 
@@ -19,12 +19,14 @@ class Damage:
     """For each run, whether it is marked finished but its values are not intact."""
     coordinates: Array
     """For each run, whether its coordinates are not intact."""
+    scores: Array
+    """For each run, whether it is marked finished but its metrics are not intact."""
 
     def __bool__(self) -> bool:
-        return bool(self.chunks or self.results.any() or self.coordinates.any())
+        return bool(self.chunks or (self.results | self.coordinates | self.scores).any())
 
     def __str__(self) -> str:
-        runs = int((self.results | self.coordinates).sum())
+        runs = int((self.results | self.coordinates | self.scores).sum())
         shown = ", ".join(self.chunks[:5]) + (", …" if len(self.chunks) > 5 else "")
         cause = f"damaged chunks ({shown})" if self.chunks else "missing or altered chunks"
         return f"{cause}, which touch {runs} runs"
@@ -57,10 +59,10 @@ def find_damage(variables: Variables) -> Damage:
         return sums
 
     if not size:
-        return Damage([], np.zeros(0, dtype=bool), np.zeros(0, dtype=bool))
+        return Damage([], *np.zeros((3, 0), dtype=bool))
     # Status comes first: a launcher at work writes it last.
     status = read_all("status")
-    values = sum_checksums([name for name in variables.named("result") if name != "status"])
+    values = sum_checksums([name for name in variables.solved_names() if name != "status"])
     intact = values + checksums("status", status) == read_all("checksum")
     coordinate_sums = sum_checksums(variables.named("parameter", "version", "key"))
     coordinates_differ = coordinate_sums != read_all("plan_checksum")
@@ -70,10 +72,15 @@ def find_damage(variables: Variables) -> Damage:
         has_zeros = not read_all("iteration").all()
         if has_zeros and len(bad) == bad_before:  # a missing chunk reads as zeros
             bad.append("iteration/c")
+    scores_differ = np.zeros(size, dtype=bool)
+    if METRIC_CHECKSUM in variables.arrays:
+        score_sums = sum_checksums([*variables.metric_names(), METRIC_VERSIONS, METRIC_ERRORS])
+        scores_differ = score_sums != read_all(METRIC_CHECKSUM)
     status_lost = status == ""
     finished = ~status_lost & (status != "pending")
     return Damage(
         chunks=bad,
         results=(finished & ~intact) | (status_lost & (values != 0)),
         coordinates=coordinates_differ | status_lost,
+        scores=finished & scores_differ,
     )

@@ -1,7 +1,7 @@
 """The one writer. Rows are laid out as pending; values go in first, and `status` last."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -15,6 +15,7 @@ from .format import (
     ALWAYS,
     COUNTS,
     FLAGS,
+    METRIC_ERRORS,
     TEXTS,
     UNRESERVED,
     checksums,
@@ -25,6 +26,7 @@ from .layout import Layout
 from .location import Location
 from .lock import locked
 from .record import RunRecord
+from .scores import NO_SCORES, add_variables, forget_outdated, read_scores, updated, write_scores
 from .variables import Variables
 from .verify import find_damage
 
@@ -77,6 +79,8 @@ class Writer:
         if damage:
             say(f"{self.location} has {damage}; repairing it")
             self.reset(np.flatnonzero(damage.results | (self.status == "")))
+            spoilt = np.flatnonzero(damage.scores)
+            write_scores(variables, spoilt, [NO_SCORES] * len(spoilt))
             self._write_grid()
         return damage.coordinates
 
@@ -130,11 +134,38 @@ class Writer:
             )
         self.variables.attrs["trace"] = grid if trace == "none" else trace
 
+    def unscored(self, rows: Array, versions: Mapping[str, str], retry_errors: bool) -> Array:
+        """Which of these runs have an answer, but lack one of these metrics as of these versions.
+
+        The values that another version of one has left in any run are removed.
+        """
+        variables = self.variables
+        if not versions:
+            return np.zeros(len(rows), bool)
+        with self.location.access("write to"):
+            lacking = forget_outdated(variables, versions)
+            if retry_errors and METRIC_ERRORS in variables.arrays:
+                lacking |= variables.read(METRIC_ERRORS) != ""
+            has_answer = (self.status != "pending") & np.isfinite(variables.read("seconds"))
+        return (lacking & has_answer)[rows]
+
     def write(self, records: Sequence[RunRecord]) -> None:
-        """Store finished runs. Every result variable is set, so a row keeps nothing from before."""
-        if not records:
-            return
-        by_row = {record.row: record.values for record in records}
+        """Store finished runs, and the metrics of runs that were finished before."""
+        scores = {record.row: record.scores or NO_SCORES for record in records}
+        solved = {record.row: record.values for record in records if record.values}
+        with self.location.access("write to"):
+            earlier = np.array(sorted(scores.keys() - solved.keys()), int)
+            for row, old in zip(earlier.tolist(), read_scores(self.variables, earlier)):
+                scores[row] = updated(old, scores[row])
+            if add_variables(self.variables, list(scores.values())):
+                self.variables.commit()
+            rows = sorted(scores)
+            write_scores(self.variables, np.array(rows, int), [scores[row] for row in rows])
+        if solved:
+            self._write_solved(solved)
+
+    def _write_solved(self, by_row: Mapping[int, dict[str, Any]]) -> None:
+        """Every result variable is set, so a row keeps nothing from before."""
         rows = np.array(sorted(by_row))
         stored_as = {name: self.variables.result_name(name) for name in UNRESERVED}
         runs = [
@@ -145,7 +176,7 @@ class Writer:
         sums = checksums("status", status)
         with self.location.access("write to"):
             self._make_room(runs)
-            for name in self.variables.named("result"):
+            for name in self.variables.solved_names():
                 if second_dimension(name):
                     sums += self._write_blocks(name, rows, [run.get(name, ()) for run in runs])
                 elif name != "status":

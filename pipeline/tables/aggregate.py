@@ -13,14 +13,15 @@ from pandas.api.types import is_numeric_dtype
 from ...solvers.arrays import Array
 from ...solvers.parameters import nearest
 from ..errors import StoreError
-from ..store.format import RESULT_PREFIX, VERSIONS
+from ..store.format import PROBLEM_LABEL, RESULT_PREFIX, SOLVER_LABEL, VERSIONS
 from ..store.reader import StoredRuns
-from .caveats import caveat_columns
+from .caveats import caveat_columns, known_optima
 
 AVERAGED = ("converged", "max_iter", "time_limit")
 """The statuses whose values enter an average."""
 NOT_AVERAGED = ("diverged", "infeasible", "failed", "pending")
 NAME_COLUMNS = ("model", "data", "method")
+LABELS = (PROBLEM_LABEL, SOLVER_LABEL)
 DEFAULT_METRICS = ("iterations", "objective", "gap", "violation", "train_error", "test_error")
 CHUNKS_AT_ONCE = 16
 
@@ -168,7 +169,7 @@ def distinguishing_columns(
 def averaged_runs(store: StoredRuns) -> pd.Series:
     """Whether each run has values to average. One that hung has none."""
     frame = store.frame
-    return frame["status"].isin(AVERAGED) & store.column("iterations")[frame.index].notna()
+    return frame["status"].isin(AVERAGED) & store.column("seconds")[frame.index].notna()
 
 
 def _as_stored(name: str) -> str:
@@ -177,6 +178,21 @@ def _as_stored(name: str) -> str:
         if name.startswith("iterations_to_"):
             return f"iterations_to_{float(name.removeprefix('iterations_to_'))!r}"
     return name
+
+
+def stored_result(store: StoredRuns, name: str) -> str:
+    """The store's name for a result. Raises `StoreError` if it has none."""
+    if _as_stored(name) not in store.metrics:
+        raise StoreError(f"the store has no result {name!r}. {nearest(name, store.metrics)}")
+    return _as_stored(name)
+
+
+def check_parameters(store: StoredRuns, names: Sequence[str]) -> None:
+    """Raise `StoreError` unless each is a parameter that can tell cells apart."""
+    for name in names:
+        if name not in store.parameters or name == "repetition":
+            choices = nearest(name, store.parameters)
+            raise StoreError(f"the store has no parameter {name!r}. {choices}")
 
 
 def default_metrics(store: StoredRuns) -> list[str]:
@@ -189,7 +205,7 @@ def default_metrics(store: StoredRuns) -> list[str]:
             names += [metric for metric in store.metrics if metric.startswith("iterations_to_")]
     if "test_error" in names:
         names.append("nonzeros")
-    names.append("seconds")
+    names += [*store.variables.metric_names(), "seconds"]
     total = store.variables.result_name("total_seconds")
     if total in store.metrics and (store.frame["timing"] == "solo").all():
         names.append(total)
@@ -205,10 +221,7 @@ def table(store: StoredRuns, metrics: Sequence[str] | None = None) -> pd.DataFra
     if store.frame.empty:
         return pd.DataFrame(columns=["runs", "planned", "converged"])
     metrics = [metrics] if isinstance(metrics, str) else list(metrics or default_metrics(store))
-    metrics = [_as_stored(name) for name in metrics]
-    for name in metrics:
-        if name not in store.metrics:
-            raise StoreError(f"the store has no result {name!r}. {nearest(name, store.metrics)}")
+    metrics = [stored_result(store, name) for name in metrics]
     cells, coordinates = cells_of(store)
     size = len(coordinates)
     status = store.frame["status"]
@@ -234,7 +247,10 @@ def table(store: StoredRuns, metrics: Sequence[str] | None = None) -> pd.DataFra
             columns[f"{name}_runs"] = runs_with_value
     for name, values in caveat_columns(store, metrics, cells, averaged).items():
         columns[RESULT_PREFIX + name if name in coordinates else name] = values.to_numpy()
-    result = coordinates[distinguishing_columns(coordinates)].assign(**columns)
+    labels = [name for name in LABELS if name in coordinates and coordinates[name].ne("").any()]
+    result = coordinates[distinguishing_columns(coordinates, (*NAME_COLUMNS, *labels))].assign(
+        **columns
+    )
     result.attrs["metrics"] = metrics
     return result
 
@@ -247,10 +263,7 @@ def cell_table(
     Raises:
         StoreError: If the store lacks the result or one of `parameters`.
     """
-    for name in parameters:
-        if name not in store.parameters or name == "repetition":
-            choices = nearest(name, store.parameters)
-            raise StoreError(f"the store has no parameter {name!r}. {choices}")
+    check_parameters(store, parameters)
     return cells_of(store).coordinates, table(store, [metric])
 
 
@@ -270,11 +283,11 @@ def mean_trace(store: StoredRuns, name: str, cells: pd.Series, size: int) -> lis
     """
     cells = cells[averaged_runs(store)[cells.index]]
     if name == "gap":
-        variable, reference = "trace_objective", store.column("optimum")
+        variable, reference = "trace_objective", known_optima(store)
     else:
         variable, reference = f"trace_{name}", None
     means = moments(store, variable, cells, size, forward_fill=True, reference=reference).mean
-    longest = store.column("iterations")[cells.index].groupby(cells).max()
+    longest = store.column("iterations")[cells.index].fillna(0).groupby(cells).max()
     iterations = store.variables.read("iteration")
     traces = []
     for cell, mean in enumerate(means):

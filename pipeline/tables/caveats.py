@@ -33,7 +33,7 @@ def _setting(store: StoredRuns, name: str) -> pd.Series:
 def _uses_a_rule(store: StoredRuns) -> pd.Series:
     """Whether each run has a tolerance or milestones, which are the numbers in `recording`."""
     has_tolerance = ~_setting(store, "tol").isin([0]) & (_setting(store, "stop") != "below-target")
-    return store.frame["recording"].str.contains(r"\d") | has_tolerance
+    return store.frame["recording"].str.contains(r" \d") | has_tolerance
 
 
 def _relative_gaps(store: StoredRuns, optimum: pd.Series) -> pd.Series:
@@ -42,7 +42,7 @@ def _relative_gaps(store: StoredRuns, optimum: pd.Series) -> pd.Series:
     return result(store, "relative_gap").fillna((result(store, "objective") - optimum) / size)
 
 
-def _known_optima(store: StoredRuns) -> pd.Series:
+def known_optima(store: StoredRuns) -> pd.Series:
     """Each run's reference, or else what another current run knows of its instance's optimum."""
     whole = StoredRuns(store.variables)
     if "optimum" not in whole.metrics and "optimality" not in whole.metrics:
@@ -59,7 +59,7 @@ def far_from_optimum(store: StoredRuns) -> pd.Series:
     converged = (store.frame["status"] == "converged") & by_a_rule
     if not converged.any():
         return converged
-    gaps = _relative_gaps(store, _known_optima(store))
+    gaps = _relative_gaps(store, known_optima(store))
     below_proof = (gaps < -FAR) & (result(store, "certified") != 0)
     infeasible = gaps.notna() & (result(store, "relative_violation") > FAR)
     return converged & ((gaps > FAR) | below_proof | infeasible)
@@ -80,13 +80,15 @@ def races_by_residual(store: StoredRuns) -> pd.Series:
     other_rule = [name for name, model in models().items() if model.default_stop != "residual"]
     stop = _setting(store, "stop")
     residual = (stop == "residual") | ((stop == "") & ~frame["model"].isin(other_rule))
-    return residual & _uses_a_rule(store) & ~frame["method"].isin(list(methods()))
+    is_plug_in = ~frame["method"].isin(list(methods())) & result(store, "iterations").notna()
+    return residual & _uses_a_rule(store) & is_plug_in
 
 
 def unconfirmed(store: StoredRuns) -> pd.Series:
     """Whether each run converged by the default rule, and was stored before that was confirmed."""
     frame = store.frame
     older = result(store, "compiled").isna() & ~frame["recording"].str.contains("confirmed")
+    older &= result(store, "iterations").notna()  # an outside solver has neither
     by_default = (_setting(store, "stop") == "") & (frame["method"] != "auto")
     return (frame["status"] == "converged") & older & by_default & _uses_a_rule(store)
 
@@ -124,5 +126,6 @@ def caveat_columns(
         "below_reference": count(below_reference(store)),
         "unconfirmed": count(unconfirmed(store)),
         "residual_plug_in": count(races_by_residual(store)),
+        "outside_solver": count(result(store, "iterations").isna()),
     }
     return columns | {name: runs for name, runs in counts.items() if runs.any()}

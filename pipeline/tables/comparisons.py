@@ -14,7 +14,8 @@ def cost_name(store: StoredRuns) -> str:
 
     Then it is the seconds, with those of the set-up if every run has them.
     """
-    if not (store.frame["timing"] == "solo").all():
+    has_counts = result(store, "iterations").notna().any() or not averaged_runs(store).any()
+    if has_counts and not (store.frame["timing"] == "solo").all():
         return "iterations"
     totals = result(store, "total_seconds")[averaged_runs(store)]
     if len(totals) and totals.notna().all():
@@ -30,7 +31,7 @@ def best_settings(store: StoredRuns, cost: str) -> Sheet:
     header = ["problem", "best", cost, "second", cost]
     rows = []
     for problem, cells in table.groupby("problem", sort=False):
-        converged = cells[cells["converged"] == cells["planned"]]
+        converged = cells[(cells["converged"] == cells["planned"]) & cells[cost].notna()]
         row = [problem]
         for cell in converged.sort_values(cost).head(2).to_dict("records"):
             row += [cell["setting"], mean_and_sd(cell[cost], cell[f"{cost}_sd"])]

@@ -11,6 +11,7 @@ from ...solvers.engine.recording import Recording
 from ...solvers.registry import methods, models
 from ...sweeps import FOLDER, built_in
 from ..plan.components import generator_parameters, model_parameters
+from ..plan.metrics import METRICS
 from ..plan.plugins import advertised
 from ..plan.spec import read_toml
 from ..store.format import as_text
@@ -67,6 +68,7 @@ def inventory() -> str:
         "Optional traces": Sheet(
             ["name", "meaning"], [[name, meaning] for name, meaning in OPTIONAL_TRACES.items()]
         ),
+        "Metrics": Sheet(["name", "meaning"], [[n, _summary(m)] for n, m in METRICS.items()]),
         "Generators": Sheet(
             ["name", "parameters", "draws"],
             [[n, _defaults(generator_parameters(g)), _summary(g)] for n, g in GENERATORS.items()],
@@ -82,7 +84,7 @@ def inventory() -> str:
     }
     plugins = [
         [name, kind, entry_point.value]
-        for kind in ("method", "model", "generator")
+        for kind in ("method", "model", "generator", "metric")
         for name, entry_point in advertised(kind).items()
     ]
     if plugins:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..store.format import as_text
+from ..store.format import PROBLEM_LABEL, SOLVER_LABEL, as_text
 from ..store.reader import StoredRuns
 from .aggregate import NAME_COLUMNS, distinguishing_columns
 
@@ -51,11 +51,74 @@ def row_labels(coordinates: pd.DataFrame, always: Sequence[str] = ()) -> list[st
     return labels
 
 
+def _named_labels(coordinates: pd.DataFrame, names: pd.Series) -> list[str]:
+    """Each row's name, then what tells it from the other rows of that name."""
+    labels = names.copy()
+    for name, rows in coordinates.groupby(names.to_numpy(), sort=False):
+        labels[rows.index] = [", ".join(filter(None, [name, rest])) for rest in row_labels(rows)]
+    return labels.tolist()
+
+
+def _given_or(coordinates: pd.DataFrame, label: str, default: pd.Series) -> pd.Series:
+    given = coordinates[label].map(as_text) if label in coordinates else default
+    return given.where(given != "", default).astype(object)
+
+
+def method_names(coordinates: pd.DataFrame) -> pd.Series:
+    """Each row's label, or else its method. A plug-in's file is left out where it is not needed."""
+    methods = coordinates.get("method", pd.Series("", coordinates.index))
+    short = {name: name.rpartition(".py:")[2] for name in methods.unique()}
+    if len(set(short.values())) == len(short):
+        methods = methods.map(short)
+    return _given_or(coordinates, SOLVER_LABEL, methods.map(_shortened))
+
+
 def problem_labels(store: StoredRuns, coordinates: pd.DataFrame) -> list[str]:
     """A name for each row's problem, such as "lasso, tian-lasso, n=100"."""
-    return row_labels(split_coordinates(store, coordinates).problem, always=("model", "data"))
+    problems = split_coordinates(store, coordinates).problem
+    parts = [problems[name].map(_shortened) for name in ("model", "data") if name in problems]
+    default = parts[0].str.cat(parts[1:], sep=", ") if parts[1:] else parts[0]
+    return _named_labels(problems, _given_or(problems, PROBLEM_LABEL, default))
 
 
 def solver_labels(store: StoredRuns, coordinates: pd.DataFrame) -> list[str]:
     """A name for each row's solver setting, such as "gadmm, alpha=1.5"."""
-    return row_labels(split_coordinates(store, coordinates).solver, always=("method",))
+    solvers = split_coordinates(store, coordinates).solver
+    return _named_labels(solvers, method_names(solvers))
+
+
+def tied_to(coordinates: pd.DataFrame, name: str) -> list[str]:
+    """The other columns that change exactly when this one does, as zipped parameters do."""
+    owners = list(coordinates.columns.intersection(["method", "model", "data"]))
+    rows = coordinates[coordinates[name].map(as_text) != ""]
+
+    def distinct(*names: str) -> int:
+        return len(rows[list(dict.fromkeys([*owners, *names]))].drop_duplicates())
+
+    if distinct(name) == distinct():
+        return []
+    others = [other for other in coordinates if other not in (name, *NAME_COLUMNS)]
+    return [other for other in others if distinct(other) == distinct(name) == distinct(name, other)]
+
+
+def without(store: StoredRuns, coordinates: pd.DataFrame, *names: str) -> pd.DataFrame:
+    """The coordinates less these parameters, and less those that are tied to them."""
+    dropped = list(names)
+    for side in split_coordinates(store, coordinates):
+        for name in side.columns.intersection(names):
+            dropped += tied_to(side, name)
+    return coordinates.drop(columns=dropped)
+
+
+def swept_parameters(store: StoredRuns) -> list[str]:
+    """The numeric parameters that vary for some method or data set.
+
+    The solvers' come first, then those with the most values.
+    """
+    frame = store.frame
+    numeric = frame[store.parameters].drop(columns="repetition").select_dtypes("number")
+    counts = numeric.groupby([frame[name] for name in NAME_COLUMNS]).nunique().max()
+    of_solvers = store.attrs["solver_parameters"]
+    return sorted(
+        counts.index[counts > 1], key=lambda name: (name not in of_solvers, -counts[name])
+    )

@@ -74,7 +74,7 @@ def remarks(table: pd.DataFrame) -> list[Remark]:
         marked["unverified"] = has_reference & cells["optimum_certified"].isna()
     if "seconds_compiled" in cells:
         compiled = cells["seconds_compiled"]
-        unknown = averaged & compiled.isna()
+        unknown = averaged & compiled.isna() & (cells.get("outside_solver", 0) == 0)
         if (compiled < 1).any():
             marked["compiled"] = compiled > 0
         if averaged.sum() > 1:

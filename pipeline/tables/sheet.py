@@ -1,21 +1,17 @@
 """A table of text cells as text, Markdown, CSV or LaTeX. Users' names stay plain text in each."""
 
-import re
+import html
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import pandas as pd
 
-_LATEX = {
-    **{c: "\\" + c for c in "&%$#_{}"},
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
-    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}",
-    "*": "{*}", "±": r"$\pm$", "×": r"$\times$", "–": "--", "−": "$-$", "₀": "$_0$", "‖": r"$\|$",
-    "α": r"$\alpha$", "β": r"$\beta$", "γ": r"$\gamma$", "δ": r"$\delta$", "ε": r"$\varepsilon$",
-    "κ": r"$\kappa$", "λ": r"$\lambda$", "ρ": r"$\rho$", "σ": r"$\sigma$", "τ": r"$\tau$",
-    "‡": r"\ddag{}", "§": r"\S{}",
-    "≥": r"$\ge$", "≤": r"$\le$", "†": r"\dag{}", "÷": r"$\div$", "ᵀ": "$^T$", "²": "$^2$",
-}  # fmt: skip
+from ..errors import StoreError
+from .escaping import escape_formula, escape_latex, escape_markdown
+
+FORMS = ("text", "markdown", "csv", "latex")
+BEST = "best"
+"""The mark of a cell that is shown in bold."""
 
 
 @dataclass
@@ -26,18 +22,27 @@ class Sheet:
     rows: list[list[str]]
     notes: list[str] = field(default_factory=list)
     marks: dict[tuple[int, int], str] = field(default_factory=dict)
-    """A verdict for the cell at a row and a column, which a page shows by colour."""
+    """A verdict for the cell at a row and a column, which a page shows by colour; or `BEST`."""
 
     def render(self, form: str) -> str:
         """The sheet as "text", "markdown", "csv" or "latex". CSV leaves the notes out."""
+        if form not in FORMS:
+            raise StoreError(f"the format must be one of {', '.join(FORMS)}, not {form!r}")
         if form == "csv":
             return to_csv(pd.DataFrame(self.rows, columns=self.header))
-        writers = {"text": self._text, "markdown": self._markdown, "latex": self._latex}
-        header = _on_one_line(self.header)
-        rows = [_on_one_line(row) for row in self.rows]
-        return "\n".join(writers[form](header, rows)) + "\n"
+        writers = {"text": self._text, "markdown": self._markdown, "latex": self.latex_lines}
+        return "\n".join(writers[form]()) + "\n"
 
-    def _text(self, header: list[str], rows: list[list[str]]) -> list[str]:
+    def _cells(self, escape: Callable[[str], str], bold: str = "%s") -> list[list[str]]:
+        """The header and the rows."""
+        rows = [[escape(_on_one_line(cell)) for cell in row] for row in [self.header, *self.rows]]
+        for (row, column), mark in self.marks.items():
+            if mark == BEST:
+                rows[1 + row][column] = bold % rows[1 + row][column]
+        return rows
+
+    def _text(self) -> list[str]:
+        header, *rows = self._cells(str)
         widths = [max(map(len, column)) for column in zip(header, *rows)]
 
         def line(cells: list[str]) -> str:
@@ -46,54 +51,38 @@ class Sheet:
         rule = ["-" * width for width in widths]
         return [line(header), line(rule), *map(line, rows), *self.notes]
 
-    def _markdown(self, header: list[str], rows: list[list[str]]) -> list[str]:
-        def line(cells: list[str]) -> str:
-            return "| " + " | ".join(map(_escape_markdown, cells)) + " |"
+    def _markdown(self) -> list[str]:
+        header, *rows = (f"| {' | '.join(row)} |" for row in self._cells(escape_markdown, "**%s**"))
+        notes = [f"\n{escape_markdown(_on_one_line(note))}" for note in self.notes]
+        return [header, "|" + "---|" * len(self.header), *rows, *notes]
 
-        rule = "|" + "---|" * len(header)
-        notes = [f"\n{_escape_markdown(note)}" for note in self.notes]
-        return [line(header), rule, *map(line, rows), *notes]
+    def latex_lines(self) -> list[str]:
+        """Four lines, then one for each row, then the end of the table and the notes."""
+        header, *rows = (
+            " & ".join(row) + r" \\" for row in self._cells(escape_latex, r"\textbf{%s}")
+        )
+        begin = r"\begin{tabular}{" + "l" * len(self.header) + "}"
+        notes = [f"\n{escape_latex(_on_one_line(note))}" for note in self.notes]
+        return [begin, r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}", *notes]
 
-    def _latex(self, header: list[str], rows: list[list[str]]) -> list[str]:
-        def line(cells: list[str]) -> str:
-            return " & ".join(map(_escape_latex, cells)) + r" \\"
-
-        return [
-            r"\begin{tabular}{" + "l" * len(header) + "}",
-            r"\hline",
-            line(header),
-            r"\hline",
-            *map(line, rows),
-            r"\hline",
-            r"\end{tabular}",
-            *(f"\n{_escape_latex(note)}" for note in self.notes),
-        ]
-
-
-def _on_one_line(cells: list[str]) -> list[str]:
-    return [" ".join(cell.split()) for cell in cells]
+    def html(self) -> str:
+        """A table and its notes, as a notebook shows them."""
+        header, *rows = self._cells(html.escape, "<b>%s</b>")
+        lines = ["".join(f"<th>{cell}</th>" for cell in header)]
+        lines += ["".join(f"<td>{cell}</td>" for cell in row) for row in rows]
+        table = "".join(f"<tr>{line}</tr>" for line in lines)
+        notes = "".join(f"<p><small>{html.escape(note)}</small></p>" for note in self.notes)
+        return f'<div class="tex2jax_ignore mathjax_ignore"><table>{table}</table>{notes}</div>'
 
 
-def _escape_markdown(text: str) -> str:
-    return re.sub(r"([\\`*|<>\[\]&$]|(?<!\w)_|_(?!\w))", r"\\\1", text)
-
-
-def _escape_latex(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in text)
-
-
-def _escape_formula(value: Any) -> Any:
-    """Keep a spreadsheet from reading text as a formula."""
-    if not isinstance(value, str) or not value.lstrip(" ").startswith(tuple("=+-@\t\r")):
-        return value
-    is_number = re.fullmatch(r"[-+][\d.]+(e[-+]?\d+)?( ± [\d.e+-]+)?", value)
-    return value if is_number else "'" + value
+def _on_one_line(text: str) -> str:
+    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
 
 
 def to_csv(frame: pd.DataFrame) -> str:
     """A frame as CSV with no index, in which no text reads as a spreadsheet's formula."""
-    frame = frame.rename(columns=_escape_formula)
+    frame = frame.rename(columns=escape_formula)
     for position, dtype in enumerate(frame.dtypes):
         if dtype.kind in "OUT":  # objects, pandas' strings and categories, and NumPy's strings
-            frame.isetitem(position, frame.iloc[:, position].map(_escape_formula))
+            frame.isetitem(position, frame.iloc[:, position].map(escape_formula))
     return frame.to_csv(index=False, lineterminator="\n")

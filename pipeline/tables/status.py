@@ -1,7 +1,9 @@
 """A store's progress and failures, as text."""
 
+import json
+
 from ...solvers import Status
-from ..store.format import as_text
+from ..store.format import METRIC_ERRORS, as_text
 from ..store.lock import launcher_of
 from ..store.reader import StoredRuns
 from .aggregate import averaged_runs
@@ -33,6 +35,18 @@ def failures(store: StoredRuns) -> Sheet:
     return Sheet([*columns, "error"], rows, notes)
 
 
+def metric_failures(store: StoredRuns) -> list[str]:
+    """A line for each metric that has raised, with its first error."""
+    if METRIC_ERRORS not in store.variables.arrays:
+        return []
+    finished = store.frame.index[store.frame["status"] != "pending"]
+    errors: dict[str, list[str]] = {}
+    for text in filter(None, store.column(METRIC_ERRORS)[finished]):
+        for name, error in json.loads(text).items():
+            errors.setdefault(name, []).append(error)
+    return [f"the metric {name} raised on {len(of)} runs: {of[0]}" for name, of in errors.items()]
+
+
 def _doubts(store: StoredRuns) -> list[str]:
     """A line for each doubt about the runs' distance from the optimum."""
     doubtful = {
@@ -58,7 +72,9 @@ def status_text(store: StoredRuns) -> str:
         lines.append(f"being written by {launcher}")
     elif done < len(frame):
         lines.append("no launcher is running; run the sweep again to resume")
+    lines += [f"skipped: {reason}" for reason in store.attrs.get("skipped", [])]
     if not frame.empty:
+        lines += metric_failures(store)
         lines += _doubts(store)
         failed = failures(store)
         if failed.rows:

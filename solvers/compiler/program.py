@@ -255,7 +255,7 @@ class Program:
         groups = [
             range(at * self.runs // count, (at + 1) * self.runs // count) for at in range(count)
         ]
-        distances = (self.rows[: self.runs, ERROR] / limits.tol).tolist()
+        distances = (self.rows[: self.runs, ERROR] / np.maximum(limits.tol, 1e-200)).tolist()
         groups.sort(key=lambda group: min(distances[group.start : group.stop]))
         done, ahead = len(measures), []
         for group in groups:

@@ -13,7 +13,7 @@ from ..result import Result, Status, Trace
 from .confirmation import SLACK, Confirmation, optimality_errors
 from .inspection import mark_shared_arrays
 from .method import is_built_in
-from .observers import Observer
+from .observers import COST_TRACES, Observer
 from .recording import Recorder, Recording
 from .stepper import Stepper
 from .stopping import ERROR, MEASURES, Limits, Settings, limits_of, setting_of_each
@@ -34,8 +34,12 @@ class Loop:
         observer: Observer | None = None,
         heartbeat: Callable[[], None] = lambda: None,
         account: Account | None = None,
+        score: Callable[[Array], dict[str, float]] | None = None,
     ) -> None:
+        """`score` gives further traces from the solution of a run that is not batched."""
         self.stepper = stepper
+        self.score = score
+        self.cost_traces = [name for name in recording.traces if name in COST_TRACES]
         self.method = method = stepper.method
         self.runs = runs
         self.milestones = recording.milestones
@@ -73,6 +77,8 @@ class Loop:
         """Run a block of at most so many iterations. Returns their measures and their time."""
         if self.observer:  # it also needs the iteration before each trace point
             length = min(length, max(1, self.recorder.next_point - 1 - self.iteration))
+        elif self.score:
+            length = min(length, self.recorder.next_point - self.iteration)
         last = min(
             self.iteration + length,
             self.max_iter[self.alive].min(),
@@ -81,6 +87,7 @@ class Loop:
         if self.confirmation:
             last = min(last, self.confirmation.block_end(self.iteration, self.alive))
         measures = np.empty((int(last) - self.iteration, MEASURES, len(self.alive)))
+        costs_before = self._costs()
         began = perf_counter() - self.account.spent
         with charged_to(self.account), self._naming_wrong_shapes():
             done = self.stepper.advance(
@@ -94,8 +101,11 @@ class Loop:
             if self.confirmation:
                 self.first = self.stepper.points(self.alive)
         self.iteration += done
-        optional = self._observe()
+        optional = {name: value[:, None] for name, value in self._observe().items()}
         if self.recorder.wants(self.iteration):
+            for name, cost in self._costs().items():  # a block's iterations are taken to cost alike
+                optional[name] = np.linspace(costs_before[name], cost, done + 1)[None, 1:]
+            optional |= self._scores()
             self.recorder.add(self.alive, self.iteration, measures, optional)
         return measures, seconds
 
@@ -121,6 +131,18 @@ class Loop:
             return self.observer(self.method, self.iteration)
         self.observer.remember(self.method)
         return {}
+
+    def _costs(self) -> dict[str, float]:
+        costs = {"seconds": self.seconds[0], "matvecs": self.method.matvecs}
+        return {name: float(costs[name]) for name in self.cost_traces}
+
+    def _scores(self) -> dict[str, Array]:
+        if self.score is None:
+            return {}
+        with self.account.setting_up():
+            point = self.stepper.points(np.arange(1))
+            scores = self.score(self.method.split.read(point.x, point.y)[0])
+        return {name: np.full((1, 1), value) for name, value in scores.items()}
 
     def _unmet(self) -> Array:
         return (self.met_at[self.alive] == 0) & (self.tolerances[self.alive] > 0)
@@ -149,7 +171,7 @@ class Loop:
         else:
             met = unmet & (last[ERROR][:, None] < self.tolerances[self.alive])
         if self.method.stop == "below-target":
-            for row in np.flatnonzero(on_target):
+            for row in np.flatnonzero(on_target).tolist():
                 on_target[row] = self._reported_objective(row) <= self.limits.target[row]
         self.met_at[self.alive] += self.iteration * met
         self._set_limits()

@@ -272,9 +272,12 @@ def take_measures(
     if method.stop == "gap":
         row[ERROR] = errors_against_optimum(problem, split.read(method.x, method.y))
     elif method.stop == "shrink-subgradient":
-        bound = np.abs(split.f2.gradient(method.x) + method.shrink_subgradient(*old)).max(axis=1)
-        # The bound is never below the true distance, unless a user's x-step is not ADMM's.
-        row[ERROR] = np.maximum(bound, problem.subgradient_distances(method.x))
+        # The true distance is cheaper, and must pass first. It also guards against a user's
+        # x-step that is not ADMM's, and so yields no subgradient.
+        row[ERROR] = row[PRIMAL_ERROR] = problem.subgradient_distances(method.x)
+        if tol is EVERY_MEASURE or (row[PRIMAL_ERROR] < tol).any():
+            subgradient = split.f2.gradient(method.x) + method.shrink_subgradient(*old)
+            row[ERROR] = np.maximum(row[PRIMAL_ERROR], np.abs(subgradient).max(axis=1))
     elif method.stop == "below-target":
         row[ERROR] = np.inf
 

@@ -1,4 +1,4 @@
-"""Optional traces: the quantities of the convergence theorems, beside their bounds."""
+"""Optional traces: costs, and the quantities of the convergence theorems beside their bounds."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -10,7 +10,11 @@ from ..parts.split import Point
 from ..problem import Unsupported
 from .method import AVERAGES, Method
 
-OPTIONAL_TRACES = {
+COST_TRACES = {
+    "seconds": "the time in the iterations so far",
+    "matvecs": "the products with a data matrix so far",
+}
+METHOD_TRACES = {
     "penalty": "the penalty ρ that the next iteration uses",
     "h_step": "‖wᵏ − wᵏ⁻¹‖² in the method's own norm",
     "distance": "‖β − β*‖",
@@ -19,6 +23,8 @@ OPTIONAL_TRACES = {
     "h_step_bound": "the theorem's bound on h_step",
     "ergodic_bound": "the theorem's bound on ergodic_error",
 }
+"""Those that need the method's own state."""
+OPTIONAL_TRACES = METHOD_TRACES | COST_TRACES
 _HOOKS = {
     "h_step": "energy",
     "h_distance": "energy",
@@ -28,9 +34,14 @@ _HOOKS = {
 }
 
 
+def method_traces(names: Sequence[str]) -> list[str]:
+    """Those of these traces that an `Observer` makes."""
+    return [name for name in names if name in METHOD_TRACES]
+
+
 def check_traces(method: type[Method], names: Sequence[str]) -> None:
     """Raise `Unsupported` if the method's theory does not define one of the traces."""
-    for name in names:
+    for name in method_traces(names):
         if not method.iterative or not getattr(method, _HOOKS.get(name, "step"), None):
             raise Unsupported(f"{method.name} does not define the trace {name!r}")
 
@@ -43,6 +54,7 @@ def observe(
     `units` turns a solution into the user's units.
     """
     check_traces(type(method), names)
+    names = method_traces(names)
     if not names:
         return None
     needs_optimum = set(names) - {"penalty", "h_step"}

@@ -17,7 +17,10 @@ TRACED = {"objective": OBJECTIVE, "primal_residual": PRIMAL, "dual_residual": DU
 
 @dataclass(frozen=True)
 class Recording:
-    """The trace's mode, the optional traces, and the tolerances to note as milestones."""
+    """The trace's mode, the optional traces, and the tolerances to note as milestones.
+
+    A name in `traces` is one of `OPTIONAL_TRACES`, or that of a sweep's metric.
+    """
 
     trace: str = "default"
     traces: tuple[str, ...] = ()
@@ -66,10 +69,13 @@ class Recorder:
         return self.mode != "none" and iteration >= self.next_point
 
     def add(self, runs: Array, iteration: int, measures: Array, optional: dict[str, Array]) -> None:
-        """Keep a block's trace points. The `optional` values are those of its last iteration."""
+        """Keep a block's trace points.
+
+        The `optional` values have shape (runs, 1), for its last iteration, or (runs, iterations).
+        """
         traced = measures if self.is_dense(iteration - 1) else measures[-1:]
         values = {name: traced[:, row].T for name, row in TRACED.items()}
-        values |= {name: value[:, None] for name, value in optional.items()}
+        values |= {name: value[:, -len(traced) :] for name, value in optional.items()}
         start, self.points = self.points, self.points + len(traced)
         for name, block in values.items():
             kept = self.values.get(name, np.empty((self.runs, 0)))

@@ -56,15 +56,19 @@ class Units:
 
     def _trace(self, trace: Trace) -> Trace:
         """Where the entries of a residual differ in their units, the first one's are taken."""
-        factors = {
-            "iteration": 1,
-            "penalty": 1.0,
-            "distance": 1.0,
+        like_the_objective = (
+            "objective",
+            "h_step",
+            "h_step_bound",
+            "ergodic_error",
+            "ergodic_bound",
+        )
+        factors = dict.fromkeys(like_the_objective, self.objective) | {
             "primal_residual": self.objective / self.factors.gamma[0],
             "dual_residual": self.objective / self.factors.x[0],
             "h_distance": np.sqrt(self.objective),
         }
-        return Trace({name: factors.get(name, self.objective) * trace[name] for name in trace})
+        return Trace({name: factors.get(name, 1) * trace[name] for name in trace})
 
 
 def units_for(method: type[Method], problem: Problem, split: Split) -> Units | None:

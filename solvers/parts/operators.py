@@ -124,6 +124,18 @@ class Matrix(Operator):
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"forms": {}}
 
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        """`np.asarray(problem.X)` is the dense matrix."""
+        return np.array(to_dense(self.data), dtype, copy=copy)
+
+    def __matmul__(self, other: Any) -> Any:
+        return self.data @ other
+
+    @property
+    def T(self) -> Any:
+        """The transposed array."""
+        return self.transposed
+
     def __call__(self, x: Array) -> Array:
         if self.counted:
             products.count += 1

@@ -66,11 +66,12 @@ def test_a_launcher_killed_again_and_again_loses_nothing(spawn, client, sweep, t
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_a_signal_stops_the_sweep_and_its_workers(number, spawn, cli, tmp_path):
+@pytest.mark.parametrize("workers", [(), ("--workers", 1)], ids=["child-processes", "dask"])
+def test_a_signal_stops_the_sweep_and_its_workers(number, workers, spawn, cli, tmp_path):
     write_toml(tmp_path / "s.toml", troubled_sweep(400, pause=0.005))
-    launcher = spawn(*COMMAND, *RUN, "--workers", 1)
+    launcher = spawn(*COMMAND, *RUN, *workers)
     done = wait_for(lambda: finished(tmp_path / "s.zarr"))
-    assert listeners(launcher) == {"127.0.0.1"}
+    assert listeners(launcher) == ({"127.0.0.1"} if workers else set())
     assert re.search(r"\b\d{1,2}/400\b", cli("table", "s.zarr")[1])
     code, _, error = cli(*RUN)
     assert code == 2 and f"being written by process {launcher.pid}" in error
@@ -92,12 +93,15 @@ def test_a_signal_stops_the_sweep_and_its_workers(number, spawn, cli, tmp_path):
         ([4], ["failed"], ["ran out of memory"]),
     ],
 )
-def test_one_bad_run_harms_no_other(trouble, statuses, errors, tmp_path, sweep, monkeypatch):
+@pytest.mark.parametrize("repetitions", [1, 2], ids=["child-processes", "dask"])
+def test_one_bad_run_harms_no_other(
+    trouble, statuses, errors, repetitions, tmp_path, sweep, monkeypatch
+):
     limit = {"time_limit": 0.5} if 2 in trouble else {}
-    spec = troubled_sweep(1, alpha=1.5, trouble=[0, *trouble, 9], **limit)
+    spec = troubled_sweep(repetitions, alpha=1.5, trouble=[0, *trouble, 9], **limit)
     write_toml(tmp_path / "s.toml", spec)
     done = command(tmp_path, *RUN, "--workers", 1, "--memory-limit", "700MB")
-    runs = open_store(tmp_path / "s.zarr").runs()
+    runs = open_store(tmp_path / "s.zarr").runs(repetition=0)
     assert runs["status"].tolist() == ["max_iter", *statuses, "max_iter"] and done.returncode == 1
     for error, kept in zip(errors, runs["error"][1:]):
         assert error in kept and error in done.stderr

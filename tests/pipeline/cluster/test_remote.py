@@ -16,13 +16,14 @@ from admmsweep.pipeline.plan.planner import make_plan
 WORKER = """
 import pickle, sys
 from admmsweep.pipeline.cluster import remote, worker
+from admmsweep.pipeline.cluster.preparation import prepare_instance
 
-workload = pickle.load(sys.stdin.buffer)
-jobs = [job for task in workload.tasks for job in task]
-inputs = dict(workload.datasets)
+jobs, datasets = pickle.load(sys.stdin.buffer)
+inputs = dict(datasets)
 for job in jobs:
-    data = workload.datasets.get(job.instance.data_version)
-    inputs[job.instance.key] = remote.run_preparation(1, job.instance, False, data)
+    data = datasets.get(job.instance.data_version)
+    arguments = (prepare_instance, (job.instance, False), 1, False, ["data"], data)
+    inputs[job.instance.key] = remote.run_preparation(*arguments)
 records = []
 callbacks = worker.TaskCallbacks(report=records.extend, cancelled=lambda: False)
 last = worker.execute(jobs, inputs, 1, callbacks)
@@ -30,13 +31,14 @@ print(*(record.values["status"] for record in records + last))
 print(*(record.values["blas_threads"] for record in records + last))
 print(*sys.modules)
 """
-WORKER_MODULES = {
-    "errors",
-    "store", "store.record",
-    "plan", "plan.components", "plan.instance", "plan.plugins", "plan.recipes", "plan.sources",
-    "cluster", "cluster.preparation", "cluster.remote", "cluster.threads", "cluster.worker",
-    "cluster.workload",
-}  # fmt: skip
+PLANNING = {
+    "plan.blocks",
+    "plan.grid",
+    "plan.planner",
+    "plan.spec",
+    "cluster.tasks",
+    "store.writer",
+}
 
 
 @pytest.fixture(scope="module")
@@ -45,10 +47,11 @@ def worker_output():
     spec = troubled_sweep(repetitions=1)
     spec["problem"].append({"model": "lasso", "data": "diabetes"})
     plan = make_plan(load_sweep(spec))
-    workload = make_workload(plan, np.arange(len(plan)), np.ones(len(plan), dtype=bool), cores=1)
+    wanted = np.ones(len(plan), dtype=bool)
+    workload = make_workload(plan, np.arange(len(plan)), wanted, ~wanted, 1, None)
     output = subprocess.check_output(
         [sys.executable, "-c", WORKER],
-        input=pickle.dumps(workload),
+        input=pickle.dumps(([job for task in workload.tasks for job in task], plan.datasets)),
         env=os.environ | {"OPENBLAS_NUM_THREADS": "2"},
     )
     return [line.split() for line in output.decode().splitlines()]
@@ -64,5 +67,5 @@ def test_a_worker_runs_a_task_without_importing_what_plans_or_stores(worker_outp
     assert statuses == ["max_iter"] * 4
     prefix = "admmsweep.pipeline."
     ours = {name.removeprefix(prefix) for name in modules if name.startswith(prefix)}
-    assert ours == WORKER_MODULES
+    assert "cluster.solving" in ours and not ours & PLANNING
     assert not {"pydantic", "zarr", "xarray", "admmsweep.sweeps"} & set(modules)

@@ -1,0 +1,84 @@
+"""The main loop of a process that works for a supervisor; see `processes`.
+
+Requests and replies are pickles on the standard streams. What a user's code prints goes to
+standard error.
+"""
+
+import math
+import os
+import pickle
+import sys
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from .preparation import Preparation
+from .processes import Reply
+from .solving import after_trouble, error_text, solve_job
+from .threads import limit_threads
+from .workload import Job
+
+ALIVE_SECONDS = 1.0
+
+
+class _Replies:
+    def __init__(self) -> None:
+        self.stream = os.fdopen(os.dup(1), "wb")
+        os.dup2(2, 1)
+        self.sent_at = 0.0
+
+    def send(self, kind: Reply, content: Any) -> None:
+        try:
+            self.stream.write(pickle.dumps((kind, content)))
+            self.stream.flush()
+        except OSError:
+            os._exit(1)  # the supervisor is gone
+        self.sent_at = time.monotonic()
+
+    def allow(self, seconds: float) -> None:
+        if seconds < math.inf or time.monotonic() - self.sent_at > ALIVE_SECONDS:
+            self.send(Reply.DEADLINE, seconds)
+
+
+def _run_jobs(replies: _Replies, jobs: list[Job], threads: int, inputs: dict[str, Any]) -> None:
+    waiting = deque(jobs)
+    with limit_threads(threads) as thread_counts:
+        while waiting:
+            job = waiting.popleft()
+            replies.send(Reply.STARTED, job.rows)
+            finished: set[int] = set()
+            try:
+                for record in solve_job(job, inputs, replies.allow):
+                    finished.add(record.row)
+                    replies.send(Reply.RECORDS, [record.with_values(thread_counts)])
+            except (Exception, SystemExit) as error:
+                retries, records = after_trouble(job, finished, "failed", error_text(error))
+                waiting.extendleft(retries)
+                replies.send(Reply.RECORDS, records)
+
+
+def _prepare(threads: int, function: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        with limit_threads(threads):
+            return function(*arguments)
+    except (Exception, SystemExit) as error:
+        return Preparation(error=error_text(error))
+
+
+def main() -> None:
+    """Answer requests until there are no more. An input that the last one had is not sent again."""
+    requests = os.fdopen(os.dup(0), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    replies = _Replies()
+    inputs: dict[str, Any] = {}
+    while requests.peek(1):
+        function, threads, arguments, names, new_inputs = pickle.load(requests)
+        inputs = {name: new_inputs[name] if name in new_inputs else inputs[name] for name in names}
+        result = None
+        if function is None:
+            _run_jobs(replies, arguments, threads, inputs)
+        else:
+            result = _prepare(threads, function, *arguments, *inputs.values())
+        sys.stdout.flush()
+        replies.send(Reply.DONE, result)

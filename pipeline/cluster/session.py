@@ -1,0 +1,75 @@
+"""What the dispatcher needs of the place where a sweep runs."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
+
+from ...datasets import Dataset
+from ..store.record import RunRecord
+from .workload import Job, TaskMessage
+
+
+class Request(NamedTuple):
+    """A task to run."""
+
+    key: str
+    jobs: list[Job]
+    inputs: Mapping[str, Any]
+    """Futures of data sets by content hash, and of preparations by instance key."""
+    isolated: bool
+    """Whether it must have a process of its own."""
+
+
+class Ending(NamedTuple):
+    """A task that is over."""
+
+    key: str
+    records: list[RunRecord] | None
+    """Those that it had not reported; None if it was lost with its worker."""
+
+
+class Session(Protocol):
+    """One launch's use of a cluster. A future is whatever the session takes for an input."""
+
+    def capacity(self) -> int:
+        """How many tasks to keep submitted."""
+
+    def share(self, data: Dataset) -> Any:
+        """A future of the data."""
+
+    def prepare(
+        self,
+        function: Callable[..., Any],
+        arguments: tuple[Any, ...],
+        inputs: Mapping[str, Any],
+        isolated: bool,
+    ) -> Any:
+        """A future of a function of `preparation`, called on the arguments and then the inputs."""
+
+    def is_lost(self, future: Any) -> bool:
+        """Whether it was lost with its worker, and must be asked for again."""
+
+    def submit(self, requests: Sequence[Request]) -> None:
+        """Start some tasks."""
+
+    def wait(self, seconds: float) -> tuple[list[TaskMessage], list[Ending]]:
+        """What has happened since the last call. It waits at most so long for a task to end."""
+
+    def close(self) -> None:
+        """Cancel whatever is left."""
+
+
+class Workers(Protocol):
+    """A cluster, or this machine's own processes."""
+
+    address: str
+    cores: int
+    """How many tasks can run at once now."""
+    expected_cores: int
+    """How many will be able to, if that is known."""
+
+    def session(self) -> Session: ...
+
+
+def drain(waiting: Any) -> list[Any]:
+    """All that is in a queue."""
+    return [waiting.get() for _ in range(waiting.qsize())]

@@ -1,0 +1,52 @@
+"""Choosing a figure by its kind, with defaults from the sweep."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from ...solvers.parameters import nearest
+from ..errors import StoreError
+from ..store.reader import StoredRuns
+from ..tables.comparisons import cost_name
+from ..tables.labels import swept_parameters
+from ..tables.lines import trace_names
+from .parameters import plot_heat_map, plot_metric
+from .profiles import plot_profiles
+from .traces import plot_traces
+
+KINDS = ("traces", "parameter", "heatmap", "profile")
+
+
+def plot(
+    store: StoredRuns, kind: str, metrics: Sequence[str], x: str | None, y: str | None, ax: Any
+) -> Figure:
+    """As `Store.plot`."""
+    if kind not in KINDS:
+        raise StoreError(f"there is no kind of figure {kind!r}. {nearest(kind, KINDS)}")
+    if store.frame.empty:
+        raise StoreError(f"{store.location} has no runs to draw")
+    if y is not None and kind != "heatmap":
+        if metrics:
+            raise StoreError("y is a heat map's second parameter; give what to draw as the metric")
+        metrics = [y]
+    if kind == "traces":
+        names = [name.removeprefix("trace_") for name in metrics] or trace_names(store)[:1]
+        return plot_traces(store, names, "iteration" if x in (None, "iterations") else x, ax)
+    if len(metrics) > 1:
+        raise StoreError(f"a figure of the kind {kind!r} takes one metric")
+    metric = metrics[0] if metrics else cost_name(store)
+    if kind == "profile":
+        if figure := plot_profiles(store, metric, ax):
+            return figure
+        raise StoreError(f"a profile needs two settings that have {metric}, and a converged run")
+    swept = (name for name in swept_parameters(store) if name not in (x, y))
+    x = x or next(swept, None)
+    if x is None:
+        raise StoreError("no numeric parameter varies in these runs; name one as x")
+    if kind == "parameter":
+        return plot_metric(store, metric, x, ax)
+    y = y or next(swept, None)
+    if y and y != x and (figure := plot_heat_map(store, metric, x, y, ax)):
+        return figure
+    raise StoreError("a heat map needs two parameters that vary apart from each other, as x and y")

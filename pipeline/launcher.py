@@ -3,7 +3,6 @@
 import os
 import signal
 import threading
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass
@@ -28,15 +27,13 @@ from .plan.spec import Sweep, SweepSource, as_json, load_sweep
 from .plan.versions import StoredVersions
 from .progress import Reporter
 from .results import Store, open_store
+from .store.blocks import BlockWriter
 from .store.format import ALIASES
 from .store.location import Location
 from .store.provenance import provenance
 from .store.record import RunRecord
 from .store.writer import Writer, open_writer
 
-WRITE_SECONDS = 1.0
-"""Finished runs are gathered for at most this long, then written in one block."""
-WRITE_RUNS = 2000
 RESUME = "Finished runs are stored; run the sweep again to resume"
 
 
@@ -141,8 +138,7 @@ def launch(
             with cluster(todo + to_score) as workers:
                 if not workers.cores:
                     reporter.say(f"waiting for workers to join {workers.address}")
-                cores = max(workers.cores, workers.expected_cores, 1)
-                workload = make_workload(plan, rows, pending, unscored, cores, writer.variables)
+                workload = make_workload(plan, rows, pending, unscored, writer.variables)
                 with reporter.start(sweep.name, len(plan), stored - to_score):
                     _compute(Dispatcher(workers.session(), workload), writer, reporter)
         return Outcome(rows, computed=todo, failed=int(np.sum(writer.status[rows] == "failed")))
@@ -161,32 +157,22 @@ def _report_trouble(record: RunRecord, writer: Writer, reporter: Reporter) -> No
 
 
 def _compute(dispatcher: Dispatcher, writer: Writer, reporter: Reporter) -> None:
-    unwritten: list[RunRecord] = []
-    written_at = time.monotonic()
-
-    def write() -> None:
-        records = unwritten.copy()
-        unwritten.clear()  # first, so that a write that fails is not tried again on the way out
-        writer.write(records)
-        reporter.advance(len(records))
-
+    blocks = BlockWriter(writer)
     with _deferred_signals() as caught, closing(dispatcher):
         try:
             for records in dispatcher:
-                unwritten.extend(records)
                 for record in records:
                     _report_trouble(record, writer, reporter)
+                if written := blocks.add(records):
+                    reporter.advance(written, dispatcher.seconds_left())
                 if caught:
                     raise KeyboardInterrupt(RESUME)
-                if len(unwritten) >= WRITE_RUNS or time.monotonic() - written_at > WRITE_SECONDS:
-                    write()
-                    written_at = time.monotonic()
         except ClusterError as error:
             if caught:
                 raise KeyboardInterrupt(RESUME) from None
             raise ClusterError(f"{error}. {RESUME}") from None
         finally:
-            write()
+            reporter.advance(blocks.close())
 
 
 def default_store(name: str) -> str:
@@ -280,7 +266,8 @@ def run(
     Args:
         sweep: the path of a TOML file, a built-in sweep's name, a dict or a `Sweep`.
         store: a path or an fsspec address; by default the sweep's name with ".zarr".
-        client: a `distributed.Client` to run on. It is left open.
+        client: a `distributed.Client` to run on. It is left open. The store that is returned
+            uses it for tables, if its workers can read the store.
         workers: the size of a local Dask cluster to start, and to stop at the end.
         scheduler: the address of a running Dask scheduler.
         cluster: the path of a cluster file.
@@ -322,7 +309,7 @@ def run(
     loaded = load_sweep(sweep, repetitions=repetitions)
     store = store or default_store(loaded.name)
     _plan_and_launch(loaded, store, resources, retry_failed, progress)
-    return open_store(store)
+    return open_store(store, client)
 
 
 def dry_run(sweep: SweepSource, *, repetitions: int | None = None, **resources: Any) -> DryRun:

@@ -318,11 +318,13 @@ class Store(StoredRuns):
         return path.with_name(path.name.removesuffix(".zarr") + suffix)
 
 
-def open_store(address: str | os.PathLike[str]) -> Store:
+def open_store(address: str | os.PathLike[str], client: Any = None) -> Store:
     """Open a store for reading. It is safe while a sweep writes to it.
 
     Args:
         address: a path, or an fsspec address such as "s3://bucket/study.zarr".
+        client: a `distributed.Client`, whose workers then do the averaging if they can read the
+            store. Otherwise this process does it, a few chunks at a time.
 
     Returns:
         Its current runs. Their values are read only when they are asked for.
@@ -336,7 +338,9 @@ def open_store(address: str | os.PathLike[str]) -> Store:
         >>> open_store("quickstart.zarr")
         <Store quickstart.zarr: 16 runs>
     """
-    return Store.open(address)
+    store = Store.open(address)
+    store.variables.client = client
+    return store
 
 
 def merge_stores(

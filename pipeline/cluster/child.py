@@ -41,8 +41,12 @@ class _Replies:
             self.send(Reply.DEADLINE, seconds)
 
 
-def _run_jobs(replies: _Replies, jobs: list[Job], threads: int, inputs: dict[str, Any]) -> None:
+def _run_jobs(
+    replies: _Replies, jobs: list[Job], budget: float, threads: int, inputs: dict[str, Any]
+) -> set[int]:
+    """Returns the rows of the jobs that were not started within the budget."""
     waiting = deque(jobs)
+    last_start = time.monotonic() + budget
     with limit_threads(threads) as thread_counts:
         while waiting:
             job = waiting.popleft()
@@ -56,6 +60,9 @@ def _run_jobs(replies: _Replies, jobs: list[Job], threads: int, inputs: dict[str
                 retries, records = after_trouble(job, finished, "failed", error_text(error))
                 waiting.extendleft(retries)
                 replies.send(Reply.RECORDS, records)
+            if time.monotonic() > last_start:
+                break
+    return {row for job in waiting for row in job.rows}
 
 
 def _prepare(threads: int, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -75,9 +82,9 @@ def main() -> None:
     while requests.peek(1):
         function, threads, arguments, names, new_inputs = pickle.load(requests)
         inputs = {name: new_inputs[name] if name in new_inputs else inputs[name] for name in names}
-        result = None
         if function is None:
-            _run_jobs(replies, arguments, threads, inputs)
+            jobs, budget = arguments
+            result = _run_jobs(replies, jobs, budget, threads, inputs)
         else:
             result = _prepare(threads, function, *arguments, *inputs.values())
         sys.stdout.flush()

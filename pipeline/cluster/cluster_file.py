@@ -2,19 +2,29 @@
 
 import ipaddress
 import os
+import shlex
 import shutil
+import sys
 from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from distributed import Security, Status
+import dask
+from distributed import Security
 from pydantic import Field
 
 from ..errors import ClusterError, SweepError
 from ..plan.spec import Strict, read_toml, validated
+from .jobs import JobKeeper, job_class, lifetime_seconds
 
 LOOPBACK = "127.0.0.1"
+DEFAULT_WALLTIME = "00:30:00"
+NEVER_PAUSE = [
+    f"export DASK_DISTRIBUTED__WORKER__MEMORY__{name}=False"
+    for name in ("PAUSE", "SPILL", "TARGET")
+]
+"""A paused worker waits for memory that nothing will free. At 95% of its limit it is restarted."""
 
 
 class Target(NamedTuple):
@@ -25,7 +35,7 @@ class Target(NamedTuple):
     cores: int = 0
     """How many tasks it will be able to run at once, if that is known."""
     refusals: Sequence[str] = ()
-    """What the queue has said to the jobs that it turned down."""
+    """Why jobs have not started."""
 
 
 class RunningScheduler(Strict):
@@ -95,17 +105,22 @@ class JobQueue(Strict):
         worker = ["--nthreads", "1", "--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
         if self.on_loopback and not self.interface:
             worker += ["--host", LOOPBACK]
+        configured = dask.config.get(f"jobqueue.{self.kind}.walltime", DEFAULT_WALLTIME)
+        walltime = self.options.get("walltime", self.walltime or configured)
+        if lifetime := lifetime_seconds(str(walltime), self.kind):
+            worker += ["--lifetime", f"{lifetime:.0f}s"]
         account_key = "project" if self.kind == "sge" else "account"
         options = dict(self.options)
         given = {
             "cores": self.cores,
             "processes": max(1, self.cores // threads),
             "memory": self.memory,
-            "walltime": self.walltime,
-            "queue": self.queue,
-            "interface": self.interface,
-            account_key: self.account,
-            "job_script_prologue": self.prologue,
+            "walltime": _quoted(self.walltime),
+            "queue": _quoted(self.queue),
+            "interface": _quoted(self.interface),
+            account_key: _quoted(self.account),
+            "python": _quoted(sys.executable),
+            "job_script_prologue": NEVER_PAUSE + options.pop("job_script_prologue", self.prologue),
             "job_extra_directives": self.directives,
             "scheduler_options": scheduler | options.pop("scheduler_options", {}),
             "worker_extra_args": worker + options.pop("worker_extra_args", []),
@@ -114,7 +129,9 @@ class JobQueue(Strict):
             "silence_logs": "critical",
         }
         if self.encrypted:
-            given |= {"security": True, "shared_temp_directory": str(logs)}
+            # dask-jobqueue would expand what looks like a variable in the name of the keys' folder.
+            is_literal = os.path.expandvars(logs) == str(logs)
+            given |= {"security": True, "shared_temp_directory": str(logs) if is_literal else "~"}
         return {name: value for name, value in given.items() if value is not None} | options
 
     def start(self, folder: Path, threads: int, stack: ExitStack) -> Target:
@@ -127,26 +144,21 @@ class JobQueue(Strict):
         if not shutil.which(submit):
             raise ClusterError(f"{submit} is not on the PATH; launch from a {self.kind} login node")
         logs = folder / "admmsweep-logs"
+        _quoted(str(logs))
         logs.mkdir(exist_ok=True)
         arguments = self.arguments(threads, logs)
         refusals: list[str] = []
-        job_class = _noting_refusals(kind.job_cls, refusals)
-        cluster = stack.enter_context(kind(job_cls=job_class, **arguments))
+        cluster = stack.enter_context(kind(job_cls=job_class(kind.job_cls, refusals), **arguments))
         cluster.adapt(minimum_jobs=max(1, self.min_jobs), maximum_jobs=self.max_jobs, wait_count=30)
+        stack.callback(JobKeeper(cluster, self.kind, logs, refusals).stop)
         return Target(cluster, cluster.security, self.max_jobs * arguments["processes"], refusals)
 
 
-def _noting_refusals(job: Any, refusals: list[str]) -> Any:
-    """The job class, made to note the refusals that adaptive scaling would hide."""
-
-    async def start(self: Any) -> None:
-        try:
-            await job.start(self)
-        except (RuntimeError, ValueError) as error:
-            refusals.append(str(error).rpartition("stderr:")[2].strip())
-            self.status = Status.running  # so that it is not submitted again at once
-
-    return type(job.__name__, (job,), {"start": start})
+def _quoted(value: str | None) -> str | None:
+    """As one word of a job script."""
+    if value is not None and not value.isprintable():
+        raise ClusterError(f"{value!r} cannot go into a job script: it has a control character")
+    return None if value is None else shlex.quote(value)
 
 
 def load_cluster(path: str | os.PathLike[str]) -> RunningScheduler | JobQueue:

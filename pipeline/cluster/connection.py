@@ -50,7 +50,7 @@ class Cluster:
         self.cores = sum(workers.values())
         self._checked_at = time.monotonic()
         if self.refusals and not workers:
-            raise ClusterError(f"the queue refused a job: {self.refusals[-1]}")
+            raise ClusterError(self.refusals[-1])
         new = [address for address in workers if address not in self._checked_workers]
         if new and not self.local:
             self._check_worker_versions(new)
@@ -86,7 +86,7 @@ class Cluster:
         if time.monotonic() - self._checked_at > CHECK_SECONDS:
             self.check_workers()
         cores = max(self.cores, self.expected_cores)
-        return cores + 1 + cores // 4
+        return cores + 1 + cores // 2
 
     def connection_lost(self, error: BaseException | None) -> ClusterError:
         """The error to raise when the scheduler no longer answers."""

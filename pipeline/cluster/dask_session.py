@@ -43,6 +43,7 @@ class DaskSession:
         self.entry_point = remote.entry_point()
         self.tasks: dict[str, Any] = {}
         """The futures of the tasks that have not been seen to end, by key."""
+        self.started: set[str] = set()
         self.inputs: WeakSet[Any] = WeakSet()
         self.ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.asked_at = time.monotonic()
@@ -58,6 +59,10 @@ class DaskSession:
             yield
         except (OSError, CancelledError) as error:
             raise self.cluster.connection_lost(error) from None
+
+    @property
+    def cores(self) -> int:
+        return int(max(self.cluster.cores, self.cluster.expected_cores, 1))
 
     def capacity(self) -> int:
         with self._connected():
@@ -93,7 +98,7 @@ class DaskSession:
             return
         queue, threads = self.messages.name, self.cluster.threads
         payloads = [
-            pickle.dumps((queue, one.jobs, threads, one.isolated, list(one.inputs)))
+            pickle.dumps((queue, one.jobs, threads, one.isolated, one.budget, list(one.inputs)))
             for one in requests
         ]
         with self._connected():
@@ -114,8 +119,22 @@ class DaskSession:
             ended.append(self.ended.get(timeout=seconds))
         ended += drain(self.ended)
         with self._connected():
-            endings = self._endings(ended)
-            return self._messages(), endings
+            endings = self._endings([future for future in ended if future.key in self.tasks])
+            messages = self._messages()
+        return messages, endings + list(self._restarted(messages))
+
+    def _restarted(self, messages: list[TaskMessage]) -> Iterator[Ending]:
+        """Dask starts a task afresh when its worker retires, without limit. That is a loss too."""
+        for key in [message.key for message in messages if message.is_first]:
+            if key in self.started:
+                self._release(key)
+                yield Ending(key, None)
+            elif key in self.tasks:
+                self.started.add(key)
+
+    def _release(self, key: str) -> None:
+        self.started.discard(key)
+        self.tasks.pop(key).release()
 
     def _messages(self) -> list[TaskMessage]:
         if time.monotonic() - self.asked_at < REPORT_SECONDS / 4:
@@ -134,7 +153,7 @@ class DaskSession:
         for future in futures:
             pickled = results.get(future.key) or self._result(future)
             endings.append(Ending(future.key, pickled and pickle.loads(pickled)))
-            self.tasks.pop(future.key).release()
+            self._release(future.key)
         return endings
 
     async def _gather(self, futures: dict[str, Any]) -> Any:

@@ -3,13 +3,14 @@
 import time
 import uuid
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
 
 from ..plan.instance import Instance
 from ..store.record import RunRecord
+from .backlog import Backlog
 from .preparation import needs_preparation, prepare_instance, score_fold
 from .session import Request, Session
 from .solving import ended
@@ -20,6 +21,9 @@ MOST_LOSSES = 12
 POLL_SECONDS = 0.2
 LATE_SECONDS = 5.0
 """How long after a task's end the runs that it reported on the way may take to arrive."""
+OVERRUN = 3
+"""A task that has taken this many times its target hands back the jobs that it has not started."""
+LEAST_BUDGET = 0.5
 ALWAYS_LOST = (
     "KilledWorker: its worker was lost each time. It may need more memory or a longer walltime "
     "than a job has"
@@ -32,16 +36,17 @@ class _Task:
     losses: int = 0
     """How often its jobs have been lost with a worker."""
     ended_at: float | None = None
-    missing_rows: set[int] = field(init=False)
+    missing: dict[int, Job] = field(init=False)
+    """The runs that have not arrived, by their rows."""
 
     def __post_init__(self) -> None:
-        self.missing_rows = {row for job in self.jobs for row in job.rows}
+        self.missing = {row: job for job in self.jobs for row in job.rows}
 
-    def unseen(self, records: list[RunRecord]) -> list[RunRecord]:
-        """Dask may run a task twice; each run is passed on once."""
-        new = [record for record in records if record.row in self.missing_rows]
-        self.missing_rows.difference_update(record.row for record in new)
-        return new
+    def parts(self, rows: Container[int]) -> Iterator[Job]:
+        """Of its jobs, those with these rows."""
+        for job in self.jobs:
+            if positions := [at for at, row in enumerate(job.rows) if row in rows]:
+                yield job.only(positions)
 
 
 class Dispatcher:
@@ -53,20 +58,42 @@ class Dispatcher:
     def __init__(self, session: Session, workload: Workload) -> None:
         self.session = session
         self.workload = workload
-        self.waiting = deque(_Task(jobs) for jobs in workload.tasks)
+        self.backlog = Backlog(workload.jobs)
+        self.retries: deque[_Task] = deque()
         self.running: dict[str, _Task] = {}
         self.overdue: dict[str, _Task] = {}
         """The tasks that have ended, but some of whose runs are still on their way."""
         self.shared: dict[str, Any] = {}
         """Futures of data sets by content hash, and of preparations by instance key."""
-        self.jobs_left = Counter(job.instance.key for jobs in workload.tasks for job in jobs)
+        self.runs_left = Counter(job.instance.key for job in workload.jobs for _ in job.rows)
 
     def __iter__(self) -> Iterator[list[RunRecord]]:
         """Finished runs, as they come; an empty list when there has been nothing for a moment."""
-        while self.waiting or self.running or self.overdue:
-            room = min(self.session.capacity() - len(self.running), len(self.waiting))
-            self.session.submit([self._request(self.waiting.popleft()) for _ in range(room)])
+        while self.backlog or self.retries or self.running or self.overdue:
+            self._submit()
             yield self._collect()
+
+    def seconds_left(self) -> float | None:
+        """An estimate from the jobs so far; None until enough of them have been measured."""
+        if not self.backlog.is_measured:
+            return None
+        tasks = [*self.running.values(), *self.retries]
+        unfinished = {id(job): job for task in tasks for job in task.missing.values()}
+        # Of a job that has been submitted, half is taken to be done.
+        submitted = sum(map(self.backlog.seconds, unfinished.values())) / 2
+        return (self.backlog.seconds_waiting() + submitted) / self.session.cores
+
+    def _submit(self) -> None:
+        room = self.session.capacity() - len(self.running)
+        if room <= 0:
+            return
+        self.backlog.split_for(self.session.cores - len(self.running))
+        target = self.backlog.target(self.session.cores)
+        requests: list[Request] = []
+        while len(requests) < room and (self.retries or self.backlog):
+            task = self.retries.popleft() if self.retries else _Task(self.backlog.take(target))
+            requests.append(self._request(task, budget=max(OVERRUN * target, LEAST_BUDGET)))
+        self.session.submit(requests)
 
     def close(self) -> None:
         self.session.close()
@@ -105,7 +132,7 @@ class Dispatcher:
             for job in jobs
         ]
 
-    def _request(self, task: _Task) -> Request:
+    def _request(self, task: _Task, budget: float) -> Request:
         """A task that has been lost once gets a process of its own, in case it was the cause."""
         inputs: dict[str, Any] = {}
         for job in task.jobs:
@@ -117,38 +144,54 @@ class Dispatcher:
         key = f"run_task-{uuid.uuid4().hex}"
         self.running[key] = task
         isolated = task.losses > 0 or any(job.may_need_killing for job in task.jobs)
-        return Request(key, self._with_fits(task.jobs), inputs, isolated)
+        return Request(key, self._with_fits(task.jobs), inputs, isolated, budget)
+
+    def _accept(self, task: _Task, records: list[RunRecord]) -> list[RunRecord]:
+        """Dask may run a task twice; each run is passed on once."""
+        new = []
+        for record in records:
+            if (job := task.missing.pop(record.row, None)) is None:
+                continue
+            new.append(record)
+            if record.job_seconds is not None:
+                self.backlog.measure(job, record.job_seconds)
+            self.runs_left[job.instance.key] -= 1
+            if self.runs_left[job.instance.key] == 0:
+                self.shared.pop(job.instance.key, None)
+        return new
 
     def _collect(self) -> list[RunRecord]:
         messages, endings = self.session.wait(POLL_SECONDS)
         records = []
-        for key, reported in messages:
-            if task := self.running.get(key) or self.overdue.get(key):
-                records += task.unseen(reported)
+        for message in messages:
+            if task := self.running.get(message.key) or self.overdue.get(message.key):
+                records += self._accept(task, message.records)
         now = time.monotonic()
-        for key, last in endings:
+        for key, result in endings:
             task = self.running.pop(key)
-            if last is None:
-                records += self._settle(task)
-            else:
-                records += task.unseen(last)
-                task.ended_at = now
-                self.overdue[key] = task
+            if result is None:
+                records += self._retry(task)
+                continue
+            records += self._accept(task, result.records)
+            for job in reversed(list(task.parts(result.unstarted_rows & task.missing.keys()))):
+                self.backlog.put_back(job)
+                for row in job.rows:
+                    del task.missing[row]
+            task.ended_at = now
+            self.overdue[key] = task
         for key, task in list(self.overdue.items()):
-            if not task.missing_rows or now - (task.ended_at or now) > LATE_SECONDS:
-                records += self._settle(self.overdue.pop(key))
+            if not task.missing or now - (task.ended_at or now) > LATE_SECONDS:
+                records += self._retry(self.overdue.pop(key))
         return records
 
-    def _settle(self, task: _Task) -> list[RunRecord]:
-        """Queue again whatever a task has left undone, and release what only it needed."""
-        records = []
-        for job in task.jobs:
-            rest = job.only(at for at, row in enumerate(job.rows) if row in task.missing_rows)
-            if rest.rows and task.losses < MOST_LOSSES:
-                self.waiting.appendleft(_Task([rest], task.losses + 1))
-                continue
-            records += ended(rest, "failed", ALWAYS_LOST)
-            self.jobs_left[job.instance.key] -= 1
-            if self.jobs_left[job.instance.key] == 0:
-                self.shared.pop(job.instance.key, None)
-        return records
+    def _retry(self, task: _Task) -> list[RunRecord]:
+        """Queue again whatever a task has lost. Returns the runs that are given up instead."""
+        lost = list(task.parts(task.missing)) if task.missing else []
+        if task.losses >= MOST_LOSSES:
+            failures = [record for job in lost for record in ended(job, "failed", ALWAYS_LOST)]
+            return self._accept(task, failures)
+        if lost and task.losses == 0:
+            self.retries.append(_Task(lost, losses=1))
+        else:
+            self.retries.extend(_Task([job], task.losses + 1) for job in lost)
+        return []

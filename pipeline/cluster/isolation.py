@@ -11,7 +11,7 @@ from ..store.record import RunRecord
 from .preparation import Preparation
 from .processes import ProcessDied, Reply, child_process
 from .solving import HUNG, ended
-from .workload import REPORT_SECONDS, Job, TaskCallbacks
+from .workload import REPORT_SECONDS, Job, TaskCallbacks, TaskResult
 
 MOST_CRASHES = 3
 """A run fails when this many processes have died under it. One may have been killed by others."""
@@ -35,6 +35,7 @@ class _Supervisor:
         self.callbacks = callbacks
         self.unreported: list[RunRecord] = []
         self.finished_rows: set[int] = set()
+        self.unstarted_rows: set[int] = set()
         self.current_rows: tuple[int, ...] = ()
         self.reported_at = time.monotonic()
 
@@ -42,7 +43,9 @@ class _Supervisor:
         deadline = math.inf
         self.current_rows = ()
         with child_process(threads) as child:
-            for kind, content in child.ask(None, self.jobs, inputs, memory_limit):
+            for kind, content in child.ask(
+                None, (self.jobs, self.callbacks.budget), inputs, memory_limit
+            ):
                 now = time.monotonic()
                 if kind == Reply.STARTED:
                     self.current_rows, deadline = content, math.inf
@@ -50,6 +53,8 @@ class _Supervisor:
                     deadline = now + content
                 elif kind == Reply.RECORDS:
                     self._add(content)
+                elif kind == Reply.DONE:
+                    self.unstarted_rows = content
                 elif kind == Reply.NOTHING and now > deadline:
                     raise _Hung
                 if self.callbacks.cancelled():
@@ -82,7 +87,7 @@ def execute_isolated(
     threads: int,
     callbacks: TaskCallbacks,
     memory_limit: float,
-) -> list[RunRecord]:
+) -> TaskResult:
     """As `worker.execute`. The process is killed if it hangs or passes the limit, in bytes."""
     supervisor = _Supervisor(jobs, callbacks)
     crashes: Counter[tuple[int, ...]] = Counter()
@@ -99,7 +104,7 @@ def execute_isolated(
                 raise ClusterError(f"a process for the runs cannot start: {error}") from None
             is_final = crashes[supervisor.current_rows] >= MOST_CRASHES
             supervisor.blame("failed", _died_each_time(error), is_final)
-    return supervisor.unreported
+    return TaskResult(supervisor.unreported, supervisor.unstarted_rows)
 
 
 def prepare_isolated(

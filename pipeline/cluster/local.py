@@ -37,6 +37,7 @@ class LocalSession:
 
     def __init__(self, workers: OwnProcesses) -> None:
         self.workers = workers
+        self.cores = workers.cores
         self.free_cores = threading.Semaphore(workers.cores)
         self.closed = threading.Event()
         self.executor = ThreadPoolExecutor(MOST_THREADS)
@@ -83,10 +84,11 @@ class LocalSession:
         callbacks = TaskCallbacks(
             report=lambda records: self.messages.put(TaskMessage(request.key, records)),
             cancelled=self.closed.is_set,
+            budget=request.budget,
         )
         threads, memory_limit = self.workers.threads, self.workers.memory_limit
-        records = execute_isolated(request.jobs, inputs, threads, callbacks, memory_limit)
-        return Ending(request.key, records)
+        result = execute_isolated(request.jobs, inputs, threads, callbacks, memory_limit)
+        return Ending(request.key, result)
 
     def submit(self, requests: Sequence[Request]) -> None:
         for request in requests:

@@ -64,6 +64,12 @@ def build_cached(
     return found
 
 
+def forget_instances() -> None:
+    """Free what `build_cached` keeps."""
+    with _lock:
+        _latest.clear()
+
+
 def score_fold(instance: Instance, fold: int, data: Dataset | None) -> Array:
     """The held-out error at each of `RATIOS`; NaN where there is no certified solution."""
     part = build(instance, data, fold)

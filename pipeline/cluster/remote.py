@@ -15,18 +15,19 @@ from contextlib import suppress
 from typing import Any
 
 from dask.system import CPU_COUNT
-from distributed import get_worker
+from distributed import Status, get_worker
 from distributed.utils import sync
 
 from ...datasets import Dataset
 from ..store.record import RunRecord
 from .isolation import execute_isolated, prepare_isolated
-from .preparation import Preparation
+from .preparation import Preparation, forget_instances
 from .solving import error_text
 from .threads import limit_threads
 from .worker import execute
-from .workload import REPORT_SECONDS, Job, TaskCallbacks, TaskMessage
+from .workload import REPORT_SECONDS, Job, TaskCallbacks, TaskMessage, TaskResult
 
+ANNOUNCE_SECONDS = 2.0
 _children = threading.Semaphore(max(CPU_COUNT, 2))
 """A worker with far more threads than cores must not start a process for each."""
 _lock = threading.Lock()
@@ -87,25 +88,44 @@ def share_data(data: Dataset) -> Dataset:
 
 
 def run_task(
-    queue: str, jobs: list[Job], threads: int, isolated: bool, names: list[str], *values: Any
-) -> list[RunRecord]:
+    queue: str,
+    jobs: list[Job],
+    threads: int,
+    isolated: bool,
+    budget: float,
+    names: list[str],
+    *values: Any,
+) -> TaskResult:
     """Run the jobs, and return the runs that have not been sent through `queue` on the way.
 
     `values` are data sets and preparations, and `names` their content hashes and instance keys.
     """
     worker = get_worker()
     key = worker.get_current_task()
+    is_cancelled = _cancellation(worker)
+    announce_at = time.monotonic() + ANNOUNCE_SECONDS
+
+    def look_up() -> bool:
+        nonlocal announce_at
+        if time.monotonic() > announce_at:
+            announce_at = math.inf
+            _send(worker, queue, TaskMessage(key, [], is_first=True))
+        return is_cancelled()
+
     callbacks = TaskCallbacks(
         report=lambda records: _send(worker, queue, TaskMessage(key, records)),
-        cancelled=_cancellation(worker),
+        cancelled=look_up,
+        budget=budget,
     )
     inputs = dict(zip(names, values))
     if isolated:
         with _children:
-            records = execute_isolated(jobs, inputs, threads, callbacks, _memory_limit(worker))
+            result = execute_isolated(jobs, inputs, threads, callbacks, _memory_limit(worker))
     else:
-        records = execute(jobs, inputs, threads, callbacks)
-    return _take_back(worker, queue, key) + records
+        result = execute(jobs, inputs, threads, callbacks)
+    if worker.status == Status.paused:  # for lack of memory, which only we can give back
+        forget_instances()
+    return result._replace(records=_take_back(worker, queue, key) + result.records)
 
 
 def run_preparation(

@@ -4,8 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from ...datasets import Dataset
-from ..store.record import RunRecord
-from .workload import Job, TaskMessage
+from .workload import Job, TaskMessage, TaskResult
 
 
 class Request(NamedTuple):
@@ -17,18 +16,24 @@ class Request(NamedTuple):
     """Futures of data sets by content hash, and of preparations by instance key."""
     isolated: bool
     """Whether it must have a process of its own."""
+    budget: float
+    """As in `TaskCallbacks`."""
 
 
 class Ending(NamedTuple):
     """A task that is over."""
 
     key: str
-    records: list[RunRecord] | None
-    """Those that it had not reported; None if it was lost with its worker."""
+    result: TaskResult | None
+    """None if it was lost with its worker."""
 
 
 class Session(Protocol):
     """One launch's use of a cluster. A future is whatever the session takes for an input."""
+
+    @property
+    def cores(self) -> int:
+        """How many tasks can run at once, or will be able to."""
 
     def capacity(self) -> int:
         """How many tasks to keep submitted."""

@@ -1,5 +1,6 @@
 """Running one job, and turning its results into what the store keeps."""
 
+import time
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -94,7 +95,12 @@ def _stored_values(
         values["relative_violation"] = _relative_violation(result, instance.problem)
         if preparation.optimum is not None:
             values |= _gaps(result, instance.problem, preparation.optimum, preparation.certified)
-    return {name: value for name, value in values.items() if value is not None}
+    # NumPy's scalars take several times as long to pickle and to unpickle.
+    return {
+        name: value.item() if isinstance(value, np.generic) else value
+        for name, value in values.items()
+        if value is not None
+    }
 
 
 def _as_outside_solver(values: dict[str, Any], result: Result, problem: Problem) -> dict[str, Any]:
@@ -149,9 +155,16 @@ def solve_job(
         inputs: data by content hash, and preparations by instance key.
         allow: is told, again and again, after how many more seconds the job counts as hung.
     """
-    if job.only_scores:
-        yield from _rescore(job, inputs)
-        return
+    began = time.perf_counter()
+    records = _rescore(job, inputs) if job.only_scores else _solve(job, inputs, allow)
+    for count, record in enumerate(records, start=1):
+        is_last = count == len(job.rows)
+        yield record._replace(job_seconds=time.perf_counter() - began) if is_last else record
+
+
+def _solve(
+    job: Job, inputs: Mapping[str, Any], allow: Callable[[float], None]
+) -> Iterator[RunRecord]:
     preparation: Preparation = inputs.get(job.instance.key, Preparation())
     if preparation.error or preparation.infeasible:
         status = "failed" if preparation.error else "infeasible"

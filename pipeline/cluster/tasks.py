@@ -1,4 +1,4 @@
-"""Cutting the runs still to do into tasks: none trivially short, every core busy, long first."""
+"""Cutting the runs still to do into jobs, the largest instances first."""
 
 import math
 from collections.abc import Iterator
@@ -15,30 +15,24 @@ from ..plan.planner import Plan
 from ..store.variables import Variables
 from .workload import Job, StoredFit, Workload
 
-TASK_SECONDS = 0.5
-"""Batches are merged up to about this much work."""
-TYPICAL_ITERATIONS = 2000
-
 
 def make_workload(
-    plan: Plan, rows: Array, wanted: Array, unscored: Array, cores: int, variables: Variables
+    plan: Plan, rows: Array, wanted: Array, unscored: Array, variables: Variables
 ) -> Workload:
-    """The tasks that compute some of a plan's runs.
+    """The jobs that compute some of a plan's runs.
 
     Args:
         plan: the sweep's runs.
         rows: each planned run's row in the store, of shape (len(plan),).
         wanted: whether each planned run is to be computed, of the same shape.
         unscored: whether each is finished but lacks a metric, of the same shape.
-        cores: how many tasks the cluster can run at once.
         variables: the store's, from which such runs' coefficients are read.
     """
-    jobs = _split_for_idle_cores(list(_jobs(plan, rows, wanted)), cores)
+    jobs = list(_jobs(plan, rows, wanted))
     jobs += [replace(job, only_scores=True) for job in _jobs(plan, rows, unscored)]
-    tasks = _merge_short(jobs, cores)
-    # Sorting by the instance's size keeps its tasks together, so a worker builds it once.
-    tasks.sort(key=lambda task: -math.prod(task[0].instance.shape))
-    return Workload(tasks, plan.datasets, plan.sweep.reference, partial(_read_fits, variables))
+    # Sorting by the instance's size keeps its jobs together, so a worker builds it once.
+    jobs.sort(key=lambda job: -math.prod(job.instance.shape))
+    return Workload(jobs, plan.datasets, plan.sweep.reference, partial(_read_fits, variables))
 
 
 def _read_fits(variables: Variables, rows: list[int]) -> list[StoredFit]:
@@ -49,15 +43,6 @@ def _read_fits(variables: Variables, rows: list[int]) -> list[StoredFit]:
 
     with variables.location.access("read"):
         return list(map(StoredFit, *map(read, StoredFit._fields)))
-
-
-def _seconds(job: Job) -> float:
-    """A rough guess, good enough to order and merge by."""
-    n, d = job.instance.shape
-    if job.only_scores:
-        return 1e-3 * len(job.rows) + 1e-8 * n * d
-    steps = [min(run.get("max_iter", 1), TYPICAL_ITERATIONS) for run in job.runs]
-    return 2e-3 + 3e-4 * len(steps) + (max(steps) + sum(steps) / 4) * (2e-6 + 1e-10 * n * d)
 
 
 def _solver_batches(plan: Plan) -> list[Array]:
@@ -103,30 +88,3 @@ def _jobs(plan: Plan, rows: Array, wanted: Array) -> Iterator[Job]:
                 runs=tuple(solver.settings for solver in solvers),
                 metrics=tuple(plan.metrics),
             )
-
-
-def _split_for_idle_cores(jobs: list[Job], cores: int) -> list[Job]:
-    """Halve the longest batch until every core has a job, or none is worth halving."""
-    while len(jobs) < cores:
-        longest = max((job for job in jobs if len(job.rows) > 1), key=_seconds, default=None)
-        if longest is None or _seconds(longest) < TASK_SECONDS:
-            break
-        jobs.remove(longest)
-        jobs.append(longest.only(range(0, len(longest.rows), 2)))
-        jobs.append(longest.only(range(1, len(longest.rows), 2)))
-    return jobs
-
-
-def _merge_short(jobs: list[Job], cores: int) -> list[list[Job]]:
-    """Group neighbouring jobs into tasks, leaving at least about four tasks for each core."""
-    durations = [_seconds(job) for job in jobs]
-    budget = min(TASK_SECONDS, sum(durations) / (4 * cores))
-    tasks: list[list[Job]] = []
-    filled = 0.0
-    for job, seconds in zip(jobs, durations):
-        if not tasks or filled + seconds > budget:
-            tasks.append([])
-            filled = 0.0
-        tasks[-1].append(job)
-        filled += seconds
-    return tasks

@@ -5,6 +5,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -12,6 +13,12 @@ from threadpoolctl import ThreadpoolController
 THREAD_VARIABLES = [f"{name}_NUM_THREADS" for name in ("OMP", "MKL", "OPENBLAS", "NUMBA")]
 _lock = threading.Lock()
 _active: list[Any] = []
+
+
+@lru_cache(maxsize=1)
+def _controller(modules: int) -> Any:
+    """Finding the libraries takes milliseconds, so it is done again only after an import."""
+    return ThreadpoolController()
 
 
 def _limit_numba(threads: int) -> int:
@@ -31,7 +38,7 @@ def limit_threads(threads: int) -> Iterator[dict[str, int]]:
     thread that sets a limit, and ignores every other thread for as long as that one lives.
     """
     numba_threads = _limit_numba(threads)
-    controller = ThreadpoolController()
+    controller = _controller(len(sys.modules))
     with _lock:
         limits = controller.limit(limits=threads)
         _active.append(_active[0] if _active else limits)

@@ -11,7 +11,7 @@ from typing import Any
 from ..store.record import RunRecord
 from .solving import HUNG, after_trouble, error_text, solve_job
 from .threads import limit_threads
-from .workload import REPORT_SECONDS, Job, TaskCallbacks
+from .workload import REPORT_SECONDS, Job, TaskCallbacks, TaskResult
 
 
 class _Abandoned(BaseException):
@@ -27,12 +27,14 @@ class _Runner(threading.Thread):
         inputs: Mapping[str, Any],
         threads: int,
         finished: deque[RunRecord],
+        last_start: float,
     ) -> None:
         super().__init__(daemon=True)
         self.jobs = jobs
         self.inputs = inputs
         self.threads = threads
         self.finished = finished
+        self.last_start = last_start
         self.done_rows: set[int] = set()
         self.job: Job | None = None
         self.deadline = math.inf
@@ -45,6 +47,8 @@ class _Runner(threading.Thread):
                 while self.jobs and not self.abandoned:
                     self.job = self.jobs.popleft()
                     self._attempt(self.job)
+                    if time.monotonic() > self.last_start:
+                        return
         except _Abandoned:
             return
 
@@ -78,7 +82,7 @@ class _Runner(threading.Thread):
 
 def execute(
     jobs: list[Job], inputs: Mapping[str, Any], threads: int, callbacks: TaskCallbacks
-) -> list[RunRecord]:
+) -> TaskResult:
     """Run a task. `inputs` holds data by content hash, and preparations by instance key."""
     waiting = deque(jobs)
     finished: deque[RunRecord] = deque()
@@ -86,8 +90,9 @@ def execute(
     def take_finished() -> list[RunRecord]:
         return [finished.popleft() for _ in range(len(finished))]
 
+    last_start = time.monotonic() + callbacks.budget
     while waiting:
-        runner = _Runner(waiting, inputs, threads, finished)
+        runner = _Runner(waiting, inputs, threads, finished, last_start)
         runner.start()
         while True:
             runner.join(REPORT_SECONDS)
@@ -95,7 +100,7 @@ def execute(
                 break
             if callbacks.cancelled():
                 runner.abandon()
-                return []
+                return TaskResult([], set())
             if finished:
                 callbacks.report(take_finished())
             if time.monotonic() > runner.deadline:
@@ -104,4 +109,6 @@ def execute(
                 break
         if runner.job is None:
             raise RuntimeError("the task's thread could not start its work; see the worker's log")
-    return take_finished()
+        if time.monotonic() > last_start:
+            break
+    return TaskResult(take_finished(), {row for job in waiting for row in job.rows})

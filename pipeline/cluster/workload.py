@@ -1,4 +1,4 @@
-"""What a cluster is given to do: jobs, grouped into tasks, and the data that they need.
+"""What a cluster is given to do: jobs, and the data that they need.
 
 Jobs travel to workers, so this module imports nothing that plans a sweep.
 """
@@ -78,8 +78,8 @@ class Job:
 class Workload:
     """All that the dispatcher needs to know of a sweep."""
 
-    tasks: list[list[Job]]
-    """In the order of submission. One worker runs the jobs of a task, one after another."""
+    jobs: list[Job]
+    """In the order of submission."""
     datasets: dict[str, Dataset]
     """The data that the launcher read, by content hash."""
     reference: bool
@@ -96,6 +96,16 @@ class TaskCallbacks:
     """Sends finished runs ahead of the task's end."""
     cancelled: Callable[[], bool]
     """Whether the launcher has stopped waiting for the task."""
+    budget: float = math.inf
+    """After so many seconds the task starts no further job, and hands the rest back."""
+
+
+class TaskResult(NamedTuple):
+    """How a task has ended."""
+
+    records: list[RunRecord]
+    """The runs that it had not reported."""
+    unstarted_rows: set[int]
 
 
 class TaskMessage(NamedTuple):
@@ -103,3 +113,5 @@ class TaskMessage(NamedTuple):
 
     key: str
     records: list[RunRecord]
+    is_first: bool = False
+    """Each time that Dask starts a task, and it lasts two seconds, there is one such message."""

@@ -26,7 +26,7 @@ class StoredVersions:
         root = location.root()
         if root is None:
             return cls()
-        store = StoredRuns(Variables(location, root, read_only=True))
+        store = StoredRuns(Variables(location, root))
         found = cls(aliases=dict(store.attrs.get(ALIASES, {})))
         for name in set(VERSIONS).intersection(store.variables.arrays):
             with location.access("read"):

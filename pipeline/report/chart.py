@@ -35,7 +35,7 @@ def _positions(line: Line, most: int) -> Array:
     if length <= most:
         return np.arange(length)
     even = np.linspace(1, length, most // 2 if line.kind == "trace" else most)
-    early = np.geomspace(1, length, most // 2) if line.kind == "trace" else []
+    early = np.geomspace(1, length, most // 2 if line.kind == "trace" else 0)
     return np.unique(np.round([*even, *early]).astype(int)) - 1
 
 

@@ -1,6 +1,9 @@
 """Runs rearranged into a lazy xarray cube."""
 
 import math
+import sys
+import uuid
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import dask.array as da
@@ -12,6 +15,7 @@ from ...solvers.arrays import Array
 from ..errors import StoreError
 from .format import VERSIONS, as_text, holds_text, second_dimension
 from .reader import StoredRuns
+from .remote_reading import Chunk, Landmark, workers_can_read
 
 MOST_CELLS = 5_000_000
 
@@ -36,13 +40,27 @@ def _axis(column: pd.Series) -> _Axis:
     return _Axis(positions, labels)
 
 
-def _lazy_values(array: Any, rows: Array, finished: Array) -> Any:
+def _default_client() -> Any:
+    distributed = sys.modules.get("distributed")
+    with suppress(ValueError):
+        return distributed and distributed.default_client()
+    return None
+
+
+def _lazy_values(array: Any, rows: Array, finished: Array, landmark: Landmark | None) -> Any:
     """These rows of a Zarr array as a Dask array, emptied where no run has finished."""
-    lazy = da.from_array(array, chunks=array.chunks, name=False, meta=np.empty(0, array.dtype))
-    empty: Any = np.nan
-    if array.dtype.kind == "T":
-        lazy = lazy.astype(object)
-        empty = ""
+    is_text = array.dtype.kind == "T"
+    empty: Any = "" if is_text else np.nan
+    chunks = da.core.normalize_chunks(array.chunks, array.shape)
+    name = f"read-{uuid.uuid4().hex}"
+    indices = np.ndindex(*map(len, chunks))
+    graph = {
+        (name, *index): (np.asarray, Chunk(array, place, landmark))
+        for index, place in zip(indices, da.core.slices_from_chunks(chunks))
+    }
+    lazy = da.Array(
+        graph, name, chunks, meta=np.empty((0,) * array.ndim, object if is_text else array.dtype)
+    )
     mask = finished if array.ndim == 1 else finished[:, None]
     return da.where(mask, lazy[rows], empty)
 
@@ -69,12 +87,14 @@ def cube(store: StoredRuns) -> xr.Dataset:
     rows = np.full(size, frame.index[0])  # an unplanned cell reads any row, and is then emptied
     rows[cells] = frame.index
     finished = (status != "") & (status != "pending")
+    is_shared = workers_can_read(_default_client(), store.variables)
+    landmark = Landmark.of(store.variables) if is_shared else None
     variables: dict[str, Any] = {"status": (dims, status.reshape(shape))}
     for name in store.variables.named("result"):
         if name == "status":
             continue
         array = store.variables.arrays[name]
-        values = _lazy_values(array, rows, finished)
+        values = _lazy_values(array, rows, finished, landmark)
         extra = [second_dimension(name)] if array.ndim == 2 else []
         variables[name] = ([*dims, *extra], values.reshape(shape + array.shape[1:]))
 

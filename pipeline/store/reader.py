@@ -41,7 +41,7 @@ class StoredRuns:
         root = location.root()
         if root is None:
             raise StoreError(f"there is no store at {location}")
-        return cls(Variables(location, root, read_only=True))
+        return cls(Variables(location, root))
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.location}: {len(self.frame)} runs>"

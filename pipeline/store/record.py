@@ -17,6 +17,8 @@ class RunRecord(NamedTuple):
     There are none if only the metrics of a finished run were computed.
     """
     scores: "Scores | None" = None
+    job_seconds: float | None = None
+    """On the last run of a job, how long the whole job took."""
 
     def with_values(self, values: dict[str, Any]) -> "RunRecord":
         """With further results, if it is the record of a run that was solved."""

@@ -19,6 +19,7 @@ from zarr.storage import StorePath
 from ...solvers.arrays import Array
 from .format import BLOCK_SHAPE, FORMAT_VERSION, RESULT_PREFIX, RUNS_PER_CHUNK, second_dimension
 from .location import ROOT, Location
+from .publisher import GuardedStore, Publisher
 
 KINDS: dict[str, tuple[Any, Any]] = {
     "text": (str, ""),
@@ -37,9 +38,17 @@ class Variables:
     `role` in an array's attributes is parameter, version, key, result or internal.
     """
 
-    def __init__(self, location: Location, root: dict[str, Any] | None, read_only: bool) -> None:
+    def __init__(
+        self, location: Location, root: dict[str, Any] | None, publisher: Publisher | None = None
+    ) -> None:
+        """Without a publisher they can only be read."""
         self.location = location
-        self.store = location.zarr_store(read_only)
+        self.publisher = publisher
+        self.store = location.zarr_store(read_only=publisher is None)
+        if publisher:
+            self.store = GuardedStore(self.store, publisher)
+        self.client: Any = None
+        """A Dask client whose workers may be asked to read them."""
         self.attrs: dict[str, Any] = {"admmsweep_format": FORMAT_VERSION}
         listed = {}
         if root:
@@ -49,6 +58,9 @@ class Variables:
             name: zarr.Array(zarr.AsyncArray(metadata, StorePath(self.store, name)))
             for name, metadata in listed.items()
         }
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"client": None}
 
     def __len__(self) -> int:
         return self.arrays["status"].shape[0] if "status" in self.arrays else 0
@@ -149,7 +161,8 @@ class Variables:
                 "metadata": listed,
             },
         }
-        self.location.replace(ROOT, json.dumps(root).encode())
+        assert self.publisher
+        self.publisher.put(ROOT, json.dumps(root).encode())
 
     def chunks(self, name: str) -> Iterator[tuple[str, tuple[slice, ...]]]:
         """Each chunk's file, and the part of the array that it holds."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...solvers.arrays import Array
 from .format import METRIC_CHECKSUM, METRIC_ERRORS, METRIC_VERSIONS, checksums
+from .ledger import read_ledger
 from .variables import DECODING_ERRORS, Variables
 
 
@@ -21,21 +22,37 @@ class Damage:
     """For each run, whether its coordinates are not intact."""
     scores: Array
     """For each run, whether it is marked finished but its metrics are not intact."""
+    staleness: Array
+    """For each run, whether its `stale` flag is the opposite of what the writer left."""
+    lost_runs: int = 0
+    """How many finished runs the root no longer lists."""
+
+    @property
+    def runs(self) -> int:
+        touched = self.results | self.coordinates | self.scores | self.staleness
+        return int(touched.sum()) + self.lost_runs
 
     def __bool__(self) -> bool:
-        return bool(self.chunks or (self.results | self.coordinates | self.scores).any())
+        return bool(self.chunks or self.runs)
 
     def __str__(self) -> str:
-        runs = int((self.results | self.coordinates | self.scores).sum())
         shown = ", ".join(self.chunks[:5]) + (", …" if len(self.chunks) > 5 else "")
-        cause = f"damaged chunks ({shown})" if self.chunks else "missing or altered chunks"
-        return f"{cause}, which touch {runs} runs"
+        cause = (
+            f"damaged chunks ({shown})" if self.chunks else "missing, altered or outdated chunks"
+        )
+        return f"{cause}, which touch {self.runs} runs"
 
 
 def find_damage(variables: Variables) -> Damage:
     """Read every chunk, one at a time."""
     size = len(variables)
     bad: list[str] = []
+    ledger = read_ledger(variables.location)  # first, as a launcher at work writes it last
+    lost_runs = int(ledger.finished[size:].sum())
+    if lost_runs:  # unless the store has grown since it was opened
+        now = Variables(variables.location, variables.location.root())
+        lost_runs = int(ledger.finished[len(now) :].sum())
+    ledger = ledger.resized(size)
 
     def read_all(name: str) -> Array:
         array = variables.arrays[name]
@@ -59,14 +76,15 @@ def find_damage(variables: Variables) -> Damage:
         return sums
 
     if not size:
-        return Damage([], *np.zeros((3, 0), dtype=bool))
+        none = np.zeros(0, dtype=bool)
+        return Damage([], none, none, none, none, lost_runs)
     # Status comes first: a launcher at work writes it last.
     status = read_all("status")
     values = sum_checksums([name for name in variables.solved_names() if name != "status"])
     intact = values + checksums("status", status) == read_all("checksum")
     coordinate_sums = sum_checksums(variables.named("parameter", "version", "key"))
     coordinates_differ = coordinate_sums != read_all("plan_checksum")
-    read_all("stale")  # no checksum covers it, but its chunks must decode
+    stale = read_all("stale")
     if "iteration" in variables.arrays:
         bad_before = len(bad)
         has_zeros = not read_all("iteration").all()
@@ -80,7 +98,11 @@ def find_damage(variables: Variables) -> Damage:
     finished = ~status_lost & (status != "pending")
     return Damage(
         chunks=bad,
-        results=(finished & ~intact) | (status_lost & (values != 0)),
+        results=(finished & ~intact)
+        | (status_lost & (values != 0))
+        | (ledger.finished & ~finished),
         coordinates=coordinates_differ | status_lost,
         scores=finished & scores_differ,
+        staleness=np.where(stale, ledger.current, ledger.stale),
+        lost_runs=lost_runs,
     )

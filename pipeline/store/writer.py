@@ -23,8 +23,9 @@ from .format import (
     second_dimension,
 )
 from .layout import Layout
+from .ledger import Ledger
 from .location import Location
-from .lock import locked
+from .lock import Lease, locked
 from .record import RunRecord
 from .scores import NO_SCORES, add_variables, forget_outdated, read_scores, updated, write_scores
 from .variables import Variables
@@ -38,18 +39,19 @@ def open_writer(address: str | os.PathLike[str], say: Callable[[str], None]) -> 
     """Lock a store, making it if need be, and mend what a crash or a bad disk left."""
     location = Location(address)
     location.root()  # refuses what is not a store, before a lock file is put there
-    with locked(location):
+    with locked(location) as lease:
         with location.access("write to"):
-            writer = Writer(location, say)
+            writer = Writer(lease, say)
         yield writer
 
 
 class Writer:
     """Adds runs to a store. Get one from `open_writer`, which holds the lock."""
 
-    def __init__(self, location: Location, say: Callable[[str], None]) -> None:
-        self.location = location
-        self.variables = variables = Variables(location, location.root(), read_only=False)
+    def __init__(self, lease: Lease, say: Callable[[str], None]) -> None:
+        self.lease = lease
+        self.location = location = lease.location
+        self.variables = variables = Variables(location, location.root(), lease.publisher)
         if "status" not in variables.arrays:
             variables.commit()
             for name in TEXTS:
@@ -60,7 +62,19 @@ class Writer:
                 variables.add(name, kind, "internal")
             variables.commit()
         self.status: Array = np.empty(0, dtype=object)
+        self.stale: Array = np.empty(0, dtype=bool)
         self.layout = Layout(variables, self._repair(say))
+
+    @contextmanager
+    def _publishing(self) -> Iterator[None]:
+        with self.location.access("write to"):
+            self.lease.check()
+            yield
+
+    def _write_ledger(self, staleness_will_change: bool = False) -> None:
+        is_known = not staleness_will_change
+        ledger = Ledger(self.status != "pending", self.stale & is_known, ~self.stale & is_known)
+        ledger.write(self.lease.publisher)
 
     def _repair(self, say: Callable[[str], None]) -> Array:
         """Returns which rows have lost their coordinates."""
@@ -76,8 +90,11 @@ class Writer:
             if fs.isfile(self.location.file(chunk)):
                 fs.rm_file(self.location.file(chunk))
         self.status = variables.read("status")
+        self.stale = variables.read("stale")
         if damage:
             say(f"{self.location} has {damage}; repairing it")
+            self.stale ^= damage.staleness
+            variables.put("stale", np.arange(len(self.stale)), self.stale)
             self.reset(np.flatnonzero(damage.results | (self.status == "")))
             spoilt = np.flatnonzero(damage.scores)
             write_scores(variables, spoilt, [NO_SCORES] * len(spoilt))
@@ -91,9 +108,10 @@ class Writer:
 
     def reset(self, rows: Array) -> None:
         """Mark these runs as pending, so that they are computed again."""
-        with self.location.access("write to"):
-            self.variables.put("status", rows, "pending")
         self.status[rows] = "pending"
+        with self._publishing():
+            self._write_ledger()
+            self.variables.put("status", rows, "pending")
 
     def lay_out(
         self,
@@ -110,7 +128,8 @@ class Writer:
         variables = self.variables
         size = len(variables)
         self._choose_grid(trace)
-        with self.location.access("write to"):
+        with self._publishing():
+            self._write_ledger(staleness_will_change=True)
             for parameter in frame.columns.intersection(variables.named("result")):
                 variables.free_name(parameter)
             rows = self.layout.assign_rows(frame, self.status == "pending", whole_sweep)
@@ -123,6 +142,8 @@ class Writer:
                 launches = [launches[0], *launches[-(KEPT_LAUNCHES - 1) :]]
             variables.attrs |= {"name": name, "provenance": launches}
             variables.commit()
+            self.stale = variables.read("stale")
+            self._write_ledger()
         return rows
 
     def _choose_grid(self, trace: str) -> None:
@@ -142,7 +163,7 @@ class Writer:
         variables = self.variables
         if not versions:
             return np.zeros(len(rows), bool)
-        with self.location.access("write to"):
+        with self._publishing():
             lacking = forget_outdated(variables, versions)
             if retry_errors and METRIC_ERRORS in variables.arrays:
                 lacking |= variables.read(METRIC_ERRORS) != ""
@@ -153,7 +174,7 @@ class Writer:
         """Store finished runs, and the metrics of runs that were finished before."""
         scores = {record.row: record.scores or NO_SCORES for record in records}
         solved = {record.row: record.values for record in records if record.values}
-        with self.location.access("write to"):
+        with self._publishing():
             earlier = np.array(sorted(scores.keys() - solved.keys()), int)
             for row, old in zip(earlier.tolist(), read_scores(self.variables, earlier)):
                 scores[row] = updated(old, scores[row])
@@ -185,8 +206,10 @@ class Writer:
                     self.variables.put(name, rows, values)
                     sums += checksums(name, values)
             self.variables.put("checksum", rows, sums)
+            self.lease.check()
             self.variables.put("status", rows, status)
-        self.status[rows] = status
+            self.status[rows] = status
+            self._write_ledger()
 
     def _make_room(self, runs: list[dict[str, Any]]) -> None:
         """Add and widen variables until they can hold these runs."""

@@ -1,11 +1,9 @@
-"""Averages over repetitions, computed by Dask one chunk at a time."""
+"""Averages over repetitions."""
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple
 
-import dask
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
@@ -16,6 +14,7 @@ from ..errors import StoreError
 from ..store.format import PROBLEM_LABEL, RESULT_PREFIX, SOLVER_LABEL, VERSIONS
 from ..store.reader import StoredRuns
 from .caveats import caveat_columns, known_optima
+from .moments import moments
 
 AVERAGED = ("converged", "max_iter", "time_limit")
 """The statuses whose values enter an average."""
@@ -23,7 +22,6 @@ NOT_AVERAGED = ("diverged", "infeasible", "failed", "pending")
 NAME_COLUMNS = ("model", "data", "method")
 LABELS = (PROBLEM_LABEL, SOLVER_LABEL)
 DEFAULT_METRICS = ("iterations", "objective", "gap", "violation", "train_error", "test_error")
-CHUNKS_AT_ONCE = 16
 
 
 class Cells(NamedTuple):
@@ -33,100 +31,6 @@ class Cells(NamedTuple):
     """Each run's cell number, indexed by the run's row in the store."""
     coordinates: pd.DataFrame
     """Each cell's parameters and versions, indexed by cell number."""
-
-
-@dataclass(frozen=True)
-class Moments:
-    """For each cell: how many values, their mean, and their summed squared deviations.
-
-    Each array has a row for each cell. It has one column for a result, and a column for each
-    recorded iteration for a trace.
-    """
-
-    count: Array
-    centre: Array
-    """The mean, or 0 where there is no value."""
-    squares: Array
-
-    @classmethod
-    def zeros(cls, cells: int, columns: int) -> Self:
-        shape = (cells, columns)
-        return cls(count=np.zeros(shape), centre=np.zeros(shape), squares=np.zeros(shape))
-
-    @property
-    def mean(self) -> Array:
-        return np.where(self.count > 0, self.centre, np.nan)
-
-    @property
-    def sd(self) -> Array:
-        variance = self.squares / np.maximum(self.count - 1, 1)
-        return np.where(self.count > 1, np.sqrt(variance), np.nan)
-
-    def merge(self, cells: Array, other: "Moments") -> None:
-        """Add the values behind `other`, whose rows belong to these cells."""
-        total = self.count[cells] + other.count
-        difference = other.centre - self.centre[cells]
-        share = other.count / np.maximum(total, 1)
-        self.squares[cells] += other.squares + difference**2 * self.count[cells] * share
-        self.centre[cells] += difference * share
-        self.count[cells] = total
-
-
-def _chunk_moments(
-    array: Any, rows: Array, cells: Array, forward_fill: bool, reference: Array | None
-) -> tuple[Array, Moments]:
-    """The cells that occur in these sorted rows of one chunk, and their moments."""
-    first, last = rows[0], rows[-1]
-    values = array[first : last + 1][rows - first].reshape(len(rows), -1)
-    if forward_fill:
-        values = pd.DataFrame(values).ffill(axis=1).to_numpy()
-    if reference is not None:
-        values = np.abs(values - reference[:, None])
-    present, codes = np.unique(cells, return_inverse=True)
-    known = np.isfinite(values)
-    count, sums, squares = (np.zeros((len(present), values.shape[1])) for _ in range(3))
-    np.add.at(count, codes, known)
-    np.add.at(sums, codes, np.where(known, values, 0))
-    centre = sums / np.maximum(count, 1)
-    np.add.at(squares, codes, np.where(known, values - centre[codes], 0) ** 2)
-    return present, Moments(count, centre, squares)
-
-
-def moments(
-    store: StoredRuns,
-    name: str,
-    cells: pd.Series,
-    size: int,
-    forward_fill: bool = False,
-    reference: pd.Series | None = None,
-) -> Moments:
-    """A variable's moments in each cell.
-
-    Args:
-        store: The store to read.
-        name: A result or a trace, as the store names it.
-        cells: The cell number of each run to include, indexed by the run's row.
-        size: The number of cells.
-        forward_fill: Whether a trace that has ended keeps its last value.
-        reference: A number for each row. If given, the moments are those of the absolute
-            difference from it.
-    """
-    array = store.variables.arrays[name]
-    cells = cells.sort_index()
-    tasks = []
-    for _, chunk in cells.groupby(cells.index // array.chunks[0]):
-        rows = chunk.index.to_numpy()
-        chunk_reference = None if reference is None else reference[chunk.index].to_numpy()
-        task = dask.delayed(_chunk_moments, traverse=False)
-        tasks.append(task(array, rows, chunk.to_numpy(), forward_fill, chunk_reference))
-    total = Moments.zeros(size, columns=array.shape[1] if array.ndim > 1 else 1)
-    with store.reading():
-        # Threads of this process read the store: a cluster's workers may not be able to.
-        for start in range(0, len(tasks), CHUNKS_AT_ONCE):
-            computed = dask.compute(*tasks[start : start + CHUNKS_AT_ONCE], scheduler="threads")
-            for present, chunk_moments in computed:
-                total.merge(present, chunk_moments)
-    return total
 
 
 def cells_of(store: StoredRuns) -> Cells:

@@ -26,7 +26,7 @@ for job in jobs:
     inputs[job.instance.key] = remote.run_preparation(*arguments)
 records = []
 callbacks = worker.TaskCallbacks(report=records.extend, cancelled=lambda: False)
-last = worker.execute(jobs, inputs, 1, callbacks)
+last = worker.execute(jobs, inputs, 1, callbacks).records
 print(*(record.values["status"] for record in records + last))
 print(*(record.values["blas_threads"] for record in records + last))
 print(*sys.modules)
@@ -48,10 +48,10 @@ def worker_output():
     spec["problem"].append({"model": "lasso", "data": "diabetes"})
     plan = make_plan(load_sweep(spec))
     wanted = np.ones(len(plan), dtype=bool)
-    workload = make_workload(plan, np.arange(len(plan)), wanted, ~wanted, 1, None)
+    workload = make_workload(plan, np.arange(len(plan)), wanted, ~wanted, None)
     output = subprocess.check_output(
         [sys.executable, "-c", WORKER],
-        input=pickle.dumps(([job for task in workload.tasks for job in task], plan.datasets)),
+        input=pickle.dumps((workload.jobs, plan.datasets)),
         env=os.environ | {"OPENBLAS_NUM_THREADS": "2"},
     )
     return [line.split() for line in output.decode().splitlines()]

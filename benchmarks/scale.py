@@ -1,19 +1,23 @@
 """The pipeline's own cost: whole commands, with compiled kernels already cached.
 
-Usage: python benchmarks/scale.py [benchopt | many | workers | launcher | start]
+Usage: python benchmarks/scale.py [benchopt | many | workers | start | page]
 """
 
 import os
 import shutil
 import subprocess
+import sys
 import time
 from contextlib import suppress
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import psutil
 from harness import duration, header, row, wanted
+
+from admmsweep.pipeline import run
 
 TINY = """
 problem = [{ model = "lasso", data = "tian-lasso", n = 20, d = 50 }]
@@ -32,6 +36,21 @@ rho = 1e-3
 tau_factor = 20_000
 tol = 0
 max_iter = 100_000
+"""
+ONE_RUN = """
+problem = [{ model = "lasso", data = "tian-lasso", n = 20, d = 50 }]
+solver = [{ method = "admm" }]
+"""
+SOLVE = """
+import sys
+import numpy as np
+from admmsweep.datasets import GENERATORS
+from admmsweep.solvers import ConstrainedLasso, solve_many
+for seed in range(int(sys.argv[1])):
+    data = GENERATORS["fang-classo"](np.random.default_rng(seed))
+    problem = ConstrainedLasso(data.X, data.y, data.extras["A"], data.extras["b"], 1.0)
+    options = dict(rho=1e-3, tau_factor=20_000, tol=0, max_iter=100_000)
+    solve_many(problem, "l-gadmm", alpha=np.linspace(1, 1.9, 18), **options)
 """
 
 
@@ -95,20 +114,29 @@ def many() -> None:
 
 
 def workers() -> None:
-    header("compute-bound sweep", "one worker", "two", "ratio")
+    """Beside it, what the machine gives: the same work in one process, and halved between two."""
+    header("24 instances × 18 α, fang-classo", "one", "two", "ratio")
     one, two = (sweep(HEAVY, 24, count).seconds for count in (1, 2))
-    row("24 instances × 18 α, fang-classo", duration(one), duration(two), f"{one / two:.2f}×")
+    row("workers", duration(one), duration(two), f"{one / two:.2f}×")
+    alone, together = (independent(count) for count in (1, 2))
+    row("independent processes", duration(alone), duration(together), f"{alone / together:.2f}×")
 
 
-def launcher() -> None:
-    """Runs that are planned as long, so that each is a task, but that stop at once."""
-    header("launcher and scheduler, processor time", "for each task")
-    alone = TINY.replace("n = 20, d = 50", "n = 100, d = 20_000").replace(
-        "max_iter = 100", "target_objective = 1e9"
-    )
-    alone = 'timing = "solo"\ntrace = "none"\n' + alone + "tuned = false\n"
-    few, more = (sweep(alone, repetitions).processor for repetitions in (2, 42))
-    row("one run of 20,000 coefficients in each task", duration((more - few) / 800))
+def independent(processes: int) -> float:
+    """The seconds that so many processes take to share 24 instances, with no pipeline."""
+    began = time.perf_counter()
+    words = [sys.executable, "-c", SOLVE, str(24 // processes)]
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    started = [subprocess.Popen(words, env=environment) for _ in range(processes)]
+    assert not any(process.wait() for process in started)
+    return time.perf_counter() - began
+
+
+def page() -> None:
+    header("report", "runs", "size")
+    sweep(TINY, 5000)
+    command("admmsweep", "report", "s.zarr", "--out", "s.html")
+    row("one file", "100,000", f"{Path('s.html').stat().st_size / 1e6:.1f} MB")
 
 
 def start() -> None:
@@ -122,12 +150,21 @@ def start() -> None:
             "env", "NUMBA_CACHE_DIR=compiled", "admmsweep", "run", "quickstart", "--store", name
         )
         row(f"the {name} `quickstart`", duration(cost.seconds))
+    Path("one.toml").write_text(f"repetitions = 1\n{ONE_RUN}")
+    costs = [command("admmsweep", "run", "one.toml", "--store", f"one-{n}") for n in range(5)]
+    row("a sweep of one run", duration(median(cost.seconds for cost in costs)))
+    calls = []
+    for number in range(6):
+        began = time.perf_counter()
+        run("one.toml", f"call-{number}", progress=False)
+        calls.append(time.perf_counter() - began)
+    row("a later `run` of it in one Python process", duration(median(calls[1:])))
 
 
 if __name__ == "__main__":
     with TemporaryDirectory() as scratch:
         os.chdir(scratch)
         sweep(TINY, 1), sweep(HEAVY, 1)
-        for part in (benchopt, many, workers, launcher, start):
+        for part in (benchopt, many, workers, start, page):
             if wanted(part.__name__):
                 part()

@@ -1,5 +1,6 @@
 """A plug-in that is slow, and that goes wrong on request."""
 
+import ctypes
 import os
 import time
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from admmsweep.solvers.methods.gadmm import GADMM
 
-RAISE, HANG, EXIT, HOARD = 1, 2, 3, 4
+RAISE, HANG, EXIT, HOARD, HOLD_THE_GIL = 1, 2, 3, 4, 5
 
 
 class Troubled(GADMM):
@@ -23,6 +24,8 @@ class Troubled(GADMM):
             time.sleep(0.01)
         if EXIT in troubles:
             os._exit(1)
+        if HOLD_THE_GIL in troubles:
+            ctypes.PyDLL(None).sleep(3600)
         hoard = []
         while HOARD in troubles and len(hoard) < 200:
             hoard.append(np.ones(2**21))

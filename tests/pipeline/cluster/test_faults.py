@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 from support import (
     COMMAND,
+    ROOT,
     assert_same_runs,
     command,
     finished,
@@ -108,6 +109,12 @@ def test_one_bad_run_harms_no_other(
     monkeypatch.setenv("MENDED", "1")
     assert sweep(spec).runs()["status"][1] == "failed"
     assert sweep(spec, retry_failed=True).runs()["status"][1] == "max_iter"
+
+
+def test_the_short_form_of_the_soak(spawn):
+    soak = spawn(sys.executable, ROOT / "benchmarks/soak.py", 6)
+    assert soak.wait(300) == 0, soak.log.read_text()
+    assert "equal the calm one" in soak.log.read_text()
 
 
 def test_an_install_and_a_home_that_cannot_be_written(tmp_path):

@@ -78,6 +78,23 @@ def test_damage_is_found_and_a_resume_repairs_it(chunk, harm, sweep, cli, tmp_pa
     assert cli("status", "s.zarr", "--verify")[0] == 0
 
 
+@pytest.mark.parametrize(
+    "outdated", ["status/c/0", "objective/c/0", "trace_objective/c/0/0", "key/c/0", "zarr.json", ""]
+)
+def test_an_older_valid_version_is_found_and_repaired(outdated, sweep, cli, tmp_path):
+    """With no name, every chunk is put back at once, so that the checksums agree."""
+    store = tmp_path / "s.zarr"
+    sweep(SPEC | {"repetitions": 2})
+    older = files(store)
+    sweep(SPEC)
+    shutil.copytree(store, tmp_path / "calm.zarr")
+    for path in [store / outdated] if outdated else [p for p in older if "c" in p.parts]:
+        path.write_bytes(older[path])
+    assert cli("status", "s.zarr", "--verify")[0] == 2
+    assert_same_runs(sweep(SPEC), open_store(tmp_path / "calm.zarr"))
+    assert cli("status", "s.zarr", "--verify")[0] == 0
+
+
 def test_a_changed_tolerance_makes_cells_of_its_own(sweep):
     sweep(SPEC)
     table = sweep(small_sweep(solver={"tuned": False, "tol": 1e-7})).table()

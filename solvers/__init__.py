@@ -5,6 +5,13 @@ from .arrays import InputError
 from .checking import MethodCheck, check_method
 from .engine.method import Method
 from .engine.observers import OPTIONAL_TRACES
+from .models.basis_pursuit import BasisPursuit
+from .models.elastic_net import ElasticNet
+from .models.graphical_lasso import GraphicalLasso
+from .models.group_lasso import GroupLasso
+from .models.qp import QP
+from .models.robust_pca import RobustPCA
+from .models.tv_denoise import TVDenoise
 from .models.dantzig import LPD, Dantzig
 from .models.fused_lasso import FusedLasso
 from .models.lasso import ConstrainedLasso, Lasso
@@ -26,6 +33,13 @@ __all__ = [
     "LPD",
     "OPTIONAL_TRACES",
     "Box",
+    "BasisPursuit",
+    "ElasticNet",
+    "GraphicalLasso",
+    "GroupLasso",
+    "QP",
+    "RobustPCA",
+    "TVDenoise",
     "CompileWarning",
     "Composed",
     "ConstrainedLasso",

@@ -58,6 +58,15 @@ def as_vector(name: str, value: Any, length: int, counted: str) -> Array:
     return np.ascontiguousarray(vector)
 
 
+def as_dense(name: str, value: Any, dimensions: tuple[int, ...], kind: str) -> Array:
+    """A finite array with entries, and one of these numbers of dimensions."""
+    array = as_floats(name, value.toarray() if hasattr(value, "toarray") else value)
+    if array.ndim not in dimensions or not array.size:
+        raise InputError(f"{name} must be {kind}, not of shape {array.shape}")
+    require_finite(name, array)
+    return np.ascontiguousarray(array)
+
+
 def as_classes(labels: Any, length: int) -> tuple[Array, Array]:
     """The two sorted classes, and whether each sample is of the second."""
     labels = np.asarray(labels).ravel()

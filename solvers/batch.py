@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ from .parts.factorisations import Account, charged_to, factorise
 from .parts.split import Point, Split
 from .problem import Problem, Unsupported
 from .registry import find_method
-from .result import Result
+from .result import Result, Status
 
 LARGEST_BATCH = 64
 STEPS = ("rho", "step", "sigma", "tau")
@@ -217,7 +218,23 @@ def _iterate(
     )
     for row, result in Loop(stepper, runs, recording, observer, *hooks):
         result.cautions = [f"{method.name}: {note}, so it may not converge" for note in notes[row]]
-        yield row, result
+        has_failed = runs[row]["tol"] and result.status in (Status.MAX_ITER, Status.DIVERGED)
+        yield row, _explained(problem, result) if has_failed else result
+
+
+def _explained(problem: Problem, result: Result) -> Result:
+    """A run that could not converge, with the proof that there is no solution if the model asks."""
+    proof = problem.without_solution() if problem.explains_failure else None
+    if proof is None or proof.verdict is None:
+        return result
+    return replace(
+        result,
+        coef=np.full_like(result.coef, np.nan),
+        objective=np.nan,
+        violation=np.nan,
+        status=proof.verdict,
+        certificate=proof.multiplier,
+    )
 
 
 def _stepper(
@@ -244,7 +261,9 @@ def _stepper(
 def _require_optimum(problem: Problem, tol: float) -> None:
     optimum = problem.optimal_value()
     if optimum is None:
-        raise InputError(f'stop = "gap" needs an optimum, and this {problem.name} is infeasible')
+        found = problem.certified()
+        verdict = (found and found.verdict) or Status.INFEASIBLE
+        raise InputError(f'stop = "gap" needs an optimum, and this {problem.name} is {verdict}')
     if not optimum.error <= tol:
         raise InputError(
             f'stop = "gap" cannot judge tol = {tol:g}: the optimum of this {problem.name} could '
@@ -303,9 +322,10 @@ def _as_point(problem: Problem, split: Split, given: Start) -> Point:
     if given.state is not None and given.form == split.form:
         return _as_point(problem, split, given.state)
     point = split.point_at(problem.pack(given.coef, given.intercept))
-    if given.certificate is not None and given.certificate.shape == point.gamma.shape:
-        return point._replace(gamma=given.certificate)
-    return point
+    if given.certificate is None:
+        return point
+    gamma = problem.split_multiplier(split, given.certificate)
+    return point._replace(gamma=gamma) if gamma.shape == point.gamma.shape else point
 
 
 def _first_point(problem: Problem, split: Split, run: Settings, start: Start) -> Point:

@@ -15,6 +15,7 @@ from .engine.inspection import as_seen_by
 from .engine.method import Method
 from .engine.recording import Recording
 from .engine.stopping import MEASURES, Settings, limits_of
+from .models.basis_pursuit import BasisPursuit
 from .models.lasso import Lasso
 from .models.two_block import TwoBlock
 from .parts.functions import L1, Squares
@@ -140,9 +141,13 @@ def _instances() -> Iterator[tuple[str, _Instance]]:
     X = rng.standard_normal((30, 12)) / np.sqrt(30)
     y = X[:, :3] @ [2.0, 2.0, -3.0] + 0.3 * rng.standard_normal(30)
     arrays = {"X": X, "y": y, "labels": y > 0, "A": X[:4], "b": np.array([-0.2, 0.1, -0.1, 5.0])}
+    arrays |= {"groups": 3, "P": X.T @ X, "q": -X.T @ y, "lower": -0.2, "upper": 0.1}
     for name, model in models().items():
         wanted = inspect.signature(model).parameters.keys() & arrays.keys()
-        problem = model(**{argument: arrays[argument] for argument in wanted})
+        given = {argument: arrays[argument] for argument in wanted}
+        if model is BasisPursuit:  # it needs fewer equations than unknowns
+            given = {"X": X.T, "y": X.T[:, :2] @ [2.0, -3.0]}
+        problem = model(**given)
         yield name, _Instance(problem, _optimum(problem))
     # With y = (b − Ax)/2 this is a lasso, so its optimum can be certified too.
     general = TwoBlock(L1(0.1), Squares(), A=X, B=2, b=y)

@@ -80,7 +80,13 @@ class Problem:
     """Whether iterates can violate a constraint, and so fall below the optimum."""
     may_be_infeasible: ClassVar[bool] = False
     """Whether some data leave no feasible point; `infeasibility` then decides."""
+    explains_failure: ClassVar[bool] = False
+    """Whether a run that cannot converge ends with the verdict of `without_solution`."""
+    proves_by_multiplier: ClassVar[bool] = False
+    """Whether `optimality_errors` needs the multiplier although there is no constraint."""
     has_intercept: ClassVar[bool] = False
+    data_arguments: ClassVar[tuple[str, ...]] = ("X", "y", "labels", "A", "b")
+    """The arguments that a sweep takes from the data alone."""
     penalty_name: ClassVar[str | None] = None
     """The argument that `penalty_max` and `with_penalty` speak of."""
     penalty_rivals: ClassVar[tuple[str, ...]] = ()
@@ -240,12 +246,12 @@ class Problem:
 
         Returns:
             The value with its proved relative error; None if the model has no such route or
-            the problem is infeasible.
+            the problem has no solution.
         """
 
         def refined() -> OptimalValue | None:
             found = self.certified()
-            if found is None or found.infeasible:
+            if found is None or found.verdict:
                 return None
             if FINEST_PROOF < found.optimality <= Budget().tol:
                 with np.errstate(all="ignore"):
@@ -270,6 +276,34 @@ class Problem:
             array([0.5, 0.5])
         """
         return None
+
+    def without_solution(self) -> Optimum | None:
+        """The proof that the problem is infeasible or unbounded, if there is one.
+
+        Returns:
+            An `Optimum` whose `multiplier` is the proof; or None.
+        """
+        proof = self.infeasibility()
+        if proof is None:
+            return None
+        return zero_start(self)._replace(multiplier=proof, infeasible=True)
+
+    def split_multiplier(self, split: Split, certificate: Array) -> Array:
+        """The γ of a split, from the multipliers that `certify` gives.
+
+        Args:
+            split: one of this problem's.
+            certificate: of a `Result` from `auto`.
+
+        Returns:
+            A vector. It is used only if it has an entry for each row of the split.
+        """
+        return certificate
+
+    @property
+    def coef_shape(self) -> tuple[int, ...]:
+        """The shape in which a user sees the coefficients. Methods see them row by row."""
+        return (self.n_features,)
 
     @classmethod
     def example(cls) -> "Problem | None":
@@ -386,12 +420,14 @@ class Problem:
         """Join coefficients and an intercept into one vector of the model's variables.
 
         Args:
-            coef: shape (n_features,).
+            coef: of shape `coef_shape`, or (n_features,).
             intercept: ignored unless the model `has_intercept`.
 
         Returns:
             Shape (variables,).
         """
+        if np.shape(coef) == self.coef_shape:
+            coef = np.ravel(coef)
         vector = as_vector("coef", coef, self.n_features, "features")
         return np.append(vector, intercept) if self.has_intercept else vector
 
@@ -402,10 +438,10 @@ class Problem:
             solution: shape (variables,).
 
         Returns:
-            A copy of the coefficients, of shape (n_features,), and the intercept or 0.
+            A copy of the coefficients, of shape `coef_shape`, and the intercept or 0.
         """
         intercept = float(solution[-1]) if self.has_intercept else 0.0
-        return solution[: self.n_features].copy(), intercept
+        return solution[: self.n_features].reshape(self.coef_shape).copy(), intercept
 
     def objective(self, coef: Any, intercept: float = 0.0) -> float:
         """The objective at one point.

@@ -17,6 +17,7 @@ class Status(StrEnum):
         TIME_LIMIT: `time_limit` was reached first.
         DIVERGED: the primal residual blew up, or became NaN.
         INFEASIBLE: no point meets the constraints.
+        UNBOUNDED: the objective falls without limit.
         PENDING: in a store only: the run has no result yet.
         FAILED: in a store only: the run ended in an error.
 
@@ -31,6 +32,7 @@ class Status(StrEnum):
     TIME_LIMIT = "time_limit"
     DIVERGED = "diverged"
     INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
     PENDING = "pending"
     FAILED = "failed"
 
@@ -49,7 +51,8 @@ class Result:
     """One run's answer. `objective` and `violation` are computed afresh from `coef`.
 
     Attributes:
-        coef: the coefficients, of shape (n_features,); NaN if the problem is infeasible.
+        coef: the coefficients, of shape (n_features,), or a matrix for a model whose variable is
+            one. NaN if the problem is infeasible or unbounded.
         intercept: the intercept, or 0 for a model that has none.
         status: why the run ended, a `Status`.
         iterations: how many were made.
@@ -66,7 +69,8 @@ class Result:
         state: both blocks and the multiplier, a `Point`, for a warm start.
         form: the split that `state` belongs to.
         optimality: from `auto`, the relative duality gap or KKT residual on the full problem.
-        certificate: from `auto`, the proof of infeasibility or the constraints' multipliers.
+        certificate: from `auto`, the constraints' multipliers, or the proof that there is no
+            solution.
         setup_seconds: the time of the factorisations that the run used, and of its method's
             `setup`. It is the whole time, even if other runs shared them, and not in `seconds`.
         compiled: whether compiled code made the iterates.
@@ -112,11 +116,20 @@ class Optimum(NamedTuple):
     Attributes:
         solution: the model's variables, as `Problem.pack` lays them out.
         optimality: the relative duality gap or violation, whichever is larger.
-        multiplier: the constraints' multipliers, or the proof if the problem is `infeasible`.
+        multiplier: the constraints' multipliers, or the proof if there is no solution.
         infeasible: whether no point meets the constraints.
+        unbounded: whether the objective falls without limit.
     """
 
     solution: Array
     optimality: float
     multiplier: Array | None = None
     infeasible: bool = False
+    unbounded: bool = False
+
+    @property
+    def verdict(self) -> Status | None:
+        """Why the problem has no solution, if it has none."""
+        if self.infeasible:
+            return Status.INFEASIBLE
+        return Status.UNBOUNDED if self.unbounded else None

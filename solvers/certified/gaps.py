@@ -9,6 +9,7 @@ from scipy.special import entr, expit
 
 from ..arrays import Array, Scalars, dots, norms
 from ..parts.split import Point, Split
+from ..parts.wrappers import WithStep
 from .atoms import Coordinates
 
 OBJECTIVE_FLOOR = 1e-8
@@ -93,7 +94,14 @@ def kkt_errors(split: Split, point: Point, first: Point, objectives: Array) -> A
             gradient_size = np.maximum(gradient_size, np.maximum(norms(own), floor))
         length = np.maximum(norms(block), size / gain)
         length = np.maximum(length, FIRST_ITERATE_FLOOR * norms(first_block))
-        if not function.smooth:
+        if isinstance(function, WithStep) and not function.smooth and not function.proximal:
+            # A block is stationary if its own step, from where it is, leaves its image in place.
+            known = (multiplier > 0) & (size > 0)
+            rho = np.where(known, relative(multiplier, size), 1.0)[:, None]
+            moved = function.step(operator(block) + point.gamma / rho, rho)
+            gradient = rho * operator.adjoint(operator(block - moved))
+            gradient_size = np.where(known, gradient_size, gain * size)
+        elif not function.smooth:
             # The residual of a proximal gradient step that is as long as the block itself.
             known = (gradient_size > 0) & (length > 0)
             step = np.where(known, relative(length, gradient_size), 1.0)[:, None]

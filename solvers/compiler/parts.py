@@ -14,7 +14,7 @@ from ..parts.functions import LeastSquares
 from ..parts.least_squares import FixedStepSquares
 from ..parts.operators import Matrix, Operator, is_dense, products
 from ..parts.rotation import Rotation
-from ..parts.wrappers import Proximal, Smooth
+from ..parts.wrappers import Proximal, Smooth, WithStep
 from .contractions import called, multiplied, result_axes
 from .graph import Basis
 from .purity import may_keep_state
@@ -49,6 +49,8 @@ def intercept(
 def _shape(owner: Any, name: str, given: tuple[int, ...]) -> tuple[int, ...]:
     if isinstance(owner, Operator) and name != "solve_shifted":
         return (*given[:-1], owner.shape[name == "adjoint"])
+    if isinstance(owner, WithStep) and name == "step":
+        return (*given[:-1], owner.size)
     return given if name in ("prox", "gradient", "solve", "solve_shifted") else given[:1]
 
 

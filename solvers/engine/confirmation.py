@@ -56,7 +56,8 @@ def optimality_errors(method: Method, point: Point, first: Point, rho: Array) ->
         return errors
 
     errors = with_multiplier(1.0)
-    if problem.constrained and not is_built_in(type(method)):
+    uses_multiplier = problem.constrained or problem.proves_by_multiplier
+    if uses_multiplier and not is_built_in(type(method)):
         # Any multiplier may serve as a proof, and papers differ in its sign and its scaling.
         for factor in (-1.0, rho, -rho):
             errors = np.fmin(errors, with_multiplier(factor))

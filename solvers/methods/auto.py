@@ -25,9 +25,9 @@ GENERAL = ("gadmm", "l-gadmm", "dl-gadmm", "egadm", "inexact-admm")
 class Auto(Method):
     """The default method: an optimum whose duality gap and violation are proved within `tol`.
 
-    It runs the model's `Problem.certify`: proximal Newton steps on a working set for the
-    penalised models, a dual simplex method for `Dantzig` and `LPD`, and an augmented Lagrangian
-    for `ConstrainedLasso`. A model without a route gets the first method of `GENERAL` that
+    It runs the model's `Problem.certify`, such as Newton steps on a working set for the penalised
+    regressions, a dual simplex method for `Dantzig` and `LPD`, and an interior-point method for
+    `QP`. A model without a route gets the first method of `GENERAL` that
     accepts it, and no certificate.
 
     Example:
@@ -70,20 +70,20 @@ class Auto(Method):
             result = _solve_by_general_method(problem, settings, recording, start, heartbeat)
             return replace(result, method=cls.name)
         solution = found.solution[None]
-        if found.infeasible:
+        if found.verdict:
             solution = np.full(solution.shape, np.nan)
         coef, intercept = problem.unpack(solution[0])
         return Result(
             coef=coef,
             intercept=intercept,
-            status=Status.INFEASIBLE if found.infeasible else budget.status(found.optimality),
+            status=found.verdict or budget.status(found.optimality),
             iterations=budget.iterations,
             objective=float(problem.objectives(solution)[0]),
             violation=float(problem.violations(solution)[0]),
             seconds=perf_counter() - began,
             method=cls.name,
             parameters=dict(settings),
-            optimality=None if found.infeasible else found.optimality,
+            optimality=None if found.verdict else found.optimality,
             certificate=found.multiplier,
         )
 

@@ -1,5 +1,6 @@
 """The general problem, assembled by a user from parts."""
 
+from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
@@ -10,7 +11,10 @@ from ..arrays import Array, InputError, as_vector, norms
 from ..parts.functions import Function
 from ..parts.operators import Identity, Matrix, Operator, as_operator
 from ..parts.split import Form, Split
+from ..parts.wrappers import WithStep
 from ..problem import Problem
+
+Step = Callable[[Array, float], Array]
 
 
 def _operator(name: str, value: Any, rows: int) -> Operator:
@@ -28,6 +32,14 @@ def _operator(name: str, value: Any, rows: int) -> Operator:
     return operator
 
 
+def _with_step(f: Function, step: Step | None, name: str, operator: Operator) -> Function:
+    if step is None:
+        return f
+    if not callable(step):
+        raise InputError(f"{name} must be a function of (v, rho), not {type(step).__name__}")
+    return WithStep(f, step, name, operator.shape[1])
+
+
 class TwoBlock(Problem):
     """min f₁(x) + f₂(y) subject to Ax + By = b.
 
@@ -40,6 +52,11 @@ class TwoBlock(Problem):
         A: of shape (m, size of x), or a number.
         B: of shape (m, size of y), or a number.
         b: of shape (m,). It must be given if A and B are both numbers, to fix the size.
+        x_step: your own solver of the x-step. `x_step(v, rho)` takes a vector of shape (m,) and a
+            number, and returns argmin f₁(x) + ρ/2‖Ax − v‖². With it the exact methods can run
+            whatever f₁ and A are. Quadratic functions, and any with a proximal map whose operator
+            is a number, need none.
+        y_step: the same for argmin f₂(y) + ρ/2‖By − v‖².
 
     Example:
         >>> import numpy as np
@@ -53,7 +70,7 @@ class TwoBlock(Problem):
     constrained = True
 
     def __init__(
-        self, f1: Function, f2: Function, A: Any = 1.0, B: Any = -1.0, b: Any = None
+        self, f1: Function, f2: Function, A: Any = 1.0, B: Any = -1.0, b: Any = None, *, x_step: Step | None = None, y_step: Step | None = None
     ) -> None:
         for name, part in (("f1", f1), ("f2", f2)):
             if not isinstance(part, Function):
@@ -64,9 +81,10 @@ class TwoBlock(Problem):
         if not shapes:
             raise InputError("A and B are both numbers, so b must be given to fix the size")
         rows = shapes[0][0]
-        self.f1, self.f2 = f1, f2
         self.A = _operator("A", A, rows)
         self.B = _operator("B", B, rows)
+        self.f1 = _with_step(f1, x_step, "x_step", self.A)
+        self.f2 = _with_step(f2, y_step, "y_step", self.B)
         self.b = np.zeros(rows) if b is None else as_vector("b", b, rows, "constraints")
         self.n_features = self.A.shape[1]
 

@@ -12,9 +12,12 @@ from scipy.sparse.linalg import LinearOperator, cg, eigsh
 from ..arrays import Array, InputError, Scalars, as_floats, dots, require_finite
 from .factorisations import Factorised, factorisation
 from .interception import intercept_methods
+from .sparse_systems import Factors, SparseFactor, has_sparse_factor, saddle_matrix
 
 LARGEST_FACTORISED = 5000
 """Past this many rows and columns a Gram matrix is never formed from a sparse operator."""
+ALWAYS_DIAGONALISED = 200
+"""With no more rows or columns, dense eigenvectors are faster than a sparse factor."""
 
 
 class _Products(threading.local):
@@ -93,8 +96,7 @@ class Operator:
     def solve_shifted(self, q: Array, weight: Scalars, shift: Scalars) -> Array:
         """(weight·AᵀA + shift·I)⁻¹q. One eigendecomposition serves every weight and shift."""
         if min(self.shape) > LARGEST_FACTORISED and not is_dense(self):
-            pairs = np.column_stack(np.broadcast_arrays(weight, shift))
-            pairs = np.broadcast_to(pairs, (len(q), 2))
+            pairs = _for_each_row(weight, shift, q)
             return np.array([self._iterate_shifted(row, *pair) for row, pair in zip(q, pairs)])
         values, vectors = self.spectrum
         if not self.wide:
@@ -113,6 +115,11 @@ class Operator:
 intercept_methods(Operator, ["solve_shifted"])
 
 
+def _for_each_row(weight: Scalars, shift: Scalars, q: Array) -> list[tuple[float, float]]:
+    pairs = np.column_stack(np.broadcast_arrays(weight, shift))
+    return [(first, second) for first, second in np.broadcast_to(pairs, (len(q), 2)).tolist()]
+
+
 class Matrix(Operator):
     """A dense or sparse matrix. Products with it are counted unless it is mere structure."""
 
@@ -120,6 +127,7 @@ class Matrix(Operator):
         self.data, self.transposed, self.shape, self.counted = data, data.T, data.shape, counted
         self.forms: dict[Hashable, Factorised[Any]] = {}
         """Copies in the layouts that compiled code reads."""
+        self.factors = Factors()
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"forms": {}}
@@ -174,6 +182,27 @@ class Matrix(Operator):
         if is_dense(self) and min(self.shape) <= LARGEST_FACTORISED:
             return v @ self.small_gram
         return super()._small_product(v)
+
+    @factorisation
+    def _has_sparse_factor(self) -> bool:
+        if is_dense(self) or min(self.shape) <= ALWAYS_DIAGONALISED:
+            return False
+        return has_sparse_factor(self._saddle_matrix(1.0, 1.0))
+
+    def _saddle_matrix(self, weight: float, shift: float) -> Any:
+        top = shift * sparse.eye_array(self.shape[1])
+        return saddle_matrix(top, np.sqrt(weight) * self.data, np.ones(self.shape[0]))
+
+    def solve_shifted(self, q: Array, weight: Scalars, shift: Scalars) -> Array:
+        """A sparse matrix whose factor stays sparse has one for each weight and shift."""
+        if not self._has_sparse_factor:
+            return super().solve_shifted(q, weight, shift)
+
+        def factor(pair: tuple[float, float]) -> SparseFactor:
+            return SparseFactor(self._saddle_matrix(*pair), np.zeros(sum(self.shape)))
+
+        products.count += 2
+        return self.factors.solve(q, _for_each_row(weight, shift, q), factor)
 
 
 class Identity(Operator):

@@ -1,9 +1,11 @@
-"""Structured penalties: the fused ℓ1 norm, the ℓ1 ball and the nuclear norm."""
+"""Structured penalties: fused, elastic and group norms, the ℓ1 ball and the nuclear norm."""
 
 import numpy as np
+from scipy import sparse
 
-from ..arrays import Array, Scalars
+from ..arrays import Array, Scalars, dots
 from .functions import Function, shrink, step_per_row
+from .operators import Matrix
 
 
 class FusedL1(Function):
@@ -36,6 +38,59 @@ class FusedL1(Function):
         return shrink(np.array(denoised), self.weight * step)
 
 
+class ElasticL1(Function):
+    """weight·‖x‖₁ + ridge/2·‖x‖²."""
+
+    proximal = True
+
+    def __init__(self, weight: float, ridge: float) -> None:
+        self.weight, self.ridge, self.convexity = weight, ridge, ridge
+
+    def value(self, x: Array) -> Array:
+        return self.weight * np.abs(x).sum(axis=1) + self.ridge / 2 * dots(x, x)
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        return shrink(v, self.weight * step) / (1 + self.ridge * step)
+
+
+class GroupL2(Function):
+    """weight·Σ‖x_g‖₂, where `groups` gives each entry the number of its group, from 0."""
+
+    proximal = True
+
+    def __init__(self, groups: Array, weight: float) -> None:
+        self.groups, self.weight = groups, weight
+        entries = (np.ones(len(groups)), (groups, np.arange(len(groups))))
+        self.members = Matrix(sparse.csc_array(entries), counted=False)
+
+    def lengths(self, x: Array) -> Array:
+        """The norm of each group."""
+        return np.sqrt(self.members(x * x))
+
+    def value(self, x: Array) -> Array:
+        return self.weight * self.lengths(x).sum(axis=1)
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        lengths = self.lengths(v)
+        kept = np.maximum(lengths - self.weight * step, 0.0) / np.maximum(lengths, 1e-300)
+        return v * self.members.adjoint(kept)
+
+
+class L1Distance(Function):
+    """weight·‖x − centre‖₁."""
+
+    proximal = True
+
+    def __init__(self, centre: Array, weight: float) -> None:
+        self.centre, self.weight = centre, weight
+
+    def value(self, x: Array) -> Array:
+        return self.weight * np.abs(x - self.centre).sum(axis=1)
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        return self.centre + shrink(v - self.centre, self.weight * step)
+
+
 class L1Ball(Function):
     """The indicator of ‖x‖₁ ≤ radius.
 
@@ -62,6 +117,16 @@ class L1Ball(Function):
         return shrink(v, thresholds.max(axis=1, keepdims=True, initial=0.0))
 
 
+def finite_matrices(rows: Array, shape: tuple[int, int]) -> tuple[Array, Array]:
+    """Each row as a matrix, and for each 0, or NaN if it has diverged and was replaced by zeros.
+
+    LAPACK would raise for the whole batch.
+    """
+    is_finite = np.isfinite(rows).all(axis=1)
+    matrices = np.where(is_finite[:, None], rows, 0.0).reshape(-1, *shape)
+    return matrices, np.where(is_finite, 0.0, np.nan)
+
+
 class Nuclear(Function):
     """weight times the sum of the singular values of x, read as a matrix of the given shape.
 
@@ -82,8 +147,11 @@ class Nuclear(Function):
         self.shape, self.weight = shape, weight
 
     def value(self, x: Array) -> Array:
-        return self.weight * np.linalg.svdvals(x.reshape(-1, *self.shape)).sum(axis=1)
+        matrices, lost = finite_matrices(x, self.shape)
+        return self.weight * np.linalg.svdvals(matrices).sum(axis=1) + lost
 
     def prox(self, v: Array, step: Scalars) -> Array:
-        U, singular, Vt = np.linalg.svd(v.reshape(-1, *self.shape), full_matrices=False)
-        return (U * shrink(singular, self.weight * step)[:, None] @ Vt).reshape(v.shape)
+        matrices, lost = finite_matrices(v, self.shape)
+        U, singular, Vt = np.linalg.svd(matrices, full_matrices=False)
+        shrunk = U * shrink(singular, self.weight * step)[:, None] @ Vt
+        return shrunk.reshape(v.shape) + lost[:, None]

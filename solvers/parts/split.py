@@ -11,7 +11,10 @@ from ..arrays import Array, Scalars, dots
 from .factorisations import Factorised, factorise
 from .functions import Function, LeastSquares, Squares, Zero
 from .interception import intercept_methods
-from .operators import Identity, Operator, dense_matrix
+from .normal_equations import normal_equations
+from .operators import Identity, Operator
+from .quadratics import Quadratic
+from .wrappers import WithStep
 
 Form = Literal["consensus", "loss-first", "linear", "stacked", "smooth"]
 """How a model is cut into two blocks; `Split` describes each form."""
@@ -158,47 +161,32 @@ class Split:
         return Point(x, y, np.zeros(len(self.b)))
 
 
+def consensus_split(f1: Function, f2: Function, size: int, rho: float, form: Form) -> Split | None:
+    """min f₁(x) + f₂(y) with x = y, where both have a proximal map. The answer is f₁'s block."""
+    A, B, b = Identity(size), Identity(size, -1), np.zeros(size)
+    if form == "loss-first":
+        return Split(f2, f1, A, B, b, rho=rho, read=lambda x, y: y)
+    return None if form == "smooth" else Split(f1, f2, A, B, b, rho=rho)
+
+
 def is_exact(f: Function, operator: Operator) -> bool:
     """Whether `exact_step` has a closed form."""
-    if isinstance(f, LeastSquares | Squares | Zero):
+    if isinstance(f, LeastSquares | Squares | Zero | Quadratic | WithStep):
         return True
     return f.proximal and isinstance(operator, Identity)
 
 
 def exact_step(f: Function, operator: Operator, v: Array, rho: Array) -> Array:
     """argmin f(x) + ρ/2‖operator(x) − v‖² for each row."""
+    if isinstance(f, WithStep):
+        return f.step(v, rho)
     if isinstance(operator, Identity):
         return f.prox(v / operator.scale, 1 / (rho * operator.gram_norm))
+    right = rho * operator.adjoint(v)
     if isinstance(f, Squares):
-        return operator.solve_shifted(f.target + rho * operator.adjoint(v), rho, 1.0)
-    linear_term: Scalars = f.correlation if isinstance(f, LeastSquares) else 0.0
-    right = linear_term + rho * operator.adjoint(v)
-    return _NormalEquations(f, operator).solve(right, rho)
-
-
-class _NormalEquations:
-    """Those of an exact step in which f is zero or least squares. Each ρ has its own inverse."""
-
-    def __init__(self, f: Function, operator: Operator) -> None:
-        self.f, self.operator = f, operator
-
-    def solve(self, right: Array, rho: Array) -> Array:
-        inverses = [_inverse(self.f, self.operator, r).use() for r in rho[:, 0].tolist()]
-        return np.array([inverse @ row for inverse, row in zip(inverses, right)])
-
-
-intercept_methods(_NormalEquations, ["solve"])
-
-
-@lru_cache(maxsize=16)
-def _inverse(f: Function, operator: Operator, rho: float) -> Factorised[Array]:
-    return factorise(lambda: _invert(f, operator, rho))
-
-
-def _invert(f: Function, operator: Operator, rho: float) -> Array:
-    matrix = dense_matrix(operator)
-    system = rho * matrix.T @ matrix
+        return operator.solve_shifted(f.target + right, rho, 1.0)
     if isinstance(f, LeastSquares):
-        design = dense_matrix(f.X)
-        system += design.T @ design
-    return np.linalg.pinv(system, hermitian=True)
+        right = right + f.correlation
+    elif isinstance(f, Quadratic):
+        right = right - f.q
+    return normal_equations(f, operator).solve(right, rho)

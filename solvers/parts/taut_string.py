@@ -43,3 +43,14 @@ def denoise(v: Array, width: float) -> Array:
             x[j] = slope
         start = end + 1
     return x
+
+
+@jit
+def denoise_rows(image: Array, width: float) -> Array:
+    """`denoise` of each row."""
+    denoised = np.empty_like(image)
+    for i in range(len(image)):
+        row = denoise(image[i], width)
+        for j in range(len(row)):
+            denoised[i, j] = row[j]
+    return denoised

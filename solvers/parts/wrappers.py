@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array, Scalars
+from ..arrays import Array, InputError, Scalars
 from .functions import Function, step_per_row
+from .interception import intercept_methods
 
 
 class Proximal(Function):
@@ -69,3 +70,40 @@ class Smooth(Function):
     @property
     def lipschitz(self) -> float:
         return self._lipschitz
+
+
+class WithStep(Function):
+    """A function with a user's own solver of its step, argmin f(x) + ρ/2‖Ax − v‖²."""
+
+    def __init__(
+        self, function: Function, solver: Callable[[Array, float], Array], name: str, size: int
+    ) -> None:
+        self.function, self.solver, self.name, self.size = function, solver, name, size
+        self.proximal, self.smooth = function.proximal, function.smooth
+        self.convexity = function.convexity
+
+    def value(self, x: Array) -> Array:
+        return self.function.value(x)
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        return self.function.prox(v, step)
+
+    def gradient(self, x: Array) -> Array:
+        return self.function.gradient(x)
+
+    @property
+    def lipschitz(self) -> float:
+        return self.function.lipschitz
+
+    def step(self, v: Array, rho: Scalars) -> Array:
+        """The solver's answer for each row."""
+        pairs = zip(np.array(v), step_per_row(rho, v).tolist())
+        found = np.array([np.array(self.solver(row, penalty), float) for row, penalty in pairs])
+        if found.shape[1:] != (self.size,):
+            raise InputError(
+                f"{self.name} must return a vector of shape ({self.size},), not {found.shape[1:]}"
+            )
+        return found
+
+
+intercept_methods(WithStep, ["step"])

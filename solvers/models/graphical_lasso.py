@@ -1,0 +1,128 @@
+"""The graphical lasso of Friedman, Hastie and Tibshirani, "Sparse inverse covariance estimation
+with the graphical lasso"."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, InputError, as_dense
+from ..certified.budget import Budget
+from ..certified.splitting import split_until_proved
+from ..parts.functions import L1
+from ..parts.log_determinant import LogDeterminant, log_determinant, symmetric
+from ..parts.split import Form, Split, consensus_split
+from ..problem import Problem, Weight, example_data
+from ..result import Optimum
+
+FLOOR = 0.01
+"""A change of units shifts the objective, so it can be near zero by chance. Its size counts as at
+least this much for each variable."""
+
+
+class GraphicalLasso(Problem):
+    """min tr(SΘ) − log det Θ + λΣ|Θᵢⱼ| over i ≠ j, where S is the covariance of X's columns.
+
+    S is centred, and divided by n. `coef` is the precision matrix Θ, of shape (d, d). The
+    objective is infinite at an iterate that is not yet positive definite.
+
+    Args:
+        X: the samples, of shape (n, d). No column may be constant.
+        lam: λ, at least 0. By default a tenth of `penalty_max`, the least that makes Θ diagonal.
+
+    Attributes:
+        covariance: S.
+
+    Example:
+        >>> from admmsweep.solvers import GraphicalLasso, solve
+        >>> X = [[1.0, 2.0], [-1.0, 0.0], [1.0, 0.0], [-1.0, -2.0]]
+        >>> solve(GraphicalLasso(X, lam=0.5)).coef.round(3)
+        array([[ 1.143, -0.286],
+               [-0.286,  0.571]])
+    """
+
+    name = "graphical-lasso"
+    penalty_name = "lam"
+    lam: float
+
+    def __init__(self, X: Any, lam: Weight | None = None) -> None:
+        self.X = as_dense("X", X, (2,), "a matrix with a sample in each row")
+        constant = np.flatnonzero(np.ptp(self.X, axis=0) == 0)
+        if len(constant):
+            raise InputError(f"X[:, {constant[0]}] is constant, so its precision would be infinite")
+        centred = self.X - self.X.mean(axis=0)
+        self.covariance = symmetric(centred.T @ centred / len(centred))
+        self.size = len(self.covariance)
+        self.n_features = self.size**2
+        self.loss = LogDeterminant(self.covariance)
+        self.deviations = np.sqrt(self.covariance.diagonal())
+        self.set_penalty(lam)
+
+    @classmethod
+    def example(cls) -> Problem:
+        return cls(example_data()[0][:, :2])
+
+    @property
+    def coef_shape(self) -> tuple[int, ...]:
+        return self.covariance.shape
+
+    @property
+    def penalty_max(self) -> float:
+        return float(np.abs(np.triu(self.covariance, 1)).max())
+
+    def set_penalty(self, value: float | None) -> None:
+        super().set_penalty(value)
+        if not self.lam:
+            correlation = self.covariance / np.outer(self.deviations, self.deviations)
+            if np.linalg.matrix_rank(correlation, hermitian=True) < self.size:
+                raise InputError("the covariance is singular, so lam = 0 has no optimum")
+        self.weights = self.lam * (1 - np.eye(self.size))
+
+    def objectives(self, solutions: Array) -> Array:
+        return self.loss.value(solutions) + np.abs(solutions) @ self.weights.ravel()
+
+    def objective_scale(self) -> float:
+        """At the optimum, the two terms other than the determinant add up to d."""
+        return float(self.size)
+
+    def objective_floor(self) -> float:
+        return FLOOR * self.size
+
+    def _relative_gap(self, solution: Array) -> float:
+        """The dual is log det(S + U) + d for |U| ≤ λ. U follows from the signs of Θ."""
+        primal = float(self.objectives(solution[None])[0])
+        if not np.isfinite(primal):
+            return np.inf
+        precision = symmetric(solution.reshape(self.coef_shape))
+        nearest = np.clip(np.linalg.inv(precision) - self.covariance, -self.weights, self.weights)
+        by_signs = np.where(precision == 0, nearest, self.weights * np.sign(precision))
+        dual = self.size + max(log_determinant(self.covariance + U) for U in (nearest, by_signs))
+        size = np.clip(min(abs(primal), abs(dual)), self.objective_floor(), self.size)
+        return float(abs(primal - dual) / size)
+
+    def optimality_errors(self, solutions: Array, multipliers: Array) -> Array:
+        return np.array([self._relative_gap(solution) for solution in solutions])
+
+    def certify(self, budget: Budget, start: Optimum) -> Optimum:
+        """It works on the correlations, so that the variables' units do not slow it."""
+        units = np.outer(self.deviations, self.deviations).ravel()
+        correlation = self.covariance / units.reshape(self.coef_shape)
+        first = start.solution * units
+        if not self.lam:
+            first = symmetric(np.linalg.inv(correlation)).ravel()
+        elif not np.isfinite(self.objectives(start.solution[None])[0]):
+            first = np.eye(self.size).ravel()
+        bounds = self.weights.ravel() / units
+        slope = symmetric(np.linalg.inv(first.reshape(self.coef_shape))) - correlation
+        found = split_until_proved(
+            L1(bounds),
+            LogDeterminant(correlation),
+            lambda x, _: self._relative_gap(x / units),
+            Optimum(first, np.inf, np.clip(slope.ravel(), -bounds, bounds)),
+            rho=float(np.clip(np.median(bounds[bounds > 0]), 1e-4, 1)) if bounds.any() else 1.0,
+            budget=budget,
+        )
+        return Optimum(found.solution / units + 0.0, found.optimality)
+
+    def make_split(self, form: Form) -> Split | None:
+        rho = float(np.mean(self.deviations**2) ** 2)  # the curvature of log det at Θ = S⁻¹
+        return consensus_split(L1(self.weights.ravel()), self.loss, self.n_features, rho, form)

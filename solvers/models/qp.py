@@ -1,0 +1,235 @@
+"""The convex quadratic program, in the form of Stellato et al., "OSQP: an operator splitting solver
+for quadratic programs"."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, InputError, as_floats, as_vector, norms
+from ..certified.budget import ROUNDING, Budget
+from ..certified.equilibration import Equilibrated, Program, equilibrate
+from ..certified.gaps import BOUND_FLOOR, relative
+from ..certified.interior_point import solve_program
+from ..parts.functions import Box
+from ..parts.operators import Identity, Matrix, as_operator, is_dense
+from ..parts.quadratics import Quadratic
+from ..parts.sparse_systems import is_semidefinite
+from ..parts.split import Form, Split
+from ..problem import Problem, example_data
+from ..result import Optimum
+
+INFINITE = 1e20
+EQUALITY_STIFFNESS = 1000
+"""An equality row is always active, so its penalty is this many times ρ."""
+FLOOR = 1e-5
+"""An optimum below this share of the objective's scale counts as that share."""
+
+
+def _matrix(name: str, value: Any) -> Matrix:
+    operator = as_operator(name, value)
+    if not isinstance(operator, Matrix):
+        raise InputError(f"{name} must be a dense or sparse matrix, as it is equilibrated")
+    return operator
+
+
+def _hessian(P: Any) -> Matrix:
+    matrix = _matrix("P", P).data
+    if matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"P must be square, not of shape {matrix.shape}")
+    if abs(matrix - matrix.T).max() > 1e-7 * abs(matrix).max():
+        raise InputError("P is not symmetric. Give the whole matrix, and not one triangle of it")
+    matrix = (matrix + matrix.T) / 2
+    if not is_semidefinite(matrix):
+        raise InputError("P is not positive semidefinite, so the problem is not convex")
+    return _matrix("P", matrix)
+
+
+def _bounds(name: str, value: Any, rows: int, unbounded: float) -> Array:
+    bounds = as_floats(name, unbounded if value is None else value)
+    if bounds.ndim and bounds.shape not in ((rows,), (rows, 1)):
+        raise InputError(f"{name} has shape {bounds.shape}, but there are {rows} rows of A")
+    bounds = np.broadcast_to(bounds.ravel(), rows)
+    bounds = np.where(np.abs(bounds) >= 0.99 * INFINITE, np.copysign(np.inf, bounds), bounds)
+    wrong = np.flatnonzero(np.isnan(bounds) | (bounds == -unbounded))
+    if len(wrong):
+        raise InputError(
+            f"{name}[{wrong[0]}] is {bounds[wrong[0]]}; a bound must be a number or {unbounded}"
+        )
+    return bounds
+
+
+class QP(Problem):
+    """min ½xᵀPx + qᵀx + offset subject to lower ≤ Ax ≤ upper.
+
+    Every method works on an equilibrated copy, in which equality rows have a thousand times the
+    penalty ρ. ρ, the residuals and `state` belong to that copy; all else is in your units.
+
+    The certificate of `auto` is one of these:
+
+    - at an optimum, multipliers v with Px + q + Aᵀv = 0, positive where an upper bound is active;
+    - if `infeasible`, a v with Aᵀv = 0 and upperᵀv₊ + lowerᵀv₋ < 0;
+    - if `unbounded`, a direction d with Pd = 0 and qᵀd < 0, along which no bound is ever met.
+
+    Args:
+        P: dense or sparse, of shape (d, d); symmetric and positive semidefinite.
+        q: of shape (d,).
+        A: dense or sparse, of shape (m, d); or None for no constraints.
+        lower: a number, or of shape (m,). −∞, −10²⁰ and None mean no bound.
+        upper: likewise. An equality has equal bounds.
+        offset: a constant of the objective.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import QP, solve
+        >>> problem = QP(np.eye(2), [0.0, 0.0], A=[[1.0, 1.0]], lower=[2.0], upper=[np.inf])
+        >>> solve(problem).coef.round(4)
+        array([1., 1.])
+    """
+
+    name = "qp"
+    constrained = may_be_infeasible = explains_failure = True
+    data_arguments = ("P", "q", "A", "lower", "upper", "offset")
+
+    def __init__(
+        self,
+        P: Any,
+        q: Any,
+        A: Any = None,
+        lower: Any = None,
+        upper: Any = None,
+        offset: float = 0.0,
+    ) -> None:
+        self.P = _hessian(P)
+        self.n_features = d = self.P.shape[0]
+        self.q = as_vector("q", q, d, "rows of P")
+        if A is None and any(bound is not None and np.size(bound) for bound in (lower, upper)):
+            raise InputError("lower and upper bound Ax, so give A: the identity, to bound x itself")
+        if A is None or np.shape(A)[:1] == (0,):
+            A, lower, upper = sparse.csc_array((1, d)), None, None
+        self.A = _matrix("A", A)
+        if self.A.shape[1] != d:
+            raise InputError(f"A has {self.A.shape[1]} columns, but P has {d}")
+        self.lower = _bounds("lower", lower, self.A.shape[0], -np.inf)
+        self.upper = _bounds("upper", upper, self.A.shape[0], np.inf)
+        if len(crossed := np.flatnonzero(self.lower > self.upper)):
+            at = crossed[0]
+            raise InputError(
+                f"lower[{at}] = {self.lower[at]:g} is above upper[{at}] = {self.upper[at]:g}, "
+                "so the problem is infeasible"
+            )
+        self.offset = float(as_vector("offset", np.ravel(offset), 1, "offsets")[0])
+        self.quadratic = Quadratic(self.P, self.q, self.offset)
+
+    @classmethod
+    def example(cls) -> Problem:
+        X, y = example_data()
+        return cls(X.T @ X, -X.T @ y, np.eye(3), 0.0, 1.0)
+
+    @property
+    def equilibrated(self) -> Equilibrated:
+        """The same program with rows, columns and data of sizes near 1."""
+
+        def make() -> Equilibrated:
+            P, A = sparse.coo_array(self.P.data), sparse.coo_array(self.A.data)
+            return equilibrate(Program(P, self.q, A, self.lower, self.upper))
+
+        return self.factorised("equilibrated", make)
+
+    def objectives(self, solutions: Array) -> Array:
+        return self.quadratic.value(solutions)
+
+    def objective_scale(self) -> float:
+        return 1 / self.equilibrated.cost
+
+    def objective_floor(self) -> float:
+        return FLOOR * self.objective_scale()
+
+    def violations(self, solutions: Array) -> Array:
+        image = self.A(solutions)
+        return norms(image - np.minimum(np.maximum(image, self.lower), self.upper))
+
+    def relative_violations(self, solutions: Array) -> Array:
+        """The larger of those in your units and in the equilibrated ones."""
+        image, rows = self.A(solutions), self.equilibrated.rows
+        nearest = np.minimum(np.maximum(image, self.lower), self.upper)
+
+        def in_units(factors: Array | float, floor: float) -> Array:
+            size = np.maximum(norms(factors * image), norms(factors * nearest))
+            return norms(factors * (image - nearest)) / np.maximum(size, BOUND_FLOOR * floor)
+
+        return np.maximum(in_units(1.0, float(np.mean(1 / rows))), in_units(rows, 1.0))
+
+    def _error(self, x: Array, multipliers: Array) -> float:
+        """The largest relative error in the optimality conditions of the equilibrated program."""
+        (P, q, A, lower, upper), variables, _, cost = self.equilibrated
+        Px, pull = P @ x, multipliers @ A
+        gradient_size = max(norms(Px), norms(q), norms(pull), BOUND_FLOOR)
+        stationarity = Px + q + pull
+        used = multipliers != 0
+        bounds = np.where(multipliers > 0, upper, lower)[used]
+        slack = multipliers[used] * (bounds - (A @ x)[used])
+        # The gap, with no credit for terms that cancel, but with that for their rounding errors.
+        gap = np.abs(slack).sum() + abs(stationarity @ x)
+        gap -= ROUNDING * (np.abs(multipliers[used] * bounds).sum() + gradient_size * norms(x))
+        value = x @ (Px / 2 + q)
+        size = max(min(abs(value), abs(value + cost * self.offset)), FLOOR)
+        violation = self.relative_violations((variables * x)[None])[0]
+        return float(np.max([violation, norms(stationarity) / gradient_size, relative(gap, size)]))
+
+    def certify(self, budget: Budget, start: Optimum) -> Optimum:
+        program, variables, rows, cost = self.equilibrated
+        found = solve_program(program, self._error, budget)
+        if found.unbounded:  # a ray proves that only if some point is feasible
+            no_objective = program._replace(P=sparse.eye_array(self.n_features), q=0 * self.q)
+            feasible = solve_program(
+                no_objective,
+                lambda x, _: float(self.relative_violations((variables * x)[None])[0]),
+                budget,
+            )
+            if feasible.infeasible:
+                found = feasible
+            elif feasible.optimality > budget.tol:
+                return Optimum(variables * feasible.solution, np.inf)
+        assert found.multiplier is not None
+        proof = found.multiplier * (variables if found.unbounded else rows / cost)
+        if found.verdict:
+            proof = proof / np.abs(proof).max()
+        return found._replace(solution=variables * found.solution, multiplier=proof)
+
+    def without_solution(self) -> Optimum | None:
+        found = self.certified()
+        return found if found and found.verdict else None
+
+    def infeasibility(self) -> Array | None:
+        found = self.without_solution()
+        return found.multiplier if found and found.infeasible else None
+
+    @property
+    def _stiffness(self) -> Array:
+        """The split's rows over the equilibrated program's. A free row hardly counts."""
+        free = np.isinf(self.lower) & np.isinf(self.upper)
+        penalties = np.where(free, 1 / EQUALITY_STIFFNESS, 1.0)
+        return np.sqrt(np.where(self.lower == self.upper, EQUALITY_STIFFNESS, penalties))
+
+    def split_multiplier(self, split: Split, certificate: Array) -> Array:
+        return -certificate * self.equilibrated.cost / (self.equilibrated.rows * self._stiffness)
+
+    def make_split(self, form: Form) -> Split | None:
+        if form in ("loss-first", "smooth"):
+            return None
+        (P, q, A, lower, upper), variables, _, cost = self.equilibrated
+        stiffness = self._stiffness
+        A = sparse.diags_array(stiffness) @ A
+        if is_dense(self.P) and is_dense(self.A):
+            P, A = P.toarray(), A.toarray()
+        rows = _matrix("A", A)
+        return Split(
+            Quadratic(_matrix("P", P), q, cost * self.offset),
+            Box(stiffness * lower, stiffness * upper),
+            rows,
+            Identity(len(lower), -1),
+            np.zeros(len(lower)),
+            read=lambda x, y: variables * x,
+            lift=lambda solution: (solution / variables, rows(solution / variables)),
+        )

@@ -1,10 +1,11 @@
 """Synthetic schemes, the catalogue of real data, readers of users' files, and preprocessing."""
 
+from . import literature, synthetic  # noqa: F401 (they enter their schemes in GENERATORS)
 from .catalogue import CATALOGUE, load
 from .dataset import DataError, Dataset, DataUnavailable
 from .files.reader import read_file
+from .generators import GENERATORS, stream
 from .preprocess import preprocess
-from .synthetic import GENERATORS, stream
 
 __all__ = [
     "CATALOGUE",

@@ -14,6 +14,7 @@ import numpy as np
 from .dataset import Array, DataError, Dataset
 from .download import Remote, Supplied, fetch
 from .files.reader import read_file
+from .maros_meszaros import load_program, programs
 
 __all__ = ["CATALOGUE", "Entry", "fetch", "load"]
 
@@ -249,7 +250,8 @@ def load(name: str) -> Dataset:
     cache folder, and ADMMSWEEP_OFFLINE forbids downloads.
 
     Args:
-        name: A key of `CATALOGUE`.
+        name: A key of `CATALOGUE`, or a quadratic program such as "maros-meszaros/HS21", whose
+            P is then `X` and whose other arrays are in `extras`.
 
     Returns:
         A `Dataset` with a dense `X` of shape (n, d), and the response or labels `y` of shape (n,).
@@ -264,6 +266,8 @@ def load(name: str) -> Dataset:
         >>> data.X.shape, data.y.shape
         ((442, 10), (442,))
     """
+    if name in programs():
+        return load_program(name)
     if name not in CATALOGUE:
         raise DataError(f"{name!r} is not in the catalogue. Choices: {', '.join(CATALOGUE)}")
     entry = CATALOGUE[name]

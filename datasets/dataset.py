@@ -53,6 +53,7 @@ class Dataset:
         truth: The coefficients that generated the data, of shape (d,), if they are known.
         feature_names: The d names of the columns, or none.
         notes: What a reader decided on its own, for the user to see.
+        sample_names: The n names of the rows, or none.
 
     Example:
         >>> import numpy as np
@@ -70,6 +71,7 @@ class Dataset:
     truth: Array | None = None
     feature_names: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    sample_names: tuple[str, ...] = ()
 
     def rows(self, index: Array) -> "Dataset":
         """Select samples.
@@ -78,7 +80,7 @@ class Dataset:
             index: Row numbers of shape (k,), or a boolean mask of shape (n,).
 
         Returns:
-            A `Dataset` with those rows of `X` and `y`, and the other fields as they are.
+            A `Dataset` with those rows of `X`, `y` and `sample_names`, and the rest as it is.
 
         Example:
             >>> import numpy as np
@@ -88,7 +90,8 @@ class Dataset:
             [30, 10]
         """
         y = None if self.y is None else self.y[index]
-        return replace(self, X=self.X[index], y=y)
+        names = np.array(self.sample_names, dtype=object)[index] if self.sample_names else ()
+        return replace(self, X=self.X[index], y=y, sample_names=tuple(names))
 
     def digest(self) -> str:
         """A hash of the values, whatever file or memory layout they came in.

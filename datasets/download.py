@@ -86,10 +86,10 @@ def _download(remote: Remote, path: Path) -> None:
             raise DataUnavailable(f"the download of {remote.name} has the wrong hash. {advice}")
 
     cache = pooch.create(
-        path.parent, base_url="", registry={remote.name: None}, urls={remote.name: remote.url}
+        path.parent, base_url="", registry={path.name: None}, urls={path.name: remote.url}
     )
     try:
-        cache.fetch(remote.name, downloader=download)
+        cache.fetch(path.name, downloader=download)
     except OSError as error:
         reason = type(error).__name__
         raise DataUnavailable(f"{remote.name} could not be fetched ({reason}). {advice}") from None

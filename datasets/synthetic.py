@@ -1,8 +1,5 @@
-"""The papers' synthetic schemes. A generator takes a random stream and returns a `Dataset`."""
+"""The synthetic schemes of the four papers."""
 
-import hashlib
-import json
-from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -10,80 +7,16 @@ from annotated_types import Ge
 from numpy.random import Generator
 
 from . import park_miller
-from .dataset import Array, DataError, Dataset
-
-Size = Annotated[int, Ge(1)]
-Count = Annotated[int, Ge(0)]
-NonNegative = Annotated[float, Ge(0)]
-
-GENERATORS: dict[str, Callable[..., Dataset]] = {}
-"""The built-in generators, by the name that a sweep's `data` gives."""
-SHAPES: dict[str, Callable[..., tuple[int, int]]] = {}
-"""The shape of X from a generator's arguments, so that a sweep can be sized without drawing it."""
-
-
-def _stated_shape(n: int, d: int, **_: Any) -> tuple[int, int]:
-    return n, d
-
-
-def _generator(
-    name: str, shape: Callable[..., tuple[int, int]] = _stated_shape
-) -> Callable[[Callable[..., Dataset]], Callable[..., Dataset]]:
-    """A decorator that enters a function in `GENERATORS` and `SHAPES`."""
-
-    def register(function: Callable[..., Dataset]) -> Callable[..., Dataset]:
-        GENERATORS[name] = function
-        SHAPES[name] = shape
-        return function
-
-    return register
-
-
-def stream(seed: int, name: str, parameters: Mapping[str, Any], repetition: int) -> Generator:
-    """A random stream that depends on these four alone, on any machine.
-
-    A sweep draws each instance from such a stream, so this reproduces the data of a stored run.
-
-    Args:
-        seed: The sweep's seed.
-        name: What the stream is for, such as a generator's name.
-        parameters: The generator's arguments, as JSON values. Their order does not matter, and
-            those that are None are left out. A sweep passes the defaults too.
-        repetition: The repetition's number, from 0.
-
-    Returns:
-        A NumPy random generator.
-
-    Example:
-        >>> from admmsweep.datasets import GENERATORS, stream
-        >>> sizes = {"n": 20, "d": 50}
-        >>> first = GENERATORS["tian-lasso"](stream(0, "tian-lasso", sizes, 0), **sizes)
-        >>> again = GENERATORS["tian-lasso"](stream(0, "tian-lasso", sizes, 0), **sizes)
-        >>> first.digest() == again.digest()
-        True
-    """
-    given = {key: value for key, value in parameters.items() if value is not None}
-    text = json.dumps([seed, name, given, repetition], sort_keys=True)
-    digest = hashlib.sha256(text.encode()).digest()
-    return np.random.default_rng(int.from_bytes(digest))
-
-
-def _gaussian_unit_columns(rng: Generator, n: int, d: int) -> Array:
-    X = rng.standard_normal((n, d))
-    X /= np.sqrt(np.einsum("ij,ij->j", X, X))
-    return X
-
-
-def _count_nonzeros(s: int | None, default: int, d: int) -> int:
-    if s is not None and s > d:
-        raise DataError(f"s = {s} nonzeros do not fit in d = {d} features")
-    return min(default, d) if s is None else s
-
-
-def _at_random_positions(rng: Generator, values: Array, d: int) -> Array:
-    beta = np.zeros(d)
-    beta[rng.choice(d, len(values), replace=False)] = values
-    return beta
+from .dataset import Array, Dataset
+from .generators import (
+    Count,
+    NonNegative,
+    Size,
+    at_random_positions,
+    count_nonzeros,
+    gaussian_unit_columns,
+    generator,
+)
 
 
 def _lpd_covariance(rng: Generator, scheme: int, d: int, s: int) -> Array:
@@ -100,7 +33,7 @@ def _lpd_covariance(rng: Generator, scheme: int, d: int, s: int) -> Array:
     return np.linalg.inv((B + delta * np.eye(d)) / (1 + delta))
 
 
-@_generator("fang-lpd")
+@generator("fang-lpd")
 def fang_lpd(
     rng: Generator,
     scheme: Literal[1, 2, 3] = 1,
@@ -129,7 +62,7 @@ def fang_lpd(
         >>> data.X.shape, data.y.tolist()
         ((6, 20), [0, 0, 0, 1, 1, 1])
     """
-    s = _count_nonzeros(s, default=10, d=d)
+    s = count_nonzeros(s, default=10, d=d)
     root = np.linalg.cholesky(_lpd_covariance(rng, scheme, d, s))
     labels = (np.arange(n) >= n // 2).astype(int)
     X = rng.standard_normal((n, d)) @ root.T
@@ -137,7 +70,7 @@ def fang_lpd(
     return Dataset(X, labels, penalties={"lam": 0.15 if scheme == 1 else 0.1})
 
 
-@_generator("fang-classo")
+@generator("fang-classo")
 def fang_classo(
     rng: Generator,
     scheme: Literal[1, 2] = 1,
@@ -171,9 +104,9 @@ def fang_classo(
         >>> data.X.shape, data.extras["A"].shape
         ((10, 20), (3, 20))
     """
-    s = _count_nonzeros(s, default=5, d=d)
+    s = count_nonzeros(s, default=5, d=d)
     beta = np.where(np.arange(d) < s, 1.0, 0.0)
-    X = _gaussian_unit_columns(rng, n, d)
+    X = gaussian_unit_columns(rng, n, d)
     A = rng.standard_normal((m, d))
     largest_slack = 0.1 if scheme == 1 else 0.3
     b = A @ beta + rng.uniform(0, largest_slack, m)
@@ -186,7 +119,7 @@ def _dantzig_shape(scheme: int, n: int | None, d: int | None, **_: Any) -> tuple
     return n or 720 * size, d or 2560 * size
 
 
-@_generator("fang-dantzig", _dantzig_shape)
+@generator("fang-dantzig", _dantzig_shape)
 def fang_dantzig(
     rng: Generator,
     scheme: Literal[1, 2, 3, 4] = 1,
@@ -215,16 +148,16 @@ def fang_dantzig(
         ((18, 40), 2)
     """
     n, d = _dantzig_shape(scheme, n, d)
-    s = _count_nonzeros(s, default=max(1, n // 9), d=d)
+    s = count_nonzeros(s, default=max(1, n // 9), d=d)
     sigma = 0.03 if scheme % 2 == 1 else 0.05
-    X = _gaussian_unit_columns(rng, n, d)
+    X = gaussian_unit_columns(rng, n, d)
     values = rng.uniform(-1, 1, s) * (1 + np.abs(rng.standard_normal(s)))
-    beta = _at_random_positions(rng, values, d)
+    beta = at_random_positions(rng, values, d)
     y = X @ beta + sigma * rng.standard_normal(n)
     return Dataset(X, y, penalties={"delta": sigma * float(np.sqrt(2 * np.log(d)))}, truth=beta)
 
 
-@_generator("tian-lasso")
+@generator("tian-lasso")
 def tian_lasso(rng: Generator, n: Size = 1500, d: Size = 5000, s: Count | None = None) -> Dataset:
     """Unit-norm columns, d/50 normal nonzeros, noise variance 0.001, λ = ‖Xᵀy‖∞/10.
 
@@ -245,14 +178,14 @@ def tian_lasso(rng: Generator, n: Size = 1500, d: Size = 5000, s: Count | None =
         >>> data.X.shape, int(np.count_nonzero(data.truth))
         ((20, 100), 2)
     """
-    X = _gaussian_unit_columns(rng, n, d)
-    s = _count_nonzeros(s, default=max(1, d // 50), d=d)
-    beta = _at_random_positions(rng, rng.standard_normal(s), d)
+    X = gaussian_unit_columns(rng, n, d)
+    s = count_nonzeros(s, default=max(1, d // 50), d=d)
+    beta = at_random_positions(rng, rng.standard_normal(s), d)
     y = X @ beta + np.sqrt(0.001) * rng.standard_normal(n)
     return Dataset(X, y, truth=beta)
 
 
-@_generator("boyd-lasso")
+@generator("boyd-lasso")
 def boyd_lasso(rng: Generator, n: Size = 1500, d: Size = 5000, s: Count | None = None) -> Dataset:
     """The one instance of Boyd et al.'s lasso example, which Tian and Yuan's Table 1 uses.
 
@@ -274,7 +207,7 @@ def boyd_lasso(rng: Generator, n: Size = 1500, d: Size = 5000, s: Count | None =
         >>> GENERATORS["boyd-lasso"](np.random.default_rng(0), n=20, d=100).truth.nonzero()
         (array([ 4, 21]),)
     """
-    s = _count_nonzeros(s, default=max(1, d // 50), d=d)
+    s = count_nonzeros(s, default=max(1, d // 50), d=d)
     support = np.unique((d * park_miller.uniforms(s)).astype(int))
     normals = park_miller.normals(len(support) + n * d + n)
     coefficients, entries, noise = np.split(normals, [len(support), -n])
@@ -285,7 +218,7 @@ def boyd_lasso(rng: Generator, n: Size = 1500, d: Size = 5000, s: Count | None =
     return Dataset(X, X @ beta + np.sqrt(0.001) * noise, truth=beta)
 
 
-@_generator("peng-lasso")
+@generator("peng-lasso")
 def peng_lasso(rng: Generator, n: Size = 100, d: Size = 1500, s: Count | None = None) -> Dataset:
     """Standard normal X and y, λ = 1. With s, y gains a signal of s normal coefficients.
 
@@ -308,12 +241,12 @@ def peng_lasso(rng: Generator, n: Size = 100, d: Size = 1500, s: Count | None = 
     """
     X = rng.standard_normal((n, d))
     y = rng.standard_normal(n)
-    s = _count_nonzeros(s, default=0, d=d)
-    signal = X @ _at_random_positions(rng, rng.standard_normal(s), d)
+    s = count_nonzeros(s, default=0, d=d)
+    signal = X @ at_random_positions(rng, rng.standard_normal(s), d)
     return Dataset(X, y + signal, penalties={"lam": 1.0})
 
 
-@_generator("lin-lasso")
+@generator("lin-lasso")
 def lin_lasso(
     rng: Generator,
     n: Size = 100,
@@ -346,8 +279,8 @@ def lin_lasso(
     gram = X @ X.T if n < d else X.T @ X
     largest_eigenvalue = np.linalg.eigvalsh(gram)[-1]
     X /= np.sqrt(largest_eigenvalue)
-    s = _count_nonzeros(s, default=max(1, d // 10), d=d)
-    beta = _at_random_positions(rng, rng.standard_normal(s), d)
+    s = count_nonzeros(s, default=max(1, d // 10), d=d)
+    beta = at_random_positions(rng, rng.standard_normal(s), d)
     if amplitude is not None:
         beta *= amplitude
     return Dataset(X, X @ beta, penalties={"lam": 0.1}, truth=beta)
@@ -359,7 +292,7 @@ def _logistic_shape(scheme: int, n: int | None, d: int | None, **_: Any) -> tupl
     return n or 100, d or 500
 
 
-@_generator("lin-logistic", _logistic_shape)
+@generator("lin-logistic", _logistic_shape)
 def lin_logistic(
     rng: Generator,
     scheme: Literal[1, 2] = 2,
@@ -397,7 +330,7 @@ def lin_logistic(
     beta = np.zeros(d)
     kept = min(d, len(pattern))
     beta[:kept] = pattern[np.arange(kept) * len(pattern) // kept]
-    s = _count_nonzeros(s, default=d, d=d)
+    s = count_nonzeros(s, default=d, d=d)
     support = np.flatnonzero(beta)
     beta[support[s:]] = 0
     X = rng.standard_normal((n, d))

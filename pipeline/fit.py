@@ -9,7 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..datasets import Dataset
+from ..datasets.files.names import made_unique, numbered
+from ..solvers import GraphicalLasso
+from ..solvers.arrays import Array
 from ..solvers.batch import run_batch
+from ..solvers.result import NO_SOLUTION
 from .cluster.preparation import build_cached, chosen_penalty, score_fold
 from .errors import SweepError
 from .plan.components import find
@@ -47,8 +52,9 @@ def fit_model(
     Returns:
         A dict with `model`, `method`, `status`, `objective`, `violation`, `optimality`,
         `iterations`, `penalty`, `samples`, `nonzeros`, `intercept`, `coef` and `notes`. `coef` maps
-        each feature's name to its coefficient, in the units of the data as read. A classifier adds
-        `classes`; an infeasible problem has an empty `coef`, and adds `certificate`.
+        each feature's name to its coefficient, in the units of the data as read. Where the variable
+        is a matrix, it maps each row's name to such a dict. A classifier adds `classes`; a problem
+        with no solution has an empty `coef`, and adds `certificate`.
 
     Raises:
         SweepError: if a name or an option is wrong, or the data does not suit the model.
@@ -85,8 +91,13 @@ def fit(problem: dict[str, Any], solver: dict[str, Any], seed: int = 0) -> dict[
     runs = run_batch(made.problem, setting.method.load(), [setting.settings], setting.recording)
     _, result = next(runs)
     train = made.data.train
-    coef, intercept = made.data.in_given_units(result.coef, result.intercept)
-    names = train.feature_names or [str(at + 1) for at in range(len(coef))]
+    notes = [*plan.notes, *result.cautions]
+    if result.coef.ndim == 1:
+        coef, intercept = made.data.in_given_units(result.coef, result.intercept)
+    else:
+        coef, intercept = result.coef, None
+        if instance.setting.preprocessing.keys() & {"centre", "normalise"}:
+            notes.append("the matrix is that of the preprocessed data")
     found = {
         "model": instance.setting.model.name,
         "method": result.method,
@@ -99,15 +110,24 @@ def fit(problem: dict[str, Any], solver: dict[str, Any], seed: int = 0) -> dict[
         "samples": train.X.shape[0],
         "nonzeros": int(np.count_nonzero(coef)),
         "intercept": intercept,
-        "coef": dict(zip(names, (coef + 0.0).tolist())),  # adding 0.0 turns -0.0 into 0.0
-        "notes": [*train.notes, *result.cautions],
+        "coef": _named(coef + 0.0, train, isinstance(made.problem, GraphicalLasso)),  # no -0.0
+        "notes": notes,
     }
     if made.problem.classes is not None:
         found["classes"] = made.problem.classes.tolist()
-    if result.status == "infeasible":
+    if result.status in NO_SOLUTION:
         assert result.certificate is not None
         found |= {"coef": {}, "nonzeros": None, "certificate": result.certificate.tolist()}
     return found
+
+
+def _named(coef: Array, data: Dataset, is_square: bool) -> dict[str, Any]:
+    """Each coefficient by its feature's name. A matrix has such a dict for each row."""
+    columns = data.feature_names or numbered(coef.shape[-1])
+    if coef.ndim == 1:
+        return dict(zip(columns, coef.tolist()))
+    rows = columns if is_square else made_unique(data.sample_names or numbered(len(coef)))
+    return {name: dict(zip(columns, row)) for name, row in zip(rows, coef.tolist())}
 
 
 def _finite(value: Any) -> Any:
@@ -121,6 +141,10 @@ def render_fit(found: dict[str, Any], form: str) -> str:
     found = _finite(found)
     if form == "json":
         return json.dumps(found, indent=1) + "\n"
+    is_matrix = any(isinstance(row, dict) for row in found["coef"].values())
+    if form == "csv" and is_matrix:
+        matrix = pd.DataFrame.from_dict(found["coef"], orient="index")
+        return to_csv(matrix.reset_index(names="", allow_duplicates=True))
     if form == "csv":
         pairs = [("(intercept)", found["intercept"]), *found["coef"].items()]
         return to_csv(pd.DataFrame(pairs, columns=["feature", "coef"]))
@@ -130,6 +154,9 @@ def render_fit(found: dict[str, Any], form: str) -> str:
         if name not in ("coef", "notes", "certificate") and value is not None
     ]
     text = "".join(lines)
+    if is_matrix:
+        shape = f"{len(found['coef'])} × {len(next(iter(found['coef'].values())))}"
+        return f"{text}coef: a {shape} matrix; --format csv has it\n"
     used = [name for name, value in found["coef"].items() if value]
     if not used:
         return text

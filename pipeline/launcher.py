@@ -21,9 +21,10 @@ from .cluster.session import Workers
 from .cluster.starting import start_workers
 from .cluster.tasks import make_workload
 from .errors import ClusterError, SweepError
+from .plan.blocks import with_newcomers
 from .plan.estimate import Estimate, estimate
 from .plan.planner import Plan, make_plan
-from .plan.spec import Sweep, SweepSource, as_json, load_sweep
+from .plan.spec import Race, Sweep, SweepSource, as_json, load_sweep
 from .plan.versions import StoredVersions
 from .progress import Reporter
 from .results import Store, open_store
@@ -33,6 +34,9 @@ from .store.location import Location
 from .store.provenance import provenance
 from .store.record import RunRecord
 from .store.writer import Writer, open_writer
+from .tables.compare import MOST_REASONS, Comparison
+from .tables.comparisons import cost_name
+from .tables.labels import swept_parameters
 
 RESUME = "Finished runs are stored; run the sweep again to resume"
 
@@ -62,6 +66,22 @@ class FinishedSweep:
         if self.sweep.figure and self.store.traces:
             return self.store.save_figure()
         return None
+
+    def race(self) -> tuple[Comparison, Path | None]:
+        """The comparison that the sweep names, and the profile, saved beside the store."""
+        from .plots import plot_profiles, save  # matplotlib is slow to import
+
+        race, store = self.sweep.compare or Race(), self.store
+        metric = race.metric or cost_name(store)
+        best = race.best
+        if self.sweep.compare is None and "rho" in swept_parameters(store):
+            best = "rho"
+        comparison = store.compare(metric, best, race.summary)
+        figure = plot_profiles(store, metric, across=best)
+        if figure is None:
+            return comparison, None
+        save(figure, path := store.default_path("-profile.png"))
+        return comparison, path
 
 
 @dataclass(frozen=True)
@@ -113,11 +133,14 @@ def launch(
         retry_failed: whether failed runs become pending again.
     """
     sweep = plan.sweep
-    for data in plan.datasets.values():
-        for note in data.notes:
-            reporter.note(f"note: {note}")
-    for reason in plan.skipped:
-        reporter.note(f"skipped: {reason}")
+    for note in plan.notes:
+        reporter.note(f"note: {note}")
+    if len(plan.skipped) > MOST_REASONS:
+        pairs = f"{len(plan.skipped)} pairs whose method cannot solve the model"
+        reporter.note(f"skipped: {pairs}; `admmsweep status` has the reasons")
+    else:
+        for reason in plan.skipped:
+            reporter.note(f"skipped: {reason}")
     with open_writer(store, reporter.say) as writer:
         attrs = writer.variables.attrs
         if plan.aliases:
@@ -250,6 +273,7 @@ def run(
     memory_limit: str | None = None,
     dashboard: str | None = None,
     repetitions: int | None = None,
+    with_methods: Sequence[Any] = (),
     retry_failed: bool = False,
     progress: bool = True,
 ) -> Store:
@@ -275,6 +299,8 @@ def run(
         memory_limit: the memory of each local worker, such as "4GB".
         dashboard: "HOST:PORT" for the local cluster's dashboard; by default there is none.
         repetitions: replaces the sweep's number.
+        with_methods: further methods, as classes, functions or "my_file.py:name". They get the
+            first solver block's ρ, stopping rule and limits, and skip what they cannot solve.
         retry_failed: whether to compute again the runs that are stored as failed.
         progress: whether to show progress and warnings on standard error.
 
@@ -306,7 +332,7 @@ def run(
         memory_limit=memory_limit,
         dashboard=dashboard,
     )
-    loaded = load_sweep(sweep, repetitions=repetitions)
+    loaded = with_newcomers(load_sweep(sweep, repetitions=repetitions), with_methods)
     store = store or default_store(loaded.name)
     _plan_and_launch(loaded, store, resources, retry_failed, progress)
     return open_store(store, client)

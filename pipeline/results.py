@@ -54,7 +54,9 @@ class Store(StoredRuns):
         Returns:
             A dataset whose dimensions are the parameters that still vary, then `repetition`.
             `coef` has `feature` as a last dimension, and each trace has `iteration`; both are
-            padded with NaN. A combination that was never planned holds NaN and an empty status.
+            padded with NaN. Where the runs' variable is a matrix of one shape, `coef` has
+            `coef_row` and `coef_column` instead. A combination that was never planned holds NaN
+            and an empty status.
 
         Raises:
             StoreError: if no run matches, or the cube would have over five million cells.
@@ -154,7 +156,7 @@ class Store(StoredRuns):
             metric: one or more traces, by default the gap or else the objective. For the other
                 kinds one result, by default the iterations, or with solo timing the seconds.
             x: for traces "iteration", "seconds" or "matvecs". Otherwise a parameter, by default
-                the one with the most values.
+                the one with the most values. In a profile each of its values counts as an instance.
             y: a heat map's second parameter.
             ax: matplotlib axes to draw on, one for each panel. No caption is then added.
             **filters: as for `where`.

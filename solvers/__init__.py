@@ -6,16 +6,16 @@ from .checking import MethodCheck, check_method
 from .engine.method import Method
 from .engine.observers import OPTIONAL_TRACES
 from .models.basis_pursuit import BasisPursuit
+from .models.dantzig import LPD, Dantzig
 from .models.elastic_net import ElasticNet
+from .models.fused_lasso import FusedLasso
 from .models.graphical_lasso import GraphicalLasso
 from .models.group_lasso import GroupLasso
+from .models.lasso import ConstrainedLasso, Lasso
+from .models.logistic import FusedLogistic, SparseLogistic
 from .models.qp import QP
 from .models.robust_pca import RobustPCA
 from .models.tv_denoise import TVDenoise
-from .models.dantzig import LPD, Dantzig
-from .models.fused_lasso import FusedLasso
-from .models.lasso import ConstrainedLasso, Lasso
-from .models.logistic import FusedLogistic, SparseLogistic
 from .models.two_block import TwoBlock
 from .parameters import CONTROLS, CompileWarning, Parameter, TheoryWarning
 from .parts.functions import L1, Box, Composed, Function, LeastSquares, Separable, Squares, Zero
@@ -32,22 +32,20 @@ __all__ = [
     "L1",
     "LPD",
     "OPTIONAL_TRACES",
-    "Box",
-    "BasisPursuit",
-    "ElasticNet",
-    "GraphicalLasso",
-    "GroupLasso",
     "QP",
-    "RobustPCA",
-    "TVDenoise",
+    "BasisPursuit",
+    "Box",
     "CompileWarning",
     "Composed",
     "ConstrainedLasso",
     "Dantzig",
+    "ElasticNet",
     "Function",
     "FusedL1",
     "FusedLasso",
     "FusedLogistic",
+    "GraphicalLasso",
+    "GroupLasso",
     "InputError",
     "L1Ball",
     "Lasso",
@@ -61,12 +59,14 @@ __all__ = [
     "Problem",
     "Proximal",
     "Result",
+    "RobustPCA",
     "Separable",
     "Smooth",
     "SparseLogistic",
     "Split",
     "Squares",
     "Status",
+    "TVDenoise",
     "TheoryWarning",
     "TwoBlock",
     "Unsupported",

@@ -87,6 +87,10 @@ class Problem:
     has_intercept: ClassVar[bool] = False
     data_arguments: ClassVar[tuple[str, ...]] = ("X", "y", "labels", "A", "b")
     """The arguments that a sweep takes from the data alone."""
+    label_arguments: ClassVar[tuple[str, ...]] = ()
+    """The arguments that may have a label for each feature."""
+    predicts: ClassVar[bool] = True
+    """Whether its coefficients predict a response, so that it can be tested on other samples."""
     penalty_name: ClassVar[str | None] = None
     """The argument that `penalty_max` and `with_penalty` speak of."""
     penalty_rivals: ClassVar[tuple[str, ...]] = ()
@@ -304,6 +308,16 @@ class Problem:
     def coef_shape(self) -> tuple[int, ...]:
         """The shape in which a user sees the coefficients. Methods see them row by row."""
         return (self.n_features,)
+
+    @staticmethod
+    def count_coefficients(rows: int, columns: int) -> int:
+        """How many there are for an X of this shape, to size a sweep before its data is drawn.
+
+        Args:
+            rows: of X.
+            columns: of X.
+        """
+        return columns
 
     @classmethod
     def example(cls) -> "Problem | None":

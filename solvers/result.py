@@ -37,6 +37,9 @@ class Status(StrEnum):
     FAILED = "failed"
 
 
+NO_SOLUTION = (Status.INFEASIBLE.value, Status.UNBOUNDED.value)
+
+
 class Trace(dict[str, Array]):
     """Arrays of one length, by name or as attributes; `iteration` counts from 1."""
 

@@ -11,6 +11,7 @@ from .formats import messages_about, read_variables
 from .names import find_one, made_unique, normalised
 from .options import FileOptions
 from .orientation import with_samples_in_rows
+from .programs import holds_program, read_program
 from .response import align_to_samples, as_vector, find_separate_response
 from .table import Table
 from .values import feature_values, response_values
@@ -71,6 +72,11 @@ def read_file(
     notes: list[str] = []
     with messages_about(file, notes):
         variables = read_variables(file, options, notes)
+        is_program = holds_program(variables) and not (options.variable or options.target)
+        program = read_program(variables, notes) if is_program else None
+    if program:
+        return replace(program, notes=tuple(notes))
+    with messages_about(file, notes):
         table = variables.pop(choose_variable(variables, options.variable, USUAL_MATRICES))
 
         response_table = find_separate_response(table, variables, options, folder, notes)

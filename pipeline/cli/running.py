@@ -44,9 +44,14 @@ def run(
     figure: Annotated[
         bool | None, Option(help="Save a figure of the traces; by default as the file says.")
     ] = None,
+    with_methods: Annotated[
+        list[str] | None,
+        Option("--with", help="Race your method too, as my_file.py:Name; may repeat."),
+    ] = None,
 ) -> None:
     """Run or resume a sweep, then print the averaged table."""
     from .. import launcher
+    from ..plan.blocks import with_newcomers
     from ..plan.spec import load_sweep
     from ..tables import render
 
@@ -60,6 +65,7 @@ def run(
         dashboard=dashboard,
     )
     loaded = load_sweep(sweep, repetitions=repetitions, figure=figure)
+    loaded = with_newcomers(loaded, with_methods or [])
     if dry_run:
         needs = launcher.dry_run(loaded, **vars(resources))
         print(needs)
@@ -68,8 +74,12 @@ def run(
         return
     finished = launcher.run_sweep(loaded, store, resources, retry_failed=retry_failed)
     address = finished.store.location
-    print(render(finished.store.table(), "text"))
+    is_race = (loaded.compare or with_methods) and finished.failed < len(finished.store.frame)
+    comparison, profile = finished.race() if is_race else (None, None)
+    print(render(finished.store.table(), "text") if comparison is None else comparison.render())
     print(f"Runs and traces: {address}")
+    if profile:
+        print(f"Performance profile: {profile}")
     figure_path = finished.save_figure()
     if figure_path:
         print(f"Figure: {figure_path}")

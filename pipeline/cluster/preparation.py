@@ -23,7 +23,8 @@ class Preparation:
 
     penalty: float | None = None
     """The penalty that cross-validation chose."""
-    infeasible: bool = False
+    verdict: str = ""
+    """The status of its runs, if it is infeasible or unbounded."""
     optimum: float | None = None
     """NaN if it was asked for and could not be found."""
     certified: bool = False
@@ -104,11 +105,11 @@ def prepare_instance(
         errors.append(fold)
     unsolved = bool(errors) and np.isnan(errors).all()
     if unsolved and build_cached(instance, data).problem.infeasibility() is not None:
-        return Preparation(infeasible=True)
+        return Preparation(verdict=str(Status.INFEASIBLE))
     penalty = chosen_penalty(instance, data, errors)
     problem = build_cached(instance, data, penalty).problem
-    if problem.infeasibility() is not None:
-        return Preparation(penalty, infeasible=True)
+    if proof := problem.without_solution():
+        return Preparation(penalty, verdict=str(proof.verdict))
     if not reference:
         return Preparation(penalty)
     best = other_run(problem, "auto")

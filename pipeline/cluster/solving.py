@@ -9,13 +9,15 @@ from typing import Any, cast
 import numpy as np
 
 from ...datasets.dataset import Array
-from ...solvers import Problem, Result, Status
+from ...solvers import Problem, Result
 from ...solvers.batch import run_batch
 from ...solvers.certified.budget import Budget
 from ...solvers.outside import OutsideSolver
 from ...solvers.parts.split import Form
+from ...solvers.result import NO_SOLUTION
 from ..errors import describe
 from ..plan.instance import BuiltInstance
+from ..store.format import COEF_SHAPE
 from ..store.record import RunRecord
 from .preparation import Preparation, build_cached
 from .scoring import Scorer, unscored
@@ -78,10 +80,13 @@ def _stored_values(
 ) -> dict[str, Any]:
     warning = "\n".join(filter(None, ["; ".join(result.cautions), result.why_plain]))
     values: dict[str, Any] = {"status": str(result.status), "warning": warning}
-    if result.status == Status.INFEASIBLE:
+    if result.status in NO_SOLUTION:
         return values
     for name in RESULT_FIELDS:
         values[name] = getattr(result, name)
+    if result.coef.ndim == 2:
+        values["coef"] = result.coef.ravel()
+        values |= dict(zip(COEF_SHAPE, result.coef.shape))
     values["total_seconds"] = result.seconds + result.setup_seconds
     values["nonzeros"] = np.count_nonzero(result.coef)
     values["penalty"] = instance.problem.penalty
@@ -166,8 +171,8 @@ def _solve(
     job: Job, inputs: Mapping[str, Any], allow: Callable[[float], None]
 ) -> Iterator[RunRecord]:
     preparation: Preparation = inputs.get(job.instance.key, Preparation())
-    if preparation.error or preparation.infeasible:
-        status = "failed" if preparation.error else "infeasible"
+    if preparation.error or preparation.verdict:
+        status = preparation.verdict or "failed"
         yield from (
             RunRecord(row, {"status": status, "error": preparation.error}) for row in job.rows
         )

@@ -1,19 +1,26 @@
 """Checking a sweep's blocks, and expanding them into problem and solver settings."""
 
 import inspect
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from ...datasets import Dataset, preprocess
-from ...solvers import OPTIONAL_TRACES, Parameter
+from ...solvers import CONTROLS, OPTIONAL_TRACES, Parameter
 from ...solvers.batch import check_recording, check_settings
 from ...solvers.engine.observers import check_traces, method_traces
 from ...solvers.engine.recording import TRACED, Recording
 from ...solvers.outside import name_of
 from ..errors import SweepError
 from ..store.format import UNRESERVED, is_reserved
-from .components import Component, find, from_signature, method_parameters, model_parameters
+from .components import (
+    Component,
+    FromHere,
+    find,
+    from_signature,
+    method_parameters,
+    model_parameters,
+)
 from .grid import RECORDED, Block, located
 from .metrics import FURTHER_ARGUMENTS, METRICS
 from .recipes import ProblemSetting, SolverSetting
@@ -35,7 +42,19 @@ def _checked(declared: Mapping[str, Parameter], given: Mapping[str, Any]) -> dic
 
 def _blocks(sweep: Sweep, kind: str) -> Iterator[Block]:
     for number, content in enumerate(getattr(sweep, kind), start=1):
-        yield Block(kind, number, content, sweep.seed)
+        yield Block(kind, number, content, sweep)
+
+
+def with_newcomers(sweep: Sweep, methods: Sequence[Any]) -> Sweep:
+    """The sweep with more methods, which get the first solver block's ρ, rule and limits."""
+    blocks = []
+    for method in _listed(methods):
+        method = FromHere(method) if isinstance(method, str) else method
+        taken = method_parameters(find("method", method, sweep.folder).load())
+        shared = [*(key for key in ("rho", *CONTROLS) if key in taken), *RECORDED]
+        terms = {key: value for key, value in sweep.solver[0].items() if key in shared}
+        blocks.append({"method": method, **terms, "skip_unsupported": True})
+    return sweep.model_copy(update={"solver": [*sweep.solver, *blocks]})
 
 
 def count_runs(sweep: Sweep) -> int:
@@ -66,6 +85,9 @@ def problem_settings(sweep: Sweep, datasets: dict[str, Dataset]) -> Iterator[Pro
         with located(block.place):
             models = [find("model", name, sweep.folder) for name in block.axes["model"]]
             sources = [source_of(data, block.label) for data in block.axes["data"]]
+            for model in models:
+                for key in getattr(model.load(), "label_arguments", ()):
+                    block.take_as_labels(key)
             known = [key for model in models for key in model_parameters(model.load())]
             known += [key for source in sources for key in source.parameters()]
             block.settle(["model", "data", *known, *PREPROCESSING, *SAMPLING])

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ...datasets import GENERATORS
-from ...solvers import Method, Parameter
+from ...solvers import Method, Parameter, Problem
 from ...solvers.outside import as_method, name_of
 from ...solvers.parameters import nearest
 from ...solvers.registry import methods, models
@@ -19,7 +19,14 @@ from .metrics import METRICS
 from .plugins import Plugin, advertised, find_plugin
 from .shipping import Shipped, ship
 
-DATA_ARGUMENTS = ("X", "y", "labels", "A", "b")
+FIRST_NAMES = {
+    "method": """admm admm2 auto dl-gadmm egadm egadm-printed fadmm gadm gadmm inexact-admm ista
+        l-gadmm l-gadmm-printed pdhg""",
+    "model": """constrained-lasso dantzig fused-lasso fused-logistic lasso lpd sparse-logistic""",
+    "generator": """fang-classo fang-dantzig fang-lpd lin-lasso lin-logistic peng-lasso tian-lasso
+        breast breast-cancer coffee diabetes glioma gravier leukemia lung mll prostate srbct""",
+}
+"""What release 0.1.0 had built in. An installed plug-in keeps any name that came later."""
 BOUNDS = {"ge": "least", "gt": "above", "lt": "below"}
 """The bounds of `annotated_types`, and what `Parameter` calls them."""
 
@@ -33,6 +40,15 @@ def built_ins(kind: str) -> Mapping[str, Any]:
     if kind == "method":
         return methods()
     return models()
+
+
+def is_taken_by_plugin(kind: str, name: str) -> bool:
+    """Whether an installed plug-in has this name, and comes before a built-in that has it too."""
+    return name not in FIRST_NAMES.get(kind, "").split() and name in advertised(kind)
+
+
+class FromHere(str):
+    """A plug-in's name whose path starts in the current folder, wherever the sweep file is."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +72,16 @@ class Component:
         if self.plugin:
             return self.stored_version or self.plugin.version
         return str(getattr(self.load(), "version", 1))
+
+    @property
+    def note(self) -> str:
+        """What the user should know about its name, if anything."""
+        if isinstance(self.plugin, Plugin) and self.name in built_ins(self.kind):
+            return (
+                f"the {self.kind} {self.name} is the plug-in {self.plugin.origin}, and not the "
+                "built-in one of that name"
+            )
+        return ""
 
 
 _outside_solver = lru_cache(maxsize=64)(as_method)
@@ -94,7 +120,9 @@ def lookup(kind: str, name: Any, folder: Path) -> Component | None:
     """
     if not isinstance(name, str):
         return _from_object(kind, name)
-    if name in built_ins(kind):
+    if isinstance(name, FromHere):
+        name, folder = str(name), Path()
+    if name in built_ins(kind) and not is_taken_by_plugin(kind, name):
         return Component(kind, name)
     plugin = find_plugin(kind, name, folder)
     if plugin is None:
@@ -160,9 +188,10 @@ def generator_parameters(generator: Callable[..., Any]) -> dict[str, Parameter]:
 
 def model_parameters(model: Any) -> dict[str, Parameter]:
     """The arguments that are not data, and the two other ways to choose the penalty."""
-    declared = dict(from_signature(model, DATA_ARGUMENTS))
+    declared = dict(from_signature(model, getattr(model, "data_arguments", Problem.data_arguments)))
     if penalty := getattr(model, "penalty_name", None):
         declared[f"{penalty}_ratio"] = Parameter(None, "share of the value that makes β 0", least=0)
+    if penalty and getattr(model, "predicts", True):
         declared["cv"] = Parameter(None, "folds that choose the penalty", int, least=2)
     return declared
 

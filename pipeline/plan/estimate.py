@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from dask.utils import format_bytes
 from scipy import sparse
 
+from ...solvers import Problem
 from ...solvers.batch import LARGEST_BATCH
 from ...solvers.engine.recording import DENSE_TRACE, GRID_RATIO, TRACED
 from .instance import Instance
@@ -48,6 +49,12 @@ def _traced_values(solver: SolverSetting) -> int:
     return iterations * (len(TRACED) + len(recording.traces))
 
 
+def _coefficients(instance: Instance) -> int:
+    model = instance.setting.model
+    count = Problem.count_coefficients if model.plugin else model.load().count_coefficients
+    return count(*instance.shape)
+
+
 def _instance_values(plan: Plan, instance: Instance) -> int:
     n, d = instance.shape
     data = plan.datasets.get(instance.data_version)
@@ -62,12 +69,13 @@ def estimate(plan: Plan) -> Estimate:
     traced = [_traced_values(solver) for solver in plan.solvers]
     batch_size = 1 if plan.sweep.timing == "solo" else min(len(plan.solvers), LARGEST_BATCH)
     working_values = max(
-        _instance_values(plan, instance) + VECTORS_PER_RUN * batch_size * sum(instance.shape)
+        _instance_values(plan, instance)
+        + VECTORS_PER_RUN * batch_size * (instance.shape[0] + _coefficients(instance))
         for instance in plan.instances
         if instance.repetition == 0
     )
     task_values = working_values + 2 * batch_size * max(traced)
-    final_values = sum(instance.shape[1] + SCALARS_PER_RUN for instance in plan.instances)
+    final_values = sum(_coefficients(instance) + SCALARS_PER_RUN for instance in plan.instances)
     stored_values = sum(traced) * len(plan.instances) + final_values * len(plan.solvers)
     return Estimate(
         runs=len(plan),

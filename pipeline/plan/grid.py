@@ -11,8 +11,8 @@ from ...datasets import DataUnavailable
 from ...solvers import Parameter
 from ...solvers.parameters import nearest
 from ..errors import SweepError
-from .sources import holds_arrays
-from .spec import Drawn, axis
+from .sources import holds_arrays, matching_data
+from .spec import Drawn, Sweep, axis
 
 WHOLE_LISTS = ("train_per_class", "drop", "keep")
 """Keys whose list is one value, and not an axis."""
@@ -44,9 +44,9 @@ class Block:
         about: its keys from `ABOUT_THE_BLOCK`.
     """
 
-    def __init__(self, kind: str, number: int, content: Mapping[str, Any], seed: int) -> None:
+    def __init__(self, kind: str, number: int, content: Mapping[str, Any], sweep: Sweep) -> None:
         self.place = f"[[{kind}]] {number}"
-        self.seed = seed
+        self.seed, self.folder = sweep.seed, sweep.folder
         self.content = {key: value for key, value in content.items() if value is not None}
         self.about = {key: self.content[key] for key in ABOUT_THE_BLOCK if key in self.content}
         not_axes = (*ABOUT_THE_BLOCK, *(RECORDED if kind == "solver" else ()))
@@ -61,7 +61,22 @@ class Block:
             return [",".join(map(str, values))]
         if key in TEXT_KEYS:
             return [str(item) for item in values]
-        return [os.fspath(item) if isinstance(item, os.PathLike) else item for item in values]
+        values = [os.fspath(item) if isinstance(item, os.PathLike) else item for item in values]
+        return self._with_matching_files(values) if key == "data" else values
+
+    def _with_matching_files(self, values: list[Any]) -> list[Any]:
+        found = []
+        with located(self.place):
+            for value in values:
+                found += matching_data(value, self.folder) if isinstance(value, str) else [value]
+        return found
+
+    def take_as_labels(self, key: str) -> None:
+        """A list with text or with repeats labels the features, and is then no axis."""
+        values = self.axes.get(key, [])
+        has_text = any(isinstance(value, str) and "," not in value for value in values)
+        if len(values) > 1 and (has_text or len(set(values)) < len(values)):
+            self.axes[key] = [",".join(map(str, values))]
 
     def _require(self, key: str) -> None:
         if key not in self.axes:

@@ -100,6 +100,7 @@ def make_problem(model: Any, data: Dataset, options: dict[str, Any]) -> Problem:
         "X": data.X,
         "y": data.y,
         "labels": data.y,
+        **({"P": data.X} if "q" in data.extras else {}),  # a quadratic program's matrix
         **data.extras,
         **stated,
         **options,
@@ -107,6 +108,8 @@ def make_problem(model: Any, data: Dataset, options: dict[str, Any]) -> Problem:
     given = {name: offered[name] for name in wanted if offered.get(name) is not None}
     for name, argument in wanted.items():
         if name not in given and argument.default is argument.empty:
+            if name in getattr(model, "data_arguments", ()) and name in ("P", "q"):
+                raise SweepError("the data holds no quadratic program, with P, q, A, l and u")
             remedy = "target or target_file" if name in ("y", "labels") else name
             raise SweepError(f"the model needs {name}, which the data lacks; give {remedy}")
     problem = model(**given)
@@ -128,6 +131,9 @@ def build(instance: Instance, data: Dataset | None, fold: int | None = None) -> 
         data = setting.source.draw(setting.source_options, instance.seed, instance.repetition)
     model = setting.model.load()
     labelled = "labels" in arguments(model)
+    if not getattr(model, "predicts", True) and setting.sampling:
+        keys = " and ".join(setting.sampling)
+        raise SweepError(f"{setting.model.name} predicts no response, so it cannot take {keys}")
     train, test = _train_and_test(instance, data, fold)
     prepared = preprocess(train, test, labelled=labelled, **setting.preprocessing)
     return BuiltInstance(make_problem(model, prepared.train, setting.model_options), prepared)

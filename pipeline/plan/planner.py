@@ -71,6 +71,15 @@ class Plan:
         reasons = (reason for of_solvers in self.unsupported.values() for reason in of_solvers)
         return list(dict.fromkeys(filter(None, reasons)))
 
+    @property
+    def notes(self) -> list[str]:
+        """What the readers decided on their own, and which names are not what they might seem."""
+        components = [*self.metrics, *(solver.method for solver in self.solvers)]
+        for setting in (one.setting for one in self.instances if one.repetition == 0):
+            components += filter(None, [setting.model, setting.source.generator])
+        notes = [note for data in self.datasets.values() for note in data.notes]
+        return list(dict.fromkeys([*notes, *filter(None, (one.note for one in components))]))
+
     @cached_property
     def frame(self) -> pd.DataFrame:
         """A row for each run: its coordinates, then its versions and keys."""

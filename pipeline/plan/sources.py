@@ -1,5 +1,7 @@
 """Where a problem's data comes from: a generator, the catalogue, or a user's file or arrays."""
 
+import fnmatch
+import glob
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,11 +12,19 @@ from scipy import sparse
 
 from ...datasets import CATALOGUE, Dataset, load, read_file, stream
 from ...datasets.files.options import FileOptions
-from ...datasets.synthetic import SHAPES
+from ...datasets.generators import SHAPES
+from ...datasets.maros_meszaros import FOLDER, programs
 from ...solvers import Parameter
 from ...solvers.parameters import nearest
 from ..errors import SweepError
-from .components import Component, from_signature, generator_parameters, known_names, lookup
+from .components import (
+    Component,
+    from_signature,
+    generator_parameters,
+    is_taken_by_plugin,
+    known_names,
+    lookup,
+)
 from .fingerprint import Fingerprint
 
 
@@ -42,7 +52,7 @@ class Source:
     def shape(self, options: Mapping[str, Any]) -> tuple[int, int] | None:
         """The shape that a built-in generator will draw."""
         unset = dict.fromkeys(self.parameters())
-        if self.name not in SHAPES:
+        if self.name not in SHAPES or (self.generator and self.generator.plugin):
             return None
         return SHAPES[self.name](**(unset | dict(options)))
 
@@ -62,8 +72,9 @@ def as_dataset(drawn: tuple[Any, ...] | Mapping[str, Any] | Dataset) -> Dataset:
     if isinstance(drawn, tuple):
         drawn = dict(zip(("X", "y"), drawn, strict=True))
     extras = {name: value for name, value in drawn.items() if name not in ("X", "y")}
+    extras = {name: value for name, value in extras.items() if value is not None}
     y = drawn.get("y", extras.pop("labels", None))
-    X = drawn.get("X")
+    X = drawn.get("X", drawn.get("P"))
     if X is not None and not sparse.issparse(X):
         X = np.asarray(X)
     return Dataset(X, None if y is None else np.asarray(y), extras)
@@ -73,7 +84,9 @@ def holds_arrays(value: Any) -> bool:
     """Whether a block's `data` is one data set in memory, and not a name or an axis."""
     if isinstance(value, tuple):
         return len(value) == 2 and len(getattr(value[0], "shape", ())) == 2
-    return isinstance(value, Dataset) or (isinstance(value, Mapping) and "X" in value)
+    if isinstance(value, Mapping):
+        return "X" in value or "P" in value
+    return isinstance(value, Dataset)
 
 
 def checked_arrays(value: Any) -> tuple[Dataset, str]:
@@ -92,14 +105,30 @@ def checked_arrays(value: Any) -> tuple[Dataset, str]:
     return data, Fingerprint((data.digest(), truth, penalties)).digest
 
 
+def matching_data(pattern: str, folder: Path) -> list[str]:
+    """The files that a name with *, ? or [ stands for; or else the catalogue's programs."""
+    if not set("*?[").intersection(pattern) or (folder / Path(pattern).expanduser()).exists():
+        return [pattern]
+    paths = glob.glob(str(Path(pattern).expanduser()), root_dir=folder, recursive=True)
+    files = sorted(Path(path).as_posix() for path in paths if (folder / path).is_file())
+    found = files or (fnmatch.filter(programs(), pattern) if pattern.startswith(FOLDER) else [])
+    if not found:
+        raise SweepError(f"no data file matches {folder / pattern}")
+    return found
+
+
 def find_source(name: Any, folder: Path) -> Source:
     """The catalogue entry, generator or file of that name, looked for in this order."""
-    if isinstance(name, str) and name in CATALOGUE:
+    if isinstance(name, str) and name in CATALOGUE and not is_taken_by_plugin("generator", name):
         return Source(name)
     if generator := lookup("generator", name, folder):
         return Source(generator.name, generator)
     if (folder / Path(name).expanduser()).exists():
         return Source(name, folder=folder)
+    if name in programs():
+        return Source(name)
+    if name.startswith(f"{FOLDER}/") and not Path(name).suffix:
+        raise SweepError(f"there is no program {name!r}. {nearest(name, programs())}")
     if Path(name).suffix or len(Path(name).parts) > 1:
         raise SweepError(f"the data file {folder / name} does not exist")
     hint = nearest(name, [*known_names("generator"), *CATALOGUE])

@@ -25,6 +25,14 @@ class Strict(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
 
+class Race(Strict):
+    """The comparison that `admmsweep run` ends with: the arguments of `Store.compare`."""
+
+    metric: str | None = None
+    best: str | None = None
+    summary: Literal["mean", "median", "sgm"] = "mean"
+
+
 class Sweep(Strict):
     """A sweep: every problem block meets every solver block, `repetitions` times.
 
@@ -40,6 +48,8 @@ class Sweep(Strict):
         reference: whether to find each instance's optimum, and store `optimum`, `certified`,
             `gap` and `relative_gap`.
         figure: whether `admmsweep run` saves a figure of the traces.
+        compare: `metric`, `best` and `summary`, for `admmsweep run` to end with that comparison
+            and a performance profile, in place of the averaged table.
         trace: "default" records each of the first 1,000 iterations and then steps of 2%;
             "all" records every iteration, and "none" none.
         traces: the optional traces to record as well; `admmsweep list` names them.
@@ -70,6 +80,7 @@ class Sweep(Strict):
     timing: Literal["shared", "solo"] = "shared"
     reference: bool = False
     figure: bool = False
+    compare: Race | None = None
     trace: Literal["default", "all", "none"] = "default"
     traces: list[Any] = []
     milestones: list[float] = []
@@ -142,8 +153,9 @@ def validated(model: type[Model], content: Mapping[str, Any]) -> Model:
         first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
     key = ".".join(map(str, first["loc"]))
     if first["type"] == "extra_forbidden":
-        names = [name for name, field in model.model_fields.items() if not field.exclude]
-        raise SweepError(f"unknown key {key!r}. {nearest(key, names)}")
+        fields = (Race if key.startswith("compare.") else model).model_fields
+        names = [name for name, field in fields.items() if not field.exclude]
+        raise SweepError(f"unknown key {key!r}. {nearest(str(first['loc'][-1]), names)}")
     if key in ("problem", "solver"):
         raise SweepError(f"a sweep needs at least one [[{key}]] block, with double brackets")
     if first["type"] == "missing":
@@ -229,7 +241,7 @@ def load_sweep(source: SweepSource, **overrides: Any) -> Sweep:
 
 def as_json(value: Any) -> Any:
     """A sweep or a part of it, as a store's provenance keeps it. Objects appear by name."""
-    if isinstance(value, Sweep):
+    if isinstance(value, Sweep | Race):
         return {key: as_json(item) for key, item in value if key != "folder"}
     if holds_arrays(value):
         return "arrays"

@@ -37,7 +37,7 @@ def plot(
         raise StoreError(f"a figure of the kind {kind!r} takes one metric")
     metric = metrics[0] if metrics else cost_name(store)
     if kind == "profile":
-        if figure := plot_profiles(store, metric, ax):
+        if figure := plot_profiles(store, metric, ax, across=x):
             return figure
         raise StoreError(f"a profile needs two settings that have {metric}, and a converged run")
     swept = (name for name in swept_parameters(store) if name not in (x, y))

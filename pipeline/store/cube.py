@@ -13,7 +13,7 @@ import xarray as xr
 
 from ...solvers.arrays import Array
 from ..errors import StoreError
-from .format import VERSIONS, as_text, holds_text, second_dimension
+from .format import COEF_SHAPE, VERSIONS, as_text, holds_text, second_dimension
 from .reader import StoredRuns
 from .remote_reading import Chunk, Landmark, workers_can_read
 
@@ -65,6 +65,18 @@ def _lazy_values(array: Any, rows: Array, finished: Array, landmark: Landmark | 
     return da.where(mask, lazy[rows], empty)
 
 
+def _matrix_shape(store: StoredRuns) -> tuple[int, ...] | None:
+    """That of the coefficients, if every run that has any has a matrix of this one shape."""
+    names = [store.variables.result_name(name) for name in COEF_SHAPE]
+    if not set(names) <= set(store.variables.arrays):
+        return None
+    has_answer = store.column("seconds")[store.frame.index].notna()
+    shapes = pd.concat(map(store.column, names), axis=1).loc[has_answer.index[has_answer]]
+    if len(shapes.drop_duplicates()) != 1 or shapes.isna().any(axis=None):
+        return None
+    return tuple(map(int, shapes.iloc[0]))
+
+
 def cube(store: StoredRuns) -> xr.Dataset:
     """A combination that was never planned holds NaN, and an empty status."""
     frame = store.frame
@@ -97,6 +109,9 @@ def cube(store: StoredRuns) -> xr.Dataset:
         values = _lazy_values(array, rows, finished, landmark)
         extra = [second_dimension(name)] if array.ndim == 2 else []
         variables[name] = ([*dims, *extra], values.reshape(shape + array.shape[1:]))
+    if matrix := _matrix_shape(store):
+        entries = variables["coef"][1][..., : math.prod(matrix)]
+        variables["coef"] = ([*dims, "coef_row", "coef_column"], entries.reshape(shape + matrix))
 
     coords = {name: axes[name].labels for name in dims}
     for name in names:

@@ -31,8 +31,18 @@ MEASURED = (
 )
 FLAGS = ("compiled", "certified")
 """Results that are 1 or 0, and NaN where that is not known."""
-UNRESERVED = (*FLAGS, "setup_seconds", "total_seconds", "relative_gap", "relative_violation")
+COEF_SHAPE = ("coef_rows", "coef_columns")
+"""Of a run whose variable is a matrix. `coef` holds that row by row."""
+UNRESERVED = (
+    *FLAGS,
+    *COEF_SHAPE,
+    "setup_seconds",
+    "total_seconds",
+    "relative_gap",
+    "relative_violation",
+)
 """Results whose names a parameter may have too. The result then gets `RESULT_PREFIX`."""
+WHOLE_RESULTS = (*COUNTS, *FLAGS, *COEF_SHAPE)
 RESULT_PREFIX = "result."
 METRIC_VERSIONS, METRIC_ERRORS, METRIC_CHECKSUM = (
     "metric.versions",

@@ -14,10 +14,10 @@ from ..errors import StoreError
 from .format import (
     ALWAYS,
     COUNTS,
-    FLAGS,
     METRIC_ERRORS,
     TEXTS,
     UNRESERVED,
+    WHOLE_RESULTS,
     checksums,
     plain_name,
     second_dimension,
@@ -219,7 +219,7 @@ class Writer:
             dimension = second_dimension(name)
             width = max(len(run.get(name, ())) for run in runs) if dimension else 0
             if name not in variables.arrays:
-                integer = plain_name(name) in (*COUNTS, *FLAGS) or name.startswith("iterations_to_")
+                integer = plain_name(name) in WHOLE_RESULTS or name.startswith("iterations_to_")
                 variables.add(name, "number", "result", width, integer=integer)
                 changed = True
             if dimension and width > variables.width(dimension):

@@ -10,6 +10,7 @@ from pandas.api.types import is_numeric_dtype
 
 from ...solvers.arrays import Array
 from ...solvers.parameters import nearest
+from ...solvers.result import NO_SOLUTION
 from ..errors import StoreError
 from ..store.format import PROBLEM_LABEL, RESULT_PREFIX, SOLVER_LABEL, VERSIONS
 from ..store.reader import StoredRuns
@@ -18,7 +19,7 @@ from .moments import moments
 
 AVERAGED = ("converged", "max_iter", "time_limit")
 """The statuses whose values enter an average."""
-NOT_AVERAGED = ("diverged", "infeasible", "failed", "pending")
+NOT_AVERAGED = ("diverged", *NO_SOLUTION, "failed", "pending")
 NAME_COLUMNS = ("model", "data", "method")
 LABELS = (PROBLEM_LABEL, SOLVER_LABEL)
 DEFAULT_METRICS = ("iterations", "objective", "gap", "violation", "train_error", "test_error")
@@ -141,7 +142,7 @@ def table(store: StoredRuns, metrics: Sequence[str] | None = None) -> pd.DataFra
     }
     for name in NOT_AVERAGED:
         if (status == name).any():
-            columns[name] = count(status == name)
+            columns[RESULT_PREFIX + name if name in coordinates else name] = count(status == name)
     for name in metrics:
         found = moments(store, name, cells[averaged], size)
         columns[name] = found.mean.ravel()

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...solvers.parameters import nearest
+from ...solvers.result import NO_SOLUTION
 from ..errors import StoreError
 from ..store.format import VERSIONS, as_text
 from ..store.reader import StoredRuns
@@ -21,6 +22,7 @@ INCOMPLETE = (
     "† k/n: only k of the n runs converged. One that hit a limit counts as it stood there, and one "
     "that diverged or failed has no value. An entry with a larger share always ranks higher."
 )
+MOST_REASONS = 4
 LACKING = "(k of n): only k of the n runs have this result."
 FAR = "‡ Some runs converged far from the optimum."
 CHOSEN = "The setting is chosen on the very instances that are shown, which flatters a finer grid."
@@ -122,8 +124,8 @@ def _against_baseline(
 
 
 def _entry_text(entry: dict[str, Any], best: Sequence[str]) -> str:
-    if entry["infeasible"] and not entry["planned"]:
-        return "infeasible"
+    if not entry["planned"]:
+        return " or ".join(name for name in NO_SOLUTION if entry[name])
     parts = [number(entry["value"], 4) + ("‡" if entry["far"] else "")]
     if entry["converged"] < entry["planned"]:
         parts.append(f"† {entry['converged']}/{entry['planned']}")
@@ -152,6 +154,13 @@ def _notes(entries: pd.DataFrame, coordinates: pd.DataFrame, best: Sequence[str]
     uneven = entries.groupby("problem")["planned"].nunique().max() > 1
     applicable["The entries of a row differ in their number of runs."] = uneven
     return [note for note, applies in applicable.items() if applies]
+
+
+def _skipped_notes(store: StoredRuns) -> list[str]:
+    reasons = store.attrs.get("skipped", [])
+    if len(reasons) > MOST_REASONS:
+        return ["– The method cannot solve the model; `admmsweep status` has the reasons."]
+    return [f"Skipped: {reason}." for reason in reasons]
 
 
 def _sheet(entries: pd.DataFrame, methods: list[str], best: Sequence[str]) -> Sheet:
@@ -219,7 +228,7 @@ def compare(
             change = "Δ: the mean difference from"
         notes.append(f"{change} {baseline}, paired by instance, with its 95% interval.")
     notes += caption_notes(averages.loc[entries.index])
-    notes += [f"Skipped: {reason}." for reason in store.attrs.get("skipped", [])]
+    notes += _skipped_notes(store)
 
     values = entries.pivot(index="problem", columns="method", values="value")
     comparison = Comparison(values.reindex(index=entries["problem"].unique(), columns=methods))

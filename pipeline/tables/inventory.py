@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Mapping
 from typing import Any
 
-from ...datasets import CATALOGUE, GENERATORS
+from ...datasets import CATALOGUE, GENERATORS, maros_meszaros
 from ...solvers import CONTROLS, OPTIONAL_TRACES, Parameter, Unsupported
 from ...solvers.batch import check_fit, check_settings
 from ...solvers.engine.recording import Recording
@@ -74,7 +74,11 @@ def inventory() -> str:
             [[n, _defaults(generator_parameters(g)), _summary(g)] for n, g in GENERATORS.items()],
         ),
         "Real data": Sheet(
-            ["name", "content", "credit"], [[n, e.about, e.credit] for n, e in CATALOGUE.items()]
+            ["name", "content", "credit"],
+            [
+                *([name, entry.about, entry.credit] for name, entry in CATALOGUE.items()),
+                [f"{maros_meszaros.FOLDER}/*", maros_meszaros.ABOUT, maros_meszaros.CREDIT],
+            ],
         ),
         "Built-in sweeps": Sheet(
             ["name", "description"],

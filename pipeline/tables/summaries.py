@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ...solvers.result import NO_SOLUTION
 from ..errors import StoreError
 from ..plan.metrics import LARGER_IS_BETTER
 from ..store.format import plain_name
@@ -33,7 +34,7 @@ def summarise(
 ) -> pd.DataFrame:
     """A row for each cell, with `value`, `runs` (those with a value), `converged` and `planned`.
 
-    Infeasible instances are counted under `infeasible`, and not under `planned`.
+    Instances that are `infeasible` or `unbounded` are counted so, and not under `planned`.
     """
     if summary not in SUMMARIES:
         raise StoreError(f"the summary must be one of {', '.join(SUMMARIES)}, not {summary!r}")
@@ -47,8 +48,8 @@ def summarise(
     counted = {
         "runs": values.notna(),
         "converged": status == "converged",
-        "planned": status != "infeasible",
-        "infeasible": status == "infeasible",
+        "planned": ~status.isin(NO_SOLUTION),
+        **{name: status == name for name in NO_SOLUTION},
     }
     return pd.DataFrame(counted).groupby(cells).sum().assign(value=value)
 

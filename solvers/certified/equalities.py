@@ -13,7 +13,7 @@ from .budget import Budget
 from .newton import Newton
 
 FIRST_RATIO, LAST_RATIO = 0.1, 1e-6
-"""The lasso's λ over the one that makes β zero. A smaller one would lose the multiplier's digits."""
+"""The lasso's λ over the one that makes β zero. A smaller one loses the multiplier's digits."""
 MOST_STALLED_ROUNDS = 30
 
 

@@ -49,7 +49,7 @@ def _inverse_root(norms: Array) -> Array:
 
 
 def equilibrate(program: Program) -> Equilibrated:
-    """Give every row and column of [P Aᵀ; A 0] a largest entry near 1, and the data sizes near 1."""
+    """Give every row and column of [P Aᵀ; A 0] a largest entry near 1, and the data such sizes."""
     P, A = program.P.tocoo(), program.A.tocoo()
     m, n = A.shape
     of_P, of_A = np.abs(P.data), np.abs(A.data)

@@ -121,6 +121,9 @@ class YFirst(Alternating):
             self.proximal_pull = self.tau * norm(self.x - x)
         return self.Ax
 
+    def shrink_subgradient(self, old: Point, rho: Array) -> Array:
+        return super().shrink_subgradient(Point(old.x, self.y, self.gamma), rho)
+
     def dual_residual(self, old: Point, rho: Array) -> Array:
         """y is optimal for γ, and x is so up to ρAᵀ(Ax + By − b) and the proximal term."""
         A = self.split.A

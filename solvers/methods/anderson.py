@@ -14,9 +14,8 @@ is replaced by the plain step from the point before it; trying it counts as an i
 
 import numpy as np
 
-from ..arrays import Array, norms
+from ..arrays import Array
 from ..parameters import Parameter
-from ..parts.split import Point
 from .alternating import LINEARIZING, YFirst, inner, norm
 from .gadmm import RHO
 
@@ -60,7 +59,10 @@ class Anderson(YFirst):
         self.u = self.last_image = self.joined(argument, self.x)
         self.last_g = np.zeros_like(self.u)
         self.Y, self.Z = np.zeros((2, runs, self.length, self.u.shape[1]))
-        self.gram, self.sizes = np.zeros((runs, self.length, self.length)), np.zeros((runs, self.length))
+        self.gram, self.sizes = (
+            np.zeros((runs, self.length, self.length)),
+            np.zeros((runs, self.length)),
+        )
         self.count = 0
         self.accepted = self.first_error = self.error = np.zeros_like(self.rho)
         self.is_candidate = np.zeros_like(self.rho, dtype=bool)

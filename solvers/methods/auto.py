@@ -16,7 +16,7 @@ from ..engine.stopping import Settings
 from ..parameters import CONTROLS, Parameter
 from ..problem import Problem, Unsupported, zero_start
 from ..registry import find_method
-from ..result import Optimum, Result, Status
+from ..result import Optimum, Result
 
 GENERAL = ("gadmm", "l-gadmm", "dl-gadmm", "egadm", "inexact-admm")
 """A model with no route of its own gets the first of these that accepts it."""

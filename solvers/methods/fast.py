@@ -18,8 +18,8 @@ from ..arrays import Array
 from ..parameters import Parameter
 from ..parts.split import Point
 from .alternating import Alternating, inner
-from .gadmm import RHO
 from .fista import next_weight
+from .gadmm import RHO
 
 
 class Fast(Alternating):
@@ -64,6 +64,13 @@ class Fast(Alternating):
         self.gamma_hat = self.gamma + momentum * (self.gamma - gamma)
         self.t, self.combined = t, np.where(has_fallen, combined, self.combined / self.eta)
 
-    def dual_residual(self, old: Point, rho: Array) -> Array:
+    def _extrapolated(self, old: Point, rho: Array) -> Point:
+        """The point that the last step started from."""
         gamma_hat = self.gamma + rho * self.residual(self.split.A(self.x), self.y)
-        return super().dual_residual(Point(old.x, self.last_y_hat, gamma_hat), rho)
+        return Point(old.x, self.last_y_hat, gamma_hat)
+
+    def shrink_subgradient(self, old: Point, rho: Array) -> Array:
+        return super().shrink_subgradient(self._extrapolated(old, rho), rho)
+
+    def dual_residual(self, old: Point, rho: Array) -> Array:
+        return super().dual_residual(self._extrapolated(old, rho), rho)

@@ -17,8 +17,7 @@ norm of AᵀA + G1/ρ.
 
 import numpy as np
 
-from ..arrays import Array, norms
-from ..parts.split import Point
+from ..arrays import Array
 from .alternating import LINEARIZING, MAX_CHANGES, YFirst, inner, norm
 from .gadmm import RHO
 
@@ -81,7 +80,9 @@ class Halpern(YFirst):
         share = np.where(restart, 0.0, 1 / (self.t + 2))
         reflection = np.where(restart, 0.0, 1.0)
         blocks = list(zip((self.x, self.gamma), self.w, self.anchor))
-        x, gamma = (share * w0 + (1 - share) * (bar + reflection * (bar - w)) for bar, w, w0 in blocks)
+        x, gamma = (
+            share * w0 + (1 - share) * (bar + reflection * (bar - w)) for bar, w, w0 in blocks
+        )
         self.w = (x, gamma)
         x, gamma = (np.where(restart, bar, w0) for bar, _, w0 in blocks)
         self.anchor = (x, gamma)

@@ -115,7 +115,9 @@ class BasisPursuit(Problem):
         W, target, combine = self.solutions.equations
 
         def error_of(beta: Array, multiplier: Array) -> float:
-            gap = self._errors(beta[None], target @ multiplier[:, None], W.adjoint(multiplier[None]))
+            gap = self._errors(
+                beta[None], target @ multiplier[:, None], W.adjoint(multiplier[None])
+            )
             misfit = norms(on_support(W, beta[None]) - target) / (norms(target) or 1.0)
             return float(np.max([gap, misfit, self.relative_violations(beta[None])]))
 

@@ -1,4 +1,5 @@
-"""The elastic net of Zou and Hastie, "Regularization and variable selection via the elastic net"."""
+"""The elastic net of Zou and Hastie, "Regularization and variable selection via the elastic
+net"."""
 
 from typing import Any
 

@@ -42,6 +42,7 @@ class GraphicalLasso(Problem):
 
     name = "graphical-lasso"
     penalty_name = "lam"
+    predicts = False
     lam: float
 
     def __init__(self, X: Any, lam: Weight | None = None) -> None:
@@ -60,6 +61,10 @@ class GraphicalLasso(Problem):
     @classmethod
     def example(cls) -> Problem:
         return cls(example_data()[0][:, :2])
+
+    @staticmethod
+    def count_coefficients(rows: int, columns: int) -> int:
+        return columns**2
 
     @property
     def coef_shape(self) -> tuple[int, ...]:

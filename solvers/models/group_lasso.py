@@ -20,6 +20,12 @@ def _group_numbers(groups: Any, features: int) -> Array:
     """The number of each feature's group, from a size or from labels."""
     if isinstance(groups, list | tuple) and any(np.ndim(item) for item in groups):
         raise InputError("groups must have one label for each feature, not lists of features")
+    if isinstance(groups, str):  # as a command line gives it
+        names = [name.strip() or None for name in groups.split(",")]
+        if groups.isdecimal():
+            groups = int(groups)
+        elif len(names) > 1:
+            groups = names
     labels = np.asarray(groups)
     if labels.ndim == 0:
         if labels.dtype.kind not in "iuf" or not labels >= 1 or labels % 1 != 0:
@@ -56,6 +62,7 @@ class GroupLasso(PenalisedSquares):
     """
 
     name = "group-lasso"
+    label_arguments = ("groups",)
 
     def __init__(self, X: Any, y: Any, groups: Any, lam: Weight | None = None) -> None:
         super().__init__(X, y, lam=0.0)

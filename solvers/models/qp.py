@@ -89,6 +89,7 @@ class QP(Problem):
 
     name = "qp"
     constrained = may_be_infeasible = explains_failure = True
+    predicts = False
     data_arguments = ("P", "q", "A", "lower", "upper", "offset")
 
     def __init__(

@@ -37,6 +37,7 @@ class RobustPCA(Problem):
 
     name = "robust-pca"
     penalty_name = "lam"
+    predicts = False
     proves_by_multiplier = True
     lam: float
 
@@ -49,6 +50,10 @@ class RobustPCA(Problem):
     @classmethod
     def example(cls) -> Problem:
         return cls(example_data()[0])
+
+    @staticmethod
+    def count_coefficients(rows: int, columns: int) -> int:
+        return rows * columns
 
     @property
     def coef_shape(self) -> tuple[int, ...]:

@@ -39,6 +39,7 @@ class TVDenoise(Problem):
 
     name = "tv-denoise"
     penalty_name = "lam"
+    predicts = False
     proves_by_multiplier = True
     lam: float
 
@@ -58,6 +59,10 @@ class TVDenoise(Problem):
     @classmethod
     def example(cls) -> Problem:
         return cls(example_data()[0])
+
+    @staticmethod
+    def count_coefficients(rows: int, columns: int) -> int:
+        return rows * columns
 
     @property
     def coef_shape(self) -> tuple[int, ...]:

@@ -70,7 +70,15 @@ class TwoBlock(Problem):
     constrained = True
 
     def __init__(
-        self, f1: Function, f2: Function, A: Any = 1.0, B: Any = -1.0, b: Any = None, *, x_step: Step | None = None, y_step: Step | None = None
+        self,
+        f1: Function,
+        f2: Function,
+        A: Any = 1.0,
+        B: Any = -1.0,
+        b: Any = None,
+        *,
+        x_step: Step | None = None,
+        y_step: Step | None = None,
     ) -> None:
         for name, part in (("f1", f1), ("f2", f2)):
             if not isinstance(part, Function):

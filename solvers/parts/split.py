@@ -2,15 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Scalars, dots
-from .factorisations import Factorised, factorise
+from ..arrays import Array, dots
 from .functions import Function, LeastSquares, Squares, Zero
-from .interception import intercept_methods
 from .normal_equations import normal_equations
 from .operators import Identity, Operator
 from .quadratics import Quadratic

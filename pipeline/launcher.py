@@ -69,7 +69,8 @@ class FinishedSweep:
 
     def race(self) -> tuple[Comparison, Path | None]:
         """The comparison that the sweep names, and the profile, saved beside the store."""
-        from .plots import plot_profiles, save  # matplotlib is slow to import
+        from .plots import save  # matplotlib is slow to import
+        from .plots.profiles import plot_profiles
 
         race, store = self.sweep.compare or Race(), self.store
         metric = race.metric or cost_name(store)

@@ -62,7 +62,19 @@ def _lazy_values(array: Any, rows: Array, finished: Array, landmark: Landmark | 
         graph, name, chunks, meta=np.empty((0,) * array.ndim, object if is_text else array.dtype)
     )
     mask = finished if array.ndim == 1 else finished[:, None]
-    return da.where(mask, lazy[rows], empty)
+    return da.where(mask, _taken(lazy, rows), empty)
+
+
+def _taken(lazy: Any, rows: Array) -> Any:
+    """`lazy[rows]`. Dask would cut a cube with few planned cells into a great many small chunks."""
+    distinct, positions = np.unique(rows, return_inverse=True)
+    if len(rows) <= 4 * len(distinct):
+        return lazy[rows]
+    axes = "rf"[: lazy.ndim]
+    return da.blockwise(
+        np.take, axes, lazy[distinct], axes.replace("r", "d"), da.from_array(positions, 4096), "r",
+        axis=0, concatenate=True, dtype=lazy.dtype, meta=lazy._meta,
+    )  # fmt: skip
 
 
 def _matrix_shape(store: StoredRuns) -> tuple[int, ...] | None:

@@ -8,6 +8,8 @@ from scipy import sparse
 from ..arrays import Array
 
 PASSES = 10
+NOISE = 1e-11
+"""An entry below this, and below this share of the largest, is what rounding left of a zero."""
 
 
 class Program(NamedTuple):
@@ -44,6 +46,12 @@ def _typical(values: Array) -> float:
     return float(np.exp(np.log(sizes).mean())) if len(sizes) else 1.0
 
 
+def _without_noise(values: Array) -> Array:
+    sizes = np.abs(values)
+    largest = sizes[np.isfinite(sizes)].max(initial=0.0)
+    return np.where(sizes < NOISE * min(largest, 1.0), 0.0, values)
+
+
 def _inverse_root(norms: Array) -> Array:
     return 1 / np.sqrt(np.where(norms > 0, norms, 1.0))
 
@@ -66,7 +74,7 @@ def equilibrate(program: Program) -> Equilibrated:
     length = _length(program, variables, rows, cost)
     variables, rows = variables * length, rows / length
     scaled_P = P.data * variables[P.row] * variables[P.col]
-    gradient = np.maximum(np.abs(variables * program.q), _largest(n, P.col, np.abs(scaled_P)))
+    gradient = np.maximum(np.abs(variables * _without_noise(program.q)), _largest(n, P.col, np.abs(scaled_P)))
     cost = 1 / _typical(gradient)
     scaled = Program(
         sparse.csr_array((cost * scaled_P, (P.row, P.col)), shape=P.shape),
@@ -80,13 +88,14 @@ def equilibrate(program: Program) -> Equilibrated:
 
 def _length(program: Program, variables: Array, rows: Array, cost: float) -> float:
     """A typical size of x: that which the constraints force, or else which the objective draws."""
-    forced = rows * np.clip(0.0, program.lower, program.upper)
+    lower, upper = _without_noise(np.array([program.lower, program.upper]))
+    forced = rows * np.clip(0.0, lower, upper)
     if forced.any():
         return _typical(forced)
-    bounds = np.tile(rows, 2) * np.concatenate([program.lower, program.upper])
+    bounds = np.tile(rows, 2) * np.concatenate([lower, upper])
     lengths = []
     if (np.isfinite(bounds) & (bounds != 0)).any():
         lengths.append(_typical(bounds))
     if program.P.nnz and program.q.any():
-        lengths.append(_typical(cost * variables * program.q))
+        lengths.append(_typical(cost * variables * _without_noise(program.q)))
     return min(lengths, default=1.0)

@@ -127,10 +127,12 @@ class Embedding:
         x, z = at.x, at.z
         if at.tau > 1e-6 * at.kappa:
             return None
-        gain = -self.h @ z
+        # A ray rules out the points up to its gain over its error, which must dwarf the data's own.
+        forced = max(np.abs(self.h[: self.equalities]).max(initial=1.0), -self.h.min(initial=0.0))
+        gain = -self.h @ z / forced
         if gain > 0 and np.abs(self.GT @ z).max() <= PROOF * min(gain, np.abs(z).max()):
             return Optimum(x, np.inf, self.multipliers(z), infeasible=True)
-        gain, image = -self.q @ x, self.G @ x
+        gain, image = -self.q @ x / np.abs(self.q).max(initial=1.0), self.G @ x
         image[self.cone] = np.maximum(image[self.cone], 0.0)
         error = max(np.abs(self.P @ x).max(), np.abs(image).max(initial=0.0))
         if gain > 0 and error <= PROOF * min(gain, np.abs(x).max()):

@@ -59,10 +59,8 @@ class Anderson(YFirst):
         self.u = self.last_image = self.joined(argument, self.x)
         self.last_g = np.zeros_like(self.u)
         self.Y, self.Z = np.zeros((2, runs, self.length, self.u.shape[1]))
-        self.gram, self.sizes = (
-            np.zeros((runs, self.length, self.length)),
-            np.zeros((runs, self.length)),
-        )
+        self.gram = np.zeros((runs, self.length, self.length))
+        self.sizes = np.zeros((runs, self.length))
         self.count = 0
         self.accepted = self.first_error = self.error = np.zeros_like(self.rho)
         self.is_candidate = np.zeros_like(self.rho, dtype=bool)
@@ -82,11 +80,16 @@ class Anderson(YFirst):
 
     def combination(self, image: Array, g: Array) -> Array:
         """Put the latest changes in the history, and give c."""
-        slot, has_past = self.count % self.length, np.minimum(self.count, 1)
+        is_oldest = np.arange(self.length) == self.count % self.length
+        has_past = np.minimum(self.count, 1)
         dg, d_image = has_past * (g - self.last_g), has_past * (image - self.last_image)
-        self.Y[:, slot], self.Z[:, slot] = dg, d_image
-        self.gram[:, slot, :] = self.gram[:, :, slot] = np.vecdot(self.Y, dg[:, None])
-        self.sizes[:, slot] = (inner(d_image - dg, d_image - dg) + inner(dg, dg))[:, 0]
+        self.Y = np.where(is_oldest[:, None], dg[:, None], self.Y)
+        self.Z = np.where(is_oldest[:, None], d_image[:, None], self.Z)
+        products = np.vecdot(self.Y, dg[:, None])
+        self.gram = np.where(is_oldest, products[:, :, None], self.gram)
+        self.gram = np.where(is_oldest[:, None], products[:, None, :], self.gram)
+        size = inner(d_image - dg, d_image - dg) + inner(dg, dg)
+        self.sizes = np.where(is_oldest, size, self.sizes)
         self.last_g, self.last_image = g, image
         self.count += 1
         ridge = self.eta * self.sizes.sum(axis=1, keepdims=True) + TINY

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import LinearOperator, cg, eigsh
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, cg, eigsh
 
 from ..arrays import Array, InputError, Scalars, as_floats, dots, require_finite
 from .factorisations import Factorised, factorisation
@@ -90,8 +90,10 @@ class Operator:
         if not self._small_product(start).any():
             return 1.0
         gram = LinearOperator((size, size), self._small_product, dtype=float)
-        # The error of an eigenvalue is the square of its vector's.
-        return float(eigsh(gram, 1, which="LA", v0=start, tol=1e-9)[0][0])
+        try:  # The error of an eigenvalue is the square of its vector's.
+            return float(eigsh(gram, 1, which="LA", v0=start, tol=1e-9, maxiter=60)[0][0])
+        except ArpackNoConvergence:  # they cluster, as for differences; a bound from above will do
+            return 1.002 * float(eigsh(gram, 1, which="LA", v0=start, tol=1e-3)[0][0])
 
     def solve_shifted(self, q: Array, weight: Scalars, shift: Scalars) -> Array:
         """(weight·AᵀA + shift·I)⁻¹q. One eigendecomposition serves every weight and shift."""

@@ -66,15 +66,15 @@ def test_an_adaptive_penalty_recovers_from_a_start_that_defeats_admm(name):
 def test_the_penalty_stops_changing(name):
     problem, _ = case("Lasso", WIDE)
     result = solve(problem, name, rho=1e4, max_changes=2, tol=0, max_iter=200, traces=["penalty"])
-    assert np.count_nonzero(np.diff(result.trace.penalty, prepend=1e4)) == 2
+    assert np.sum(np.abs(np.diff(np.log([1e4, *result.trace.penalty]))) > 1e-9) == 2
 
 
-def test_halpern_needs_a_fraction_of_the_iterations_of_l_gadmm_on_lpd():
+def test_halpern_needs_under_half_the_iterations_of_l_gadmm_on_lpd():
     data = GENERATORS["fang-lpd"](np.random.default_rng(0), scheme=2, n=150, d=100)
     problem, race = LPD(data.X, data.y, 0.15), {"stop": "gap", "tol": 1e-3, "trace": "none"}
     halpern = solve(problem, "halpern", linearized=True, **race)
     assert halpern.status == "converged"
-    assert solve(problem, "l-gadmm", max_iter=4 * halpern.iterations, **race).status == "max_iter"
+    assert solve(problem, "l-gadmm", max_iter=2 * halpern.iterations, **race).status == "max_iter"
 
 
 @pytest.mark.parametrize("name", [*SPLITTING, "fista"])

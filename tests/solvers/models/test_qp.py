@@ -107,3 +107,12 @@ def test_the_public_benchmark_is_solved():
             assert result.status == "converged", row["name"]
             best = float(row["clarabel_objective"])
             assert result.objective == pytest.approx(best, rel=1e-4, abs=1e-4), row["name"]
+
+
+def test_bounds_that_are_rounding_errors_do_not_set_the_scale():
+    noise = np.random.default_rng(0).uniform(1e-17, 1e-15, 9)
+    A = np.vstack([np.diff(np.eye(10), axis=0), np.ones(10)])
+    bounds = np.append(noise, 500.0)
+    result = solve(QP(np.eye(10), np.zeros(10), A, bounds, bounds))
+    assert result.status == "converged"
+    np.testing.assert_allclose(result.coef, 50)

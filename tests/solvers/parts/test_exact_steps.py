@@ -38,12 +38,12 @@ def test_a_sparse_system_is_factorised_only_when_the_penalty_changes(monkeypatch
     monkeypatch.setattr(
         sparse_systems.SparseFactor, "__init__", lambda *a: made.append(original(*a))
     )
-    signal = np.random.default_rng(0).standard_normal(20_000)
-    problem = TwoBlock(Squares(signal), L1(2.0), A=differences(20_000))
+    signal = np.random.default_rng(0).standard_normal(6000)
+    problem = TwoBlock(Squares(signal), L1(2.0), A=differences(6000))
     solve(problem, "admm", tol=0, max_iter=30, tuned=False)
     assert len(made) == 1
     result = solve(problem, "balanced", rho=1e-3, tol=1e-5, tuned=False, traces=["penalty"])
-    assert 1 < len(made) <= 2 + np.count_nonzero(np.diff(result.trace.penalty))
+    assert len(made) == 1 + len({1e-3, *result.trace.penalty})
     assert result.objective == pytest.approx(solve(TVDenoise(signal, 2.0)).objective, rel=1e-3)
 
 
@@ -59,3 +59,7 @@ def test_a_user_solves_a_step(method, always_compile):
     result = solve(problem, method, tol=1e-9)
     assert result.status == "converged"
     np.testing.assert_allclose(result.coef, x_step(target, 1.0), atol=1e-6)
+
+
+def test_the_norm_of_a_long_difference_matrix_is_bounded_from_above():
+    assert 4 <= as_operator("D", differences(6000)).gram_norm <= 4.01

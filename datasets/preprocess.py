@@ -7,6 +7,7 @@ import numpy as np
 from annotated_types import Ge
 from scipy import sparse
 
+from .centred import CentredSparse
 from .dataset import Array, DataError, Dataset
 
 
@@ -86,7 +87,8 @@ def preprocess(
         first_features: Keep only this many of the first columns.
         impute: Replace missing and infinite features by the column's mean or median, or by zero.
         log: Take the natural logarithm of `X`, which must be dense and positive.
-        centre: Subtract the means from the columns of a dense `X`, and from `y` unless `labelled`.
+        centre: Subtract the means from the columns of `X`, and from `y` unless `labelled`. A sparse
+            `X` becomes a SciPy `LinearOperator` that holds it as it is.
         normalise: Scale the rows or the columns of `X` to unit Euclidean norm. "samples" scales
             the rows, and each numeric response by the same factor as its row.
         response: "numbered" numbers the distinct values of `y` from 1, in sorted order, before
@@ -115,24 +117,28 @@ def preprocess(
         if first_features > train.X.shape[1]:
             raise DataError(f"first_features = {first_features}, but there are {train.X.shape[1]}")
         Xs = [X[:, :first_features] for X in Xs]
-    if sparse.issparse(train.X) and (log or centre):
-        raise DataError("log and centre would make this sparse matrix dense; leave them out")
+    if sparse.issparse(train.X) and log:
+        raise DataError("log needs positive values, and a sparse matrix has zeros; leave it out")
     if impute:
         Xs = _impute(Xs, impute)
     if log:
         Xs = [_log(X) for X in Xs]
 
     means: Any = 0.0
-    if centre:
+    if centre and sparse.issparse(train.X):
+        Xs = _without_constant_columns(Xs)
+        means = np.asarray(Xs[0].mean(axis=0)).ravel()
+        Xs = [CentredSparse(X, means) for X in Xs]
+    elif centre:
         means = _exact_means(Xs[0])
         Xs = [X - means for X in Xs]
     factors: Any = 1.0
     if normalise == "columns":
         factors = _inverse_norms(Xs[0], axis=0)
-        Xs = [_scaled(X, factors[None, :]) for X in Xs]
+        Xs = [_scaled(X, factors, axis=0) for X in Xs]
     elif normalise in ("rows", "samples"):
         row_factors = [_inverse_norms(X, axis=1) for X in Xs]
-        Xs = [_scaled(X, of_rows[:, None]) for X, of_rows in zip(Xs, row_factors)]
+        Xs = [_scaled(X, of_rows, axis=1) for X, of_rows in zip(Xs, row_factors)]
 
     ys: list[Any] = [part.y for part in parts]
     offset = 0.0
@@ -166,6 +172,13 @@ def _exact_means(X: Array) -> Array:
     return np.where(is_constant, X[0], X.mean(axis=0))
 
 
+def _without_constant_columns(Xs: list[Any]) -> list[Any]:
+    """Zeros in their place, since centring would leave rounding error that looks like a feature."""
+    lowest, highest = (extreme.toarray().ravel() for extreme in (Xs[0].min(0), Xs[0].max(0)))
+    is_constant = (lowest == highest) & (lowest != 0)
+    return [_scaled(X, 1.0 * ~is_constant, axis=0) for X in Xs] if is_constant.any() else Xs
+
+
 def _impute(Xs: list[Any], how: str) -> list[Any]:
     if sparse.issparse(Xs[0]):
         if not all(np.isfinite(X.data).all() for X in Xs):
@@ -191,12 +204,18 @@ def _log(X: Array) -> Array:
 
 
 def _inverse_norms(X: Any, axis: int) -> Array:
-    squares = X.power(2) if sparse.issparse(X) else X**2
-    norms = np.sqrt(np.asarray(squares.sum(axis=axis))).ravel()
+    if isinstance(X, CentredSparse):
+        norms = np.sqrt(X.sums_of_squares(axis))
+    else:
+        squares = X.power(2) if sparse.issparse(X) else X**2
+        norms = np.sqrt(np.asarray(squares.sum(axis=axis))).ravel()
     return 1 / np.where(norms > 0, norms, 1.0)
 
 
-def _scaled(X: Any, factors: Array) -> Any:
+def _scaled(X: Any, factors: Array, axis: int) -> Any:
+    if isinstance(X, CentredSparse):
+        return X.scaled(factors, axis)
+    factors = np.expand_dims(factors, axis)
     return sparse.csr_array(X.multiply(factors)) if sparse.issparse(X) else X * factors
 
 

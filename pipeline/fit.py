@@ -15,7 +15,7 @@ from ..solvers import GraphicalLasso
 from ..solvers.arrays import Array
 from ..solvers.batch import run_batch
 from ..solvers.result import NO_SOLUTION
-from .cluster.preparation import build_cached, chosen_penalty, score_fold
+from .cluster.preparation import build_cached, cross_validated, score_fold
 from .errors import SweepError
 from .plan.components import find
 from .plan.planner import make_plan
@@ -87,11 +87,12 @@ def fit(problem: dict[str, Any], solver: dict[str, Any], seed: int = 0) -> dict[
     setting = plan.solvers[0]
     data = plan.datasets.get(instance.data_version)
     errors = [score_fold(instance, fold, data) for fold in range(instance.folds)]
-    made = build_cached(instance, data, chosen_penalty(instance, data, errors))
+    chosen = cross_validated(instance, data, errors)
+    made = build_cached(instance, data, chosen.penalty)
     runs = run_batch(made.problem, setting.method.load(), [setting.settings], setting.recording)
     _, result = next(runs)
     train = made.data.train
-    notes = [*plan.notes, *result.cautions]
+    notes = [*plan.notes, *filter(None, [chosen.warning]), *result.cautions]
     if result.coef.ndim == 1:
         coef, intercept = made.data.in_given_units(result.coef, result.intercept)
     else:

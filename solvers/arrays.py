@@ -91,6 +91,31 @@ def as_weight(name: str, value: Any) -> float:
     return float(number)
 
 
+def as_sample_weights(value: Any, length: int) -> Array:
+    """A weight for each row of X, from a vector or from one number."""
+    value = np.full(length, value) if np.isscalar(value) else value
+    weights = as_floats("sample_weight", value)
+    if weights.shape != (length,):
+        raise InputError(f"sample_weight has shape {weights.shape}, but X has {length} rows")
+    require_finite("sample_weight", weights)
+    if (weights < 0).any():
+        at = int(weights.argmin())
+        raise InputError(f"sample_weight[{at}] is {weights[at]:g}; a weight cannot be negative")
+    if not weights.any():
+        raise InputError("every sample_weight is zero; at least one must be non-zero")
+    return weights
+
+
+def positive_weights(value: Any, length: int) -> Array | None:
+    """A model's `sample_weight`. The estimators leave out the rows whose weight is zero."""
+    if value is None:
+        return None
+    weights = as_sample_weights(value, length)
+    if not weights.all():
+        raise InputError(f"sample_weight[{weights.argmin()}] is 0; leave that row out instead")
+    return weights
+
+
 def dots(left: Array, right: Array) -> Array:
     """The inner product of each pair of rows."""
     return np.vecdot(left, right)

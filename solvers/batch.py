@@ -161,7 +161,7 @@ def run_batch(
     if not method.iterative:
         with charged_to(account):
             result = method.solve(problem, runs[0], recording, start, heartbeat)
-        yield 0, result
+        yield 0, _with_warning(problem, result)
         return
     problem = as_seen_by(method, problem, runs[0])
     split = method.choose_split(problem, runs[0])
@@ -219,7 +219,17 @@ def _iterate(
     for row, result in Loop(stepper, runs, recording, observer, *hooks):
         result.cautions = [f"{method.name}: {note}, so it may not converge" for note in notes[row]]
         has_failed = runs[row]["tol"] and result.status in (Status.MAX_ITER, Status.DIVERGED)
-        yield row, _explained(problem, result) if has_failed else result
+        yield row, _with_warning(problem, _explained(problem, result) if has_failed else result)
+
+
+def _with_warning(problem: Problem, result: Result) -> Result:
+    """Where there is no minimiser, only a printed rule can have been met."""
+    warning = problem.why_no_minimiser()
+    if warning and warning not in result.cautions:
+        result.cautions.append(warning)
+        if result.status == Status.CONVERGED and result.parameters.get("stop") in (None, "gap"):
+            result.status = Status.MAX_ITER
+    return result
 
 
 def _explained(problem: Problem, result: Result) -> Result:

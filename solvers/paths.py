@@ -1,18 +1,13 @@
-"""Warm-started paths over the penalty, and the choice among them by cross-validation."""
+"""Warm-started paths over the penalty."""
 
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from .api import solve
-from .arrays import Array, InputError
+from .arrays import InputError
 from .problem import Problem
 from .result import Result, Status
-
-RATIOS = np.geomspace(1, 0.01, 25)[1:]
-"""The penalties that cross-validation tries, as shares of the one that makes β zero."""
 
 
 def solve_path(problem: Problem, penalties: Iterable[float], **options: Any) -> list[Result]:
@@ -36,6 +31,7 @@ def solve_path(problem: Problem, penalties: Iterable[float], **options: Any) -> 
     if problem.penalty_name is None:
         raise InputError(f"{problem.name} has no penalty to follow")
     values = list(penalties)
+    problem = problem.for_a_path()
     found = {}
     last = None
     for value in sorted(set(values), reverse=True):
@@ -45,20 +41,3 @@ def solve_path(problem: Problem, penalties: Iterable[float], **options: Any) -> 
             last = solve(problem.with_penalty(value), start=last, **options)
         found[value] = last
     return [found[value] for value in values]
-
-
-def choose_ratio(problem: Problem, ratios: Array, errors: Array) -> float:
-    """The ratio of least mean error over the folds, which are the rows; a tie goes to the larger.
-
-    An error is NaN where the fold had no solution. Such ratios are passed over, and so is one that
-    is infeasible on the whole problem.
-    """
-    means = np.mean(errors, axis=0)
-    largest = np.nanmax([*means, 0]) or 1
-    rounded = np.round(means / largest, 12)  # so that a tie is not decided by rounding
-    for at in np.lexsort((-ratios, rounded)):
-        if np.isfinite(means[at]):
-            chosen = problem.with_penalty(ratios[at] * problem.penalty_max)
-            if chosen.infeasibility() is None:
-                return float(ratios[at])
-    raise InputError("cross-validation found no penalty that can be solved on every fold")

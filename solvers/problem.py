@@ -292,6 +292,14 @@ class Problem:
             return None
         return zero_start(self)._replace(multiplier=proof, infeasible=True)
 
+    def why_no_minimiser(self) -> str:
+        """A warning, if the objective nears its infimum only as the coefficients run off.
+
+        Returns:
+            The text, which is empty for an ordinary problem. With one, no run is `converged`.
+        """
+        return ""
+
     def split_multiplier(self, split: Split, certificate: Array) -> Array:
         """The γ of a split, from the multipliers that `certify` gives.
 
@@ -369,6 +377,14 @@ class Problem:
         other.__dict__.pop("_memory", None)
         other.set_penalty(value)
         return other
+
+    def for_a_path(self) -> Self:
+        """The same problem, whose `with_penalty` copies may share the work of their solves.
+
+        Returns:
+            This problem, or a shallow copy. Solve those copies one after another, in one thread.
+        """
+        return self
 
     def remember(self, key: Hashable, make: Callable[[], T]) -> T:
         """Compute something once for this problem.

@@ -122,6 +122,7 @@ class Optimum(NamedTuple):
         multiplier: the constraints' multipliers, or the proof if there is no solution.
         infeasible: whether no point meets the constraints.
         unbounded: whether the objective falls without limit.
+        objective: at `solution`, if the route has it and so spares a pass over the data.
     """
 
     solution: Array
@@ -129,6 +130,7 @@ class Optimum(NamedTuple):
     multiplier: Array | None = None
     infeasible: bool = False
     unbounded: bool = False
+    objective: float | None = None
 
     @property
     def verdict(self) -> Status | None:

@@ -1,78 +1,101 @@
 """Telling a table's columns apart: those that name or count the rows, and those a user lists."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from ..dataset import DataError
-from .names import find_all, find_one, normalised
+from .names import find_all, is_zero_padded, normalised
 from .table import Table
 
-_ALWAYS_ID = re.compile(r"|#|(.*[ .-])?(id|index|idx)|id[ .-].*|unnamed: ?0|\.\.\.1|row[ .]?names?")
+_ALWAYS_ID = re.compile(r"#|id|index|idx|unnamed: ?0|\.\.\.1|row[ .]?names?")
+_ID_SUFFIX = re.compile(r".*[ .-](id|idx)")
+_ID_PREFIX = re.compile(r"id[ .-]\D+")
 _OFTEN_ID = re.compile(
     r"(sample|subject|patient|case|row|record|obs|observation|gene|probe)?[ .-]?"
-    r"(id|name|no\.?|nr\.?|num|number|key|code)?"
+    r"(id|name|no\.?|nr\.?|num|number|key|code)?|.*[ .-]index|barcode|accession"
 )
 _FORMATTED_NUMBER = re.compile(r"[-+($€£<>]*\s?[\d.,'\s]+[%)€]?")
+_QUANTITY = re.compile(r"[-+<>]?[\d.,]+ ?([^\d\s]+)")
 
 
-def _has_distinct_labels(table: Table, column: int) -> bool:
-    """Whether no cell repeats, and all are whole numbers or all are text."""
-    cells = table.column_as_text(column)
-    if len(set(cells)) < len(cells):
+def _heading(name: str) -> str:
+    return normalised(re.sub(r"(?<=[a-z])(ID|Id)$", " id", name))
+
+
+def may_head_names(name: str) -> bool:
+    patterns = (_ALWAYS_ID, _ID_SUFFIX, _ID_PREFIX, _OFTEN_ID)
+    return any(pattern.fullmatch(_heading(name)) for pattern in patterns)
+
+
+def are_mostly_distinct(names: Sequence[str]) -> bool:
+    return len(set(names)) > len(names) / 2
+
+
+def _is_whole(table: Table, column: int) -> bool:
+    values = table.values[:, column]
+    return not (values[np.isfinite(values)] % 1).any()
+
+
+def _holds_text_names(table: Table, column: int) -> bool:
+    """Whether most cells are text that is no badly written number, and few of them repeat."""
+    texts = list(table.text_cells.get(column, {}).values())
+    if len(texts) <= table.n_rows / 2 or all(map(_FORMATTED_NUMBER.fullmatch, texts)):
         return False
-    all_whole = all(cell.lstrip("-").isdecimal() for cell in cells)
-    all_text = len(table.text_cells.get(column, {})) == len(cells)
-    return all_whole or all_text
-
-
-def _is_id_column(table: Table, column: int) -> bool:
-    """Whether a column only names the rows, to judge by its heading or by its being text."""
-    if table.is_matrix:
+    if {text.lower() for text in texts} <= {"true", "false"}:
         return False
-    name = normalised(re.sub(r"(?<=[a-z])(ID|Id)$", " id", table.column_names[column]))
+    if column == 0 or may_head_names(table.column_names[column]):
+        return are_mostly_distinct(table.names_in(column))
+    units = {found and found[1] for found in map(_QUANTITY.fullmatch, texts)}
+    has_one_unit = len(units) == 1 and None not in units
+    return not has_one_unit and len(set(texts)) >= max(0.8 * table.n_rows, 4)
+
+
+def _is_id_column(table: Table, column: int, prefix_marks_ids: bool) -> bool:
+    name = _heading(table.column_names[column])
     if not name:
         return column == 0 or bool(np.isnan(table.values[:, column]).all())
-    if _ALWAYS_ID.fullmatch(name):
-        if name.endswith(" index"):  # it may be a measurement, such as "body mass index"
-            return _has_distinct_labels(table, column)
+    if _ALWAYS_ID.fullmatch(name) or _holds_text_names(table, column):
         return True
-    texts = table.text_cells.get(column, {}).values()
-    is_leading_text = column == 0 and not all(map(_FORMATTED_NUMBER.fullmatch, texts))
-    if is_leading_text or _OFTEN_ID.fullmatch(name):
-        return _has_distinct_labels(table, column)
-    return False
+    is_padded = any(map(is_zero_padded, table.typed.get(column, ())))
+    if not (is_padded or may_head_names(name)) or not _is_whole(table, column):
+        return False
+    if _ID_SUFFIX.fullmatch(name) or (prefix_marks_ids and _ID_PREFIX.fullmatch(name)):
+        return True
+    if is_padded:
+        return are_mostly_distinct(table.names_in(column))
+    # A heading such as "body mass index" or "number" may also be that of a measurement.
+    is_distinct = len(set(table.names_in(column))) == table.n_rows
+    return is_distinct and not _ID_PREFIX.fullmatch(name)
 
 
-def set_id_columns_aside(table: Table, exempt: set[int], notes: list[str]) -> list[int]:
-    """The columns that are left. The first that only names the rows becomes `row_names`."""
-    remaining = []
-    for column, name in enumerate(table.column_names):
-        if column in exempt or not _is_id_column(table, column):
-            remaining.append(column)
-            continue
-        ids = table.column_as_text(column)
-        if any(ids) and not table.samples_in_columns:
-            if not table.row_names:
-                table.row_names = ids
-            shown = name or column + 1
-            notes.append(f"column {shown!r} names the rows, and is not a feature")
-    return remaining
+def id_columns(table: Table, exempt: Collection[int] = ()) -> list[int]:
+    """The columns that only name the rows, to judge by their headings or by their being text."""
+    if table.is_matrix:
+        return []
+    columns = range(len(table.column_names))
+    prefixed = [at for at in columns if _ID_PREFIX.fullmatch(_heading(table.column_names[at]))]
+    few_prefixed = len(set(prefixed) - set(table.text_cells)) < 3  # else samples: ID_a, ID_b, ID_c
+    return [at for at in columns if at not in exempt and _is_id_column(table, at, few_prefixed)]
 
 
-def listed_columns(table: Table, listing: str | None, *, must_exist: bool) -> set[int]:
-    """The columns in a list with commas. With `must_exist`, each name is a column's or a row's."""
-    if not listing:
-        return set()
-    names = [name.strip() for name in listing.split(",") if name.strip()]
-    columns = set()
-    for name in names:
-        found = find_all(name, table.column_names)
-        if must_exist and not found and not find_all(name, table.row_names or []):
-            find_one(name, table.column_names, "column")  # raises, with a suggestion
-        columns.update(found)
-    return columns
+def listed_names(listing: str | None) -> list[str]:
+    return [name.strip() for name in (listing or "").split(",") if name.strip()]
+
+
+def listed(listing: str | None, names: Sequence[str]) -> set[int]:
+    """The positions of those names that are in a list with commas."""
+    return {at for name in listed_names(listing) for at in find_all(name, names)}
+
+
+def distinct_whole_columns(table: Table, columns: Sequence[int]) -> list[int]:
+    """Those that could name the rows, whatever their headings say."""
+    if not columns or table.is_matrix or table.is_transposed or table.n_rows < 3:
+        return []
+    values = np.sort(table.values[:, columns], axis=0)
+    could = (values == np.round(values)).all(axis=0) & (np.diff(values, axis=0) > 0).all(axis=0)
+    return [columns[at] for at in np.flatnonzero(could)]
 
 
 def check_no_index_column(table: Table, columns: Sequence[int]) -> None:

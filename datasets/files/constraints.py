@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import Any
 
-from .columns import set_id_columns_aside
+from .columns import id_columns
 from .formats import messages_about, read_variables
 from .names import find_one, numbered
 from .options import FileOptions
-from .response import as_vector
+from .response import as_response
 from .table import Table
-from .values import feature_values
+from .values import feature_values, response_values
 from .variables import Variables, choose_variable
 
 
@@ -27,7 +27,8 @@ def read_constraint(
     if options.b:
         path = folder / options.b
         with messages_about(path, notes=[]):
-            arrays["b"] = as_vector(_read_table(path, "b", options), name=None).values
+            bounds = as_response(_read_table(path, "b", options), name=None)
+            arrays["b"] = response_values(bounds.table, bounds.column)
     return arrays
 
 
@@ -39,7 +40,8 @@ def _read_table(path: Path, usual_name: str, options: FileOptions) -> Table:
 
 def _in_feature_order(table: Table, feature_names: list[str]) -> Any:
     """The table as a matrix. Columns that are named after the features are put in their order."""
-    columns = set_id_columns_aside(table, exempt=set(), notes=[])
+    ids = id_columns(table)
+    columns = [at for at in range(len(table.column_names)) if at not in ids]
     has_header = table.column_names != numbered(len(table.column_names))
     if has_header and set(feature_names) & set(table.column_names):
         columns = [find_one(name, table.column_names, "column") for name in feature_names]

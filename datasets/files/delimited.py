@@ -12,18 +12,23 @@ from .rows import LOOKAHEAD, Row
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 
 
-def split_rows(text: str, delimiter: str | None = None) -> Iterator[Row]:
-    """The rows of a text. The delimiter is guessed if it is not given."""
-    delimiter = delimiter or _guess_delimiter(text)
-    lines: Iterable[str] = io.StringIO(text)
-    if delimiter == " ":
-        lines = (line.strip() + "\n" for line in lines)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    try:
-        for cells in reader:
-            yield Row(reader.line_num, cells)
-    except csv.Error as error:
-        raise DataError(f"line {reader.line_num}: {error}; is a quotation mark missing?") from None
+class DelimitedRows:
+    """The rows of a text, which can be gone through again. By default the delimiter is guessed."""
+
+    def __init__(self, text: str, delimiter: str | None = None) -> None:
+        self.text, self.delimiter = text, delimiter or _guess_delimiter(text)
+
+    def __iter__(self) -> Iterator[Row]:
+        lines: Iterable[str] = io.StringIO(self.text)
+        if self.delimiter == " ":
+            lines = (line.strip() + "\n" for line in lines)
+        reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
+        try:
+            for cells in reader:
+                yield Row(reader.line_num, cells)
+        except csv.Error as error:
+            hint = "is a quotation mark missing?"
+            raise DataError(f"line {reader.line_num}: {error}; {hint}") from None
 
 
 def _guess_delimiter(text: str) -> str:

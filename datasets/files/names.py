@@ -1,11 +1,17 @@
 """Matching, listing and numbering the names of columns, rows, sheets and variables."""
 
 import difflib
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
 from ..dataset import DataError
+
+_MONTHS = "jan|feb|m[aä]r|mrz|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz]"
+_DATE = re.compile(
+    rf"\d\d?[-. ]+({_MONTHS})\.?(-\d+)?|({_MONTHS})-\d\d|\d{{4}}-\d\d-\d\d|\d\d?/\d\d?/\d+", re.I
+)
 
 
 def normalised(name: str) -> str:
@@ -45,11 +51,29 @@ def numbered(count: int, first: int = 1) -> list[str]:
     return [str(number) for number in range(first, first + count)]
 
 
+def are_row_numbers(names: Sequence[str]) -> bool:
+    """Whether they merely count, from 0 or from 1."""
+    return list(names) in (numbered(len(names), first=0), numbered(len(names), first=1))
+
+
+def is_zero_padded(cell: str) -> bool:
+    """Whether it is written like 004, as a name is and a measurement is not."""
+    return len(cell) > 1 and cell[0] == "0" and cell.isdecimal()
+
+
+def stray_dates(names: Sequence[str]) -> list[str]:
+    """The few among other names that look like dates, as MARCH1 does after a spreadsheet."""
+    dates = [name for name in names if _DATE.fullmatch(name)]
+    return dates if len(dates) < len(names) else []
+
+
 def made_unique(names: Sequence[str]) -> tuple[str, ...]:
     """A name that repeats is numbered, as in "gene (2)"."""
     seen: Counter[str] = Counter()
-    unique = []
+    taken, unique = set(names), []
     for name in names:
         seen[name] += 1
+        while seen[name] > 1 and f"{name} ({seen[name]})" in taken:
+            seen[name] += 1
         unique.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
     return tuple(unique)

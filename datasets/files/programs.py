@@ -46,7 +46,5 @@ def read_program(variables: Variables, notes: list[str]) -> Dataset:
         if "lower" not in arrays and "upper" not in arrays:
             raise DataError("it has A, but neither of the bounds l and u in l ≤ Ax ≤ u")
     constraints = arrays["A"].shape[0] if "A" in arrays else 0
-    notes.append(
-        f"read a quadratic program of {P.shape[0]} variables and {constraints} constraints"
-    )
+    notes.append(f"a quadratic program of {P.shape[0]} variables and {constraints} constraints")
     return Dataset(P, extras=arrays)

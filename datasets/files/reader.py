@@ -4,18 +4,23 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..dataset import DataError, Dataset
-from .columns import check_no_index_column, listed_columns, set_id_columns_aside
+from scipy import sparse
+
+from ..dataset import Array, DataError, Dataset
+from .annotation import counters
+from .columns import check_no_index_column, distinct_whole_columns, listed, listed_names
 from .constraints import read_constraint
 from .formats import messages_about, read_variables
-from .names import find_one, made_unique, normalised
+from .names import are_row_numbers, find_all, find_one, made_unique, short_list, stray_dates
 from .options import FileOptions
-from .orientation import with_samples_in_rows
+from .pairing import best_match, paired
 from .programs import holds_program, read_program
-from .response import align_to_samples, as_vector, find_separate_response
+from .response import Response, annotated_response, find_separate_response
+from .samples import Samples, find_samples
 from .table import Table
+from .totals import summary_features
 from .values import feature_values, response_values
-from .variables import choose_variable
+from .variables import Variables, choose_variable
 
 USUAL_MATRICES = ("x", "data", "fea", "features")
 
@@ -35,12 +40,12 @@ def read_file(
         **given: Any of the options below. Each is needed only if the file does not show it.
 
             - target: The response's column, row, variable or GEO characteristic. Columns with
-              no names are numbered from "1".
+              no names are numbered from "1". "pheno.y" is a column of a second data frame.
             - target_file: A second file with the response. Samples are matched by name if both
               files name them.
             - features_in_rows: Whether the file's rows are the features.
-            - drop: Columns to leave out, with commas between the names.
-            - keep: Columns that are features, though they look like an index.
+            - drop: Features or samples to leave out, with commas between the names.
+            - keep: Those to keep, though they look like an index, a total or an annotation.
             - variable: The matrix in a file that holds several, or the sheet of a workbook.
             - A, b: The files of a constraint Aβ ≤ b.
             - header: Whether the first row names the columns.
@@ -49,8 +54,8 @@ def read_file(
 
     Returns:
         A `Dataset` with `X` of shape (n, d), sparse if the file is, and `y` of shape (n,), or
-        None if there is no response. `extras` holds any `A` and `b`, and `notes` says what the
-        reader decided on its own.
+        None if there is no response. `extras` holds any `A` and `b`, and the first of `notes`
+        says what was taken and what was set aside.
 
     Raises:
         DataError: The file is missing, damaged, too large or ambiguous, or a cell is unfit. The
@@ -64,8 +69,9 @@ def read_file(
         >>> data = read_file("mice.csv", target="weight")
         >>> data.feature_names, data.y.tolist()
         (('dose', 'age'), [20.1, 22.4])
-        >>> data.notes
-        ("mice.csv: column 'mouse' names the rows, and is not a feature",)
+        >>> print(data.notes[0].replace("; ", "\n"))
+        mice.csv: 2 samples, 2 features, response 'weight'
+        set aside: column 'mouse' (names the rows)
     """
     options = FileOptions(**given)
     file = folder / Path(path).expanduser()
@@ -73,55 +79,117 @@ def read_file(
     with messages_about(file, notes):
         variables = read_variables(file, options, notes)
         is_program = holds_program(variables) and not (options.variable or options.target)
-        program = read_program(variables, notes) if is_program else None
-    if program:
-        return replace(program, notes=tuple(notes))
-    with messages_about(file, notes):
-        table = variables.pop(choose_variable(variables, options.variable, USUAL_MATRICES))
-
-        response_table = find_separate_response(table, variables, options, folder, notes)
-        response_length = None
-        if response_table is not None:
-            # Of a copy, since reading sets the row names and the table is read again below.
-            response_length = len(as_vector(replace(response_table), options.target).values)
-        table = with_samples_in_rows(table, options, response_length, notes)
-
-        y = None
-        excluded = listed_columns(table, options.drop, must_exist=not table.is_transposed)
-        if response_table is None and options.target:
-            target_column = find_one(options.target, table.column_names, "column")
-            excluded.add(target_column)
-            y = response_values(table, target_column)
-        kept = listed_columns(table, options.keep, must_exist=True)
-        columns = _feature_columns(table, excluded, kept, notes)
-        if response_table is not None:
-            response = as_vector(response_table, options.target, expected_length=table.n_rows)
-            y = align_to_samples(response, table)
-
-        X = feature_values(table, columns, missing_allowed=missing_allowed)
-        names = [table.column_names[column] for column in columns]
-        _check_no_summary_row(table)
-        check_no_index_column(table, [column for column in columns if column not in kept])
-    extras = read_constraint(variables, options, folder, names)
-    return Dataset(X, y, extras, feature_names=made_unique(names), notes=tuple(notes))
+        if is_program:
+            data = read_program(variables, notes)
+        else:
+            data = _read_samples(variables, options, folder, missing_allowed, notes)
+    extras = data.extras or read_constraint(variables, options, folder, list(data.feature_names))
+    return replace(
+        data, extras=extras, feature_names=made_unique(data.feature_names), notes=tuple(notes)
+    )
 
 
-def _feature_columns(
-    table: Table, excluded: set[int], kept: set[int], notes: list[str]
-) -> list[int]:
-    if table.is_transposed:  # its IDs were set aside before it was transposed
-        candidates = list(range(len(table.column_names)))
+def _read_samples(
+    variables: Variables,
+    options: FileOptions,
+    folder: Path,
+    missing_allowed: bool,
+    notes: list[str],
+) -> Dataset:
+    """The first of the notes then says what was taken."""
+    stored = variables.pop(choose_variable(variables, options.variable, USUAL_MATRICES))
+    classes = [stored.column_names[at] for at, role in stored.roles.items() if role == "class"]
+    if len(classes) == 1 and not (options.target or options.target_file):
+        options = replace(options, target=classes[0])
+    response = find_separate_response(stored, variables, options, folder, notes)
+    samples = find_samples(stored, options, response)
+    table = samples.table
+    _check_listed_names(options, stored, samples)
+    kept = listed(options.keep, table.column_names)
+
+    if response is None:
+        y, target, about_response = _own_response(samples, options)
     else:
-        candidates = set_id_columns_aside(table, exempt=excluded | kept, notes=notes)
-    columns = [column for column in candidates if column not in excluded]
-    if not columns:
+        _match_by_a_numeric_column(samples, response, options)
+        (y, how), target = paired(response, samples.names, table.n_rows), None
+        about_response = f"response {response.source}, {how}"
+    samples.remove_columns(listed(options.drop, table.column_names), "listed in drop")
+    samples.remove_columns(set(counters(table.column_names)) - kept, "a tool's annotation")
+    _remove_totals(samples, target, kept, notes)
+    if not samples.columns:
         raise DataError("no feature is left")
-    return columns
+
+    X = feature_values(table, samples.columns, missing_allowed=missing_allowed)
+    check_no_index_column(table, [column for column in samples.columns if column not in kept])
+    names = [table.column_names[column] for column in samples.columns]
+    if dates := stray_dates(names):
+        notes.append(f"a spreadsheet may have turned some names into dates: {short_list(dates)}")
+    notes.insert(0, _summary(samples, about_response))
+    return Dataset(X, y, feature_names=tuple(names), sample_names=tuple(samples.best_names))
 
 
-def _check_no_summary_row(table: Table) -> None:
-    if not table.row_names or table.is_transposed:
+def _check_listed_names(options: FileOptions, stored: Table, samples: Samples) -> None:
+    known = [*stored.column_names, *samples.table.column_names, *(stored.row_names or ())]
+    if not samples.table.is_transposed:
+        known += [name for names in stored.typed.values() for name in names]
+    for name in [*listed_names(options.drop), *listed_names(options.keep)]:
+        if not find_all(name, known):
+            find_one(name, samples.table.column_names, "column")  # raises, with a suggestion
+
+
+def _own_response(samples: Samples, options: FileOptions) -> tuple[Array | None, int | None, str]:
+    """The response in the table or its annotations, its column, and the words for it."""
+    table, target = samples.table, options.target
+    if not (target and find_all(target, table.column_names)):
+        if annotated := annotated_response(table, target):
+            return response_values(annotated[1], 0), None, f"response {annotated[0]!r}"
+        if not target:
+            return None, None, "no response"
+    column = find_one(target or "", table.column_names, "column")
+    samples.columns = [at for at in samples.columns if at != column]
+    return response_values(table, column), column, f"response {table.column_names[column]!r}"
+
+
+def _match_by_a_numeric_column(samples: Samples, response: Response, options: FileOptions) -> None:
+    """Numbers in both files may name the samples. Only the user knows if they are a feature."""
+    table = samples.table
+    by_names = best_match(samples.names, response)
+    if by_names and by_names.found > table.n_rows / 2:
         return
-    last = table.row_names[-1]
-    if normalised(last) in ("total", "sum", "mean", "average"):
-        raise DataError(f"the last row is called {last!r}, so it is no sample; remove it")
+    for column in distinct_whole_columns(table, samples.columns):
+        match = best_match([table.names_in(column)], response)
+        if match and match.found >= 0.8 * table.n_rows:
+            if column not in listed(
+                f"{options.drop or ''},{options.keep or ''}", table.column_names
+            ):
+                raise DataError(
+                    f"the response has the values of column {table.column_names[column]!r} too, so "
+                    "it may name the samples. List it in drop, or in keep if it is also a feature"
+                )
+            samples.names.insert(0, match.shown)
+            return
+
+
+def _remove_totals(samples: Samples, target: int | None, kept: set[int], notes: list[str]) -> None:
+    table = samples.table
+    if sparse.issparse(table.values):
+        return
+    totals, only_called_so = summary_features(
+        table.values, table.column_names, samples.columns, target
+    )
+    samples.remove_columns(set(totals) - kept, "sums up the features")
+    for column in set(only_called_so) - kept:
+        name = table.column_names[column]
+        notes.append(f"{name!r} is no sum of the other features, so it is one; drop leaves it out")
+
+
+def _summary(samples: Samples, about_response: str) -> str:
+    table = samples.table
+    counts = {"sample": table.n_rows, "feature": len(samples.columns)}
+    parts = [f"{count} {kind}{'' if count == 1 else 's'}" for kind, count in counts.items()]
+    if table.is_transposed:
+        parts[1] += " in the rows"
+    elif not table.is_matrix and are_row_numbers(table.column_names):
+        parts[1] += " with no names"
+    aside = f"; set aside: {', '.join(samples.aside)}" if samples.aside else ""
+    return ", ".join([*parts, about_response]) + aside

@@ -8,13 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..dataset import Array, DataError
-from .cells import DecimalMarks, is_text, parse_number
-from .names import find_all, numbered
+from .cells import MarkShown, NumberReader, is_text
+from .columns import may_head_names
+from .header import count_text, further_header, is_header
+from .names import is_zero_padded, numbered
 from .options import FileOptions
 from .table import Table
 
 LOOKAHEAD = 60
 """How many rows decide the delimiter, the width and the header."""
+ALWAYS_TYPED = 16
+"""So many columns at each end of a table keep their text, in case they are names."""
 
 
 class Row(NamedTuple):
@@ -23,7 +27,19 @@ class Row(NamedTuple):
 
 
 def table_from_rows(rows: Iterable[Row], options: FileOptions, notes: list[str]) -> Table:
-    """Skip the titles, read the header if there is one, and convert the remaining rows."""
+    """Skip the titles, read the header if there is one, and convert the remaining rows.
+
+    `rows` may be gone through twice.
+    """
+    try:
+        return _read_rows(rows, options, NumberReader(options.decimal), notes)
+    except MarkShown as shown:
+        return _read_rows(rows, options, NumberReader(shown.decimal, is_inferred=True), notes=[])
+
+
+def _read_rows(
+    rows: Iterable[Row], options: FileOptions, reader: NumberReader, notes: list[str]
+) -> Table:
     remaining = _nonempty_rows(rows)
     top = list(islice(remaining, LOOKAHEAD))
     if not top:
@@ -38,13 +54,28 @@ def table_from_rows(rows: Iterable[Row], options: FileOptions, notes: list[str])
 
     has_header = options.header
     if has_header is None:
-        has_header = _is_header(top[0].cells, top[1:], options.target)
+        has_header = is_header(top[0].cells, [row.cells for row in top[1:]], options.target)
+    roles: dict[int, str] = {}
     if has_header:
         header = top.pop(0)
         names = _column_names(header.cells, top, width)
+        further_lines, roles = further_header(names, [row.cells for row in top])
+        del top[:further_lines]
     else:
         names = numbered(max(_used_width(row.cells) for row in top))
-    return _convert_rows(chain(top, remaining), names, options.decimal)
+    table = _convert_rows(chain(top, remaining), names, reader, _possible_names(names, top))
+    table.roles = roles
+    return table
+
+
+def _possible_names(names: list[str], top: list[Row]) -> list[int]:
+    """The columns whose text is worth keeping. That of all would take several times the memory."""
+    padded = {at for row in top for at, cell in enumerate(row.cells) if is_zero_padded(cell)}
+    return [
+        at
+        for at, name in enumerate(names)
+        if min(at, len(names) - 1 - at) < ALWAYS_TYPED or at in padded or may_head_names(name)
+    ]
 
 
 def _nonempty_rows(rows: Iterable[Row]) -> Iterator[Row]:
@@ -62,51 +93,18 @@ def _used_width(cells: list[str]) -> int:
     return width
 
 
-def _count_text(cells: list[str]) -> int:
-    return sum(is_text(cell) for cell in cells)
-
-
 def _is_title(cells: list[str], next_cells: list[str], width: int) -> bool:
     """Whether a row is text that does not fill the table's width, and is not its header."""
     filled = len([cell for cell in cells if cell])
-    if filled >= width or _count_text(cells) == 0:
+    if filled >= width or count_text(cells) == 0:
         return False
     only_first_cell = filled == 1 and bool(cells[0])
-    if width > 2 and only_first_cell and _count_text(next_cells) > 0:
+    if width > 2 and only_first_cell and count_text(next_cells) > 0:
         return True
     if len(cells) < width - 1:
         return True
     next_is_all_text = all(is_text(cell) for cell in next_cells if cell)
-    return next_is_all_text and _count_text(next_cells) > _count_text(cells)
-
-
-def _numbers_the_columns(cells: list[str]) -> bool:
-    """Whether a row counts from 0 or 1, as pandas heads columns that have no names."""
-    if not cells[0]:  # the corner above an index
-        labels = cells[1:]
-    elif len(cells) > 3:
-        labels = cells
-    else:
-        return False
-    return labels in (numbered(len(labels), first=0), numbered(len(labels), first=1))
-
-
-def _is_header(cells: list[str], body: list[Row], target: str | None) -> bool:
-    if not body:
-        return True
-    if len(cells) == len(body[0].cells) - 1:  # R writes no heading above its row names
-        return True
-    if _numbers_the_columns(cells):
-        return True
-    for column, cell in enumerate(cells):
-        if not is_text(cell):
-            continue
-        below = [row.cells[column] for row in body if column < len(row.cells)]
-        if _count_text(below) < len(below) / 2:
-            return True
-        if column > 0 and target and find_all(target, [cell]) and cell not in below:
-            return True
-    return False
+    return next_is_all_text and count_text(next_cells) > count_text(cells)
 
 
 def _column_names(header: list[str], body: list[Row], width: int) -> list[str]:
@@ -116,18 +114,22 @@ def _column_names(header: list[str], body: list[Row], width: int) -> list[str]:
     return names[: max(width, _used_width(names))]
 
 
-def _convert_rows(rows: Iterable[Row], names: list[str], decimal: str | None) -> Table:
+def _convert_rows(
+    rows: Iterable[Row], names: list[str], reader: NumberReader, kept_as_typed: list[int]
+) -> Table:
     width = len(names)
     values: list[Array] = []
     line_numbers = []
     text_cells: dict[int, dict[int, str]] = {}
-    marks = DecimalMarks(decimal)
+    typed: dict[int, list[str]] = {column: [] for column in kept_as_typed}
     for row, (line, cells) in enumerate(rows):
         if len(cells) < width or any(cells[width:]):
             raise DataError(
                 f"line {line} has {len(cells)} cells, where the table has {width} columns"
             )
-        numbers = [parse_number(cell) for cell in marks.with_points(line, cells[:width])]
+        numbers = reader.numbers(line, cells[:width])
+        for column, texts in typed.items():
+            texts.append(cells[column])
         for column, number in enumerate(numbers):
             if number is None:
                 text_cells.setdefault(column, {})[row] = cells[column]
@@ -135,13 +137,15 @@ def _convert_rows(rows: Iterable[Row], names: list[str], decimal: str | None) ->
         line_numbers.append(line)
     if not values:
         raise DataError("it has a header, but no rows of data")
-    marks.check_unambiguous()
-    return Table(np.array(values), names, text_cells=text_cells, line_numbers=line_numbers)
+    reader.check_unambiguous()
+    return Table(
+        np.array(values), names, text_cells=text_cells, line_numbers=line_numbers, typed=typed
+    )
 
 
 def table_from_labels(labels: Iterable[str]) -> Table:
     """One column, with no header, that holds these numbers or class labels."""
-    rows = (Row(index, [label]) for index, label in enumerate(labels))
+    rows = [Row(index, [label]) for index, label in enumerate(labels)]
     table = table_from_rows(rows, FileOptions(header=False), notes=[])
     table.line_numbers = None
     table.is_matrix = True

@@ -1,7 +1,7 @@
 """What every format is read into: numbers, with the cells that are not numbers set aside."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,10 @@ class Table:
     """What the format itself prescribes."""
     annotations: dict[str, list[str]] = field(default_factory=dict)
     """What the format says about each sample, beside the matrix."""
+    typed: dict[int, list[str]] = field(default_factory=dict)
+    """The very text of the columns that may be names, so that 004 is not 4."""
+    roles: dict[int, str] = field(default_factory=dict)
+    """What the format says that some columns are, such as "class" or "meta"."""
 
     @property
     def n_rows(self) -> int:
@@ -50,6 +54,30 @@ class Table:
             for row, value in enumerate(self.values[:, column])
         ]
 
+    def names_in(self, column: int) -> list[str]:
+        """Every cell of a column, as it was typed."""
+        return self.typed.get(column) or self.column_as_text(column)
+
+    def rows(self, chosen: Sequence[int]) -> "Table":
+        """A table of these rows, in this order."""
+
+        def taken(items: Any) -> Any:
+            return items and [items[row] for row in chosen]
+
+        text_cells = {
+            column: {new: texts[old] for new, old in enumerate(chosen) if old in texts}
+            for column, texts in self.text_cells.items()
+        }
+        return replace(
+            self,
+            values=self.values[list(chosen)],
+            row_names=taken(self.row_names),
+            text_cells={column: texts for column, texts in text_cells.items() if texts},
+            line_numbers=taken(self.line_numbers),
+            annotations={key: taken(cells) for key, cells in self.annotations.items()},
+            typed={column: taken(cells) for column, cells in self.typed.items()},
+        )
+
     def transposed(self, columns: Array) -> "Table":
         """A table whose rows are these columns."""
         text_cells: dict[int, dict[int, str]] = {}
@@ -63,5 +91,4 @@ class Table:
             text_cells=text_cells,
             is_matrix=self.is_matrix,
             is_transposed=True,
-            annotations=self.annotations,
         )

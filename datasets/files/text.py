@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ..dataset import DataError
 from .content import check_size
-from .delimited import split_rows
+from .delimited import DelimitedRows
 from .names import numbered
 from .options import FileOptions
 from .rows import Row, table_from_labels, table_from_rows
@@ -30,7 +30,7 @@ def read_text(text: str, options: FileOptions, notes: list[str]) -> Table:
         return _read_cls(text)
     if _LIBSVM_LINE_START.search(start):
         return _read_libsvm(text)
-    return table_from_rows(split_rows(text), options, notes)
+    return table_from_rows(DelimitedRows(text), options, notes)
 
 
 def _expression_table(rows: list[Row], options: FileOptions, notes: list[str]) -> Table:
@@ -43,7 +43,7 @@ def _expression_table(rows: list[Row], options: FileOptions, notes: list[str]) -
 
 
 def _tab_separated_rows(text: str) -> list[Row]:
-    return [row for row in split_rows(text, "\t") if any(cell.strip() for cell in row.cells)]
+    return [row for row in DelimitedRows(text, "\t") if any(cell.strip() for cell in row.cells)]
 
 
 def _read_series_matrix(text: str, options: FileOptions, notes: list[str]) -> Table:

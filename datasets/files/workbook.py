@@ -2,6 +2,7 @@
 
 import io
 from contextlib import closing
+from datetime import datetime
 from typing import Any
 
 from ..dataset import DataError
@@ -23,13 +24,19 @@ def read_workbook(content: bytes, options: FileOptions, notes: list[str]) -> Tab
     return table_from_rows(sheets[name], options, notes)
 
 
+def _as_text(cell: Any) -> str:
+    if isinstance(cell, datetime):
+        return str(cell).removesuffix(" 00:00:00")
+    return "" if cell is None else str(cell)
+
+
 def _sheet_rows(sheet: Any) -> list[Row]:
     """The rows that are not empty, padded to one width."""
     sheet.reset_dimensions()  # some programs write wrong ones
     rows = []
     for line, cells in enumerate(sheet.values, start=1):
         if any(cell is not None for cell in cells):
-            rows.append(Row(line, ["" if cell is None else str(cell) for cell in cells]))
+            rows.append(Row(line, [_as_text(cell) for cell in cells]))
     width = max((len(row.cells) for row in rows), default=0)
     check_size(8 * width * len(rows))
     for row in rows:

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ...datasets import Dataset
 from ...datasets.dataset import Array
 from ...solvers import Status, solve_path
 from ...solvers.batch import other_run
-from ...solvers.paths import RATIOS, choose_ratio
+from ...solvers.validation import RATIOS, choose_penalty
 from ..plan.instance import BuiltInstance, Instance, build
 
 _lock = threading.Lock()
@@ -23,6 +23,9 @@ class Preparation:
 
     penalty: float | None = None
     """The penalty that cross-validation chose."""
+    ratio: float | None = None
+    """That, as a share of the penalty that makes β zero."""
+    warning: str = ""
     verdict: str = ""
     """The status of its runs, if it is infeasible or unbounded."""
     optimum: float | None = None
@@ -71,24 +74,31 @@ def forget_instances() -> None:
         _latest.clear()
 
 
-def score_fold(instance: Instance, fold: int, data: Dataset | None) -> Array:
-    """The held-out error at each of `RATIOS`; NaN where there is no certified solution."""
+def score_fold(
+    instance: Instance, fold: int, data: Dataset | None, ratios: Array = RATIOS
+) -> Array:
+    """The held-out error at each ratio; NaN where there is no certified solution."""
     part = build(instance, data, fold)
     assert part.data.test is not None
-    path = solve_path(part.problem, RATIOS * part.problem.penalty_max)
+    path = solve_path(part.problem, ratios * part.problem.penalty_max)
     return np.array(
         [part.error(r, part.data.test) if r.status == Status.CONVERGED else np.nan for r in path]
     )
 
 
-def chosen_penalty(
+def cross_validated(
     instance: Instance, data: Dataset | None, errors: Sequence[Array]
-) -> float | None:
-    """The penalty that the folds' errors favour; None without cross-validation."""
+) -> Preparation:
+    """With the penalty that the folds' errors favour, if there are folds."""
     if not errors:
-        return None
+        return Preparation()
+
+    def score(ratios: Array) -> Array:
+        return np.array([score_fold(instance, fold, data, ratios) for fold in range(len(errors))])
+
     problem = build_cached(instance, data).problem
-    return choose_ratio(problem, RATIOS, np.array(errors)) * problem.penalty_max
+    choice = choose_penalty(problem, RATIOS, np.array(errors), score)
+    return Preparation(choice.ratio * problem.penalty_max, choice.ratio, choice.warning)
 
 
 def prepare_instance(
@@ -106,13 +116,13 @@ def prepare_instance(
     unsolved = bool(errors) and np.isnan(errors).all()
     if unsolved and build_cached(instance, data).problem.infeasibility() is not None:
         return Preparation(verdict=str(Status.INFEASIBLE))
-    penalty = chosen_penalty(instance, data, errors)
-    problem = build_cached(instance, data, penalty).problem
+    chosen = cross_validated(instance, data, errors)
+    problem = build_cached(instance, data, chosen.penalty).problem
     if proof := problem.without_solution():
-        return Preparation(penalty, verdict=str(proof.verdict))
+        return replace(chosen, verdict=str(proof.verdict))
     if not reference:
-        return Preparation(penalty)
+        return chosen
     best = other_run(problem, "auto")
     if best.status != Status.CONVERGED:
-        return Preparation(penalty, optimum=np.nan)
-    return Preparation(penalty, optimum=best.objective, certified=best.optimality is not None)
+        return replace(chosen, optimum=np.nan)
+    return replace(chosen, optimum=best.objective, certified=best.optimality is not None)

@@ -17,7 +17,7 @@ from ...solvers.parts.split import Form
 from ...solvers.result import NO_SOLUTION
 from ..errors import describe
 from ..plan.instance import BuiltInstance
-from ..store.format import COEF_SHAPE
+from ..store.format import CHOSEN_RATIO, COEF_SHAPE
 from ..store.record import RunRecord
 from .preparation import Preparation, build_cached
 from .scoring import Scorer, unscored
@@ -78,7 +78,8 @@ def _gaps(result: Result, problem: Problem, optimum: float, certified: bool) -> 
 def _stored_values(
     result: Result, instance: BuiltInstance, preparation: Preparation
 ) -> dict[str, Any]:
-    warning = "\n".join(filter(None, ["; ".join(result.cautions), result.why_plain]))
+    warnings = ["; ".join(result.cautions), result.why_plain, preparation.warning]
+    warning = "\n".join(filter(None, warnings))
     values: dict[str, Any] = {"status": str(result.status), "warning": warning}
     if result.status in NO_SOLUTION:
         return values
@@ -90,6 +91,7 @@ def _stored_values(
     values["total_seconds"] = result.seconds + result.setup_seconds
     values["nonzeros"] = np.count_nonzero(result.coef)
     values["penalty"] = instance.problem.penalty
+    values[CHOSEN_RATIO] = preparation.ratio
     for tol, iteration in result.milestones.items():
         values[f"iterations_to_{tol!r}"] = iteration or np.nan
     for name, trace in result.trace.items():

@@ -10,6 +10,7 @@ from ...datasets.dataset import Array
 from ...datasets.preprocess import Prepared, one_against_rest
 from ...datasets.splits import folds, train_test
 from ...solvers import Problem, Result
+from ...solvers.validation import check_classes_can_be_folded
 from ..errors import SweepError
 from .components import arguments
 from .metrics import prediction_error
@@ -135,5 +136,7 @@ def build(instance: Instance, data: Dataset | None, fold: int | None = None) -> 
         keys = " and ".join(setting.sampling)
         raise SweepError(f"{setting.model.name} predicts no response, so it cannot take {keys}")
     train, test = _train_and_test(instance, data, fold)
+    if labelled and instance.folds and fold is None and train.y is not None:
+        check_classes_can_be_folded(train.y)
     prepared = preprocess(train, test, labelled=labelled, **setting.preprocessing)
     return BuiltInstance(make_problem(model, prepared.train, setting.model_options), prepared)

@@ -163,7 +163,7 @@ def make_plan(sweep: Sweep, stored: StoredVersions | None = None) -> Plan:
             for repetition in range(sweep.repetitions):
                 key = _digest(hashed, version, setting.model.version, sweep.seed, repetition)
                 instance = Instance(setting, sweep.seed, repetition, key, version, shape)
-                instances.setdefault(key, instance)
+                instances.setdefault(key, stored.of_instance(instance, plan.datasets.get(version)))
                 if repetition == 0 and not setting.source.generator:
                     build(instance, plan.datasets[version])  # to find mistakes before any work
     plan.instances = list(instances.values())

@@ -33,7 +33,10 @@ FLAGS = ("compiled", "certified")
 """Results that are 1 or 0, and NaN where that is not known."""
 COEF_SHAPE = ("coef_rows", "coef_columns")
 """Of a run whose variable is a matrix. `coef` holds that row by row."""
+CHOSEN_RATIO = "cv_ratio"
+"""The penalty that cross-validation chose, as a share of the one that makes β zero."""
 UNRESERVED = (
+    CHOSEN_RATIO,
     *FLAGS,
     *COEF_SHAPE,
     "setup_seconds",

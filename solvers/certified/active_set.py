@@ -24,11 +24,12 @@ def minimise_quadratic(gram: Array, gradient: Array, weights: Array, start: Arra
     scale[scale == 0] = 1.0
     gram /= scale
     gram /= scale[:, None]
+    size = len(start)
     for ridge in RIDGES:
         coefficients = start * scale
-        if _iterate(
-            np.ascontiguousarray(gram), gradient / scale, weights / scale, coefficients, ridge
-        ):
+        factor, active = np.empty((size, size)), np.empty(size, np.int64)
+        problem = np.ascontiguousarray(gram), gradient / scale, weights / scale
+        if iterate(*problem, coefficients, ridge, factor, active, 0) >= 0:
             return coefficients / scale
     return start
 
@@ -82,16 +83,30 @@ def _cholesky_delete(L: Array, active: Array, k: int, place: int) -> None:
 
 
 @jit
-def _iterate(gram: Array, gradient: Array, weights: Array, a: Array, ridge: float) -> bool:
+def iterate(
+    gram: Array,
+    gradient: Array,
+    weights: Array,
+    a: Array,
+    ridge: float,
+    L: Array,
+    active: Array,
+    k: int,
+) -> int:
+    """Minimise over `a`, in place. Returns the size of the active set, or −1 on a breakdown.
+
+    `gram` has a unit diagonal, and may be larger than `a` needs. `L` is the Cholesky factor of the
+    first `k` entries of `active`, from an earlier call that ended at this `a`; or k is 0.
+    """
     size = len(a)
-    k = 0  # the size of the active set
     path_length = 0.0
-    L, active = np.empty((size, size)), np.empty(size, np.int64)
     signs, direction = np.zeros(size), np.empty(size)
+    for i in range(k):
+        signs[active[i]] = math.copysign(1.0, a[active[i]])
     for j in range(size):
-        if a[j] != 0:
+        if a[j] != 0 and signs[j] == 0:
             if not _cholesky_append(L, active, k, gram, j, ridge):
-                return False
+                return -1
             signs[j] = math.copysign(1.0, a[j])
             k += 1
     for _ in range(100 + 20 * size):
@@ -124,7 +139,7 @@ def _iterate(gram: Array, gradient: Array, weights: Array, a: Array, ridge: floa
         if entering < 0:
             break
         if not _cholesky_append(L, active, k, gram, entering, ridge):
-            return False
+            return -1
         signs[entering] = -math.copysign(1.0, gradient[entering])
         k += 1
-    return math.isfinite(path_length)
+    return k if math.isfinite(path_length) else -1

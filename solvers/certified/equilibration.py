@@ -74,7 +74,9 @@ def equilibrate(program: Program) -> Equilibrated:
     length = _length(program, variables, rows, cost)
     variables, rows = variables * length, rows / length
     scaled_P = P.data * variables[P.row] * variables[P.col]
-    gradient = np.maximum(np.abs(variables * _without_noise(program.q)), _largest(n, P.col, np.abs(scaled_P)))
+    gradient = np.maximum(
+        np.abs(variables * _without_noise(program.q)), _largest(n, P.col, np.abs(scaled_P))
+    )
     cost = 1 / _typical(gradient)
     scaled = Program(
         sparse.csr_array((cost * scaled_P, (P.row, P.col)), shape=P.shape),

@@ -45,21 +45,21 @@ def squares_dual(residuals: Array, y: Array, scales: Array) -> Array:
     return -(scales**2) * dots(residuals, residuals) / 2 - scales * (residuals @ y)
 
 
-def balanced_errors(scores: Array, signs: Array) -> Array:
+def balanced_errors(scores: Array, signs: Array, divisors: Scalars) -> Array:
     """The probability of the wrong class for each sample, scaled to equal sums in both classes.
 
     A free intercept asks that of a dual point of the logistic loss.
     """
     errors = expit(-signs * scores)
-    positive = errors[:, signs > 0].sum(axis=1, keepdims=True)
-    negative = errors[:, signs < 0].sum(axis=1, keepdims=True)
+    positive = (errors / divisors)[:, signs > 0].sum(axis=1, keepdims=True)
+    negative = (errors / divisors)[:, signs < 0].sum(axis=1, keepdims=True)
     own = np.where(signs > 0, positive, negative)
     return errors * relative(np.minimum(positive, negative), own)
 
 
-def logistic_dual(errors: Array) -> Array:
+def logistic_dual(errors: Array, divisors: Scalars) -> Array:
     """The dual objective of the mean logistic loss plus a norm."""
-    return (entr(errors) + entr(1 - errors)).mean(axis=1)
+    return ((entr(errors) + entr(1 - errors)) / divisors).sum(axis=1)
 
 
 def kkt_errors(split: Split, point: Point, first: Point, objectives: Array) -> Array:

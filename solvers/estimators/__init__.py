@@ -2,6 +2,7 @@
 
 A penalty left as None is a share of the one that makes β zero: a tenth, or half for LPD. The
 squared loss is summed, so `lam` is n times scikit-learn's `alpha`; the logistic loss is a mean.
+`coef_` has the shape (d,) and `intercept_` is a number, in the classifiers too.
 """
 
 from .plain import (

@@ -106,7 +106,7 @@ class ConstrainedLassoRegressor(Regressor):
         self.max_iter = max_iter
         self.warm_start = warm_start
 
-    def _make_problem(self, X: Any, y: Array) -> Problem:
+    def _make_problem(self, X: Any, y: Array, **further: Any) -> Problem:
         if (self.A is None) != (self.b is None):
             raise InputError("give both A and b, or neither")
         if self.A is None:
@@ -169,6 +169,7 @@ class LPDClassifier(Classifier):
     Args:
         lam: The bound in ‖Σ̂β − (μ̂₁ − μ̂₀)‖∞ ≤ lam, under which ‖β‖₁ is minimised; by default half
             of the value that makes β zero.
+        priors: The two classes' probabilities, in the order of `classes_`; by default equal.
         tol: The relative duality gap and constraint violation to prove.
         max_iter: The limit on the solver's iterations.
         warm_start: Whether `fit` starts from the last fit's solution.
@@ -190,17 +191,19 @@ class LPDClassifier(Classifier):
     """
 
     _model = LPD
-    _model_arguments = ("lam",)
+    _model_arguments = ("lam", "priors")
 
     def __init__(
         self,
         lam: float | None = None,
         *,
+        priors: Any = None,
         tol: float = 1e-8,
         max_iter: int = 100_000,
         warm_start: bool = False,
     ) -> None:
         self.lam = lam
+        self.priors = priors
         self.tol = tol
         self.max_iter = max_iter
         self.warm_start = warm_start
@@ -213,6 +216,8 @@ class SparseLogisticRegression(LogisticClassifier):
         lam: The weight of ‖β‖₁ beside the mean loss; by default a tenth of the value that makes β
             zero.
         radius: A bound on ‖β‖₁, in place of `lam`.
+        class_weight: A dict from labels to weights, or "balanced" to give both classes the same
+            total. It multiplies any `sample_weight`.
         tol: The relative duality gap and constraint violation to prove.
         max_iter: The limit on the solver's iterations.
         warm_start: Whether `fit` starts from the last fit's solution.
@@ -241,12 +246,14 @@ class SparseLogisticRegression(LogisticClassifier):
         lam: float | None = None,
         *,
         radius: float | None = None,
+        class_weight: Any = None,
         tol: float = 1e-8,
         max_iter: int = 100_000,
         warm_start: bool = False,
     ) -> None:
         self.lam = lam
         self.radius = radius
+        self.class_weight = class_weight
         self.tol = tol
         self.max_iter = max_iter
         self.warm_start = warm_start
@@ -260,6 +267,8 @@ class FusedLogisticRegression(LogisticClassifier):
             zero.
         fusion: The weight of Σ|βⱼ − βⱼ₋₁|; by default a tenth of the largest magnitude in the
             loss's gradient at zero.
+        class_weight: A dict from labels to weights, or "balanced" to give both classes the same
+            total. It multiplies any `sample_weight`.
         tol: The relative duality gap and constraint violation to prove.
         max_iter: The limit on the solver's iterations.
         warm_start: Whether `fit` starts from the last fit's solution.
@@ -288,12 +297,14 @@ class FusedLogisticRegression(LogisticClassifier):
         lam: float | None = None,
         fusion: float | None = None,
         *,
+        class_weight: Any = None,
         tol: float = 1e-8,
         max_iter: int = 100_000,
         warm_start: bool = False,
     ) -> None:
         self.lam = lam
         self.fusion = fusion
+        self.class_weight = class_weight
         self.tol = tol
         self.max_iter = max_iter
         self.warm_start = warm_start

@@ -1,16 +1,16 @@
 """Estimators that choose their penalty by cross-validation."""
 
-from typing import Any
+import warnings
+from typing import Any, Self
 
 import numpy as np
 from sklearn.base import is_classifier
 from sklearn.model_selection import check_cv
 
 from ..arrays import Array, InputError, as_floats
-from ..paths import RATIOS, choose_ratio
-from ..problem import Problem
+from ..validation import RATIOS, choose_penalty
 from . import plain
-from .base import LinearEstimator
+from .base import LinearEstimator, Samples
 
 
 class CrossValidated(LinearEstimator):
@@ -19,19 +19,60 @@ class CrossValidated(LinearEstimator):
     After `fit`: `ratios_`, `cv_errors_` with a row for each fold, and the chosen `ratio_`.
     """
 
-    def _select_penalty(self, problem: Problem, X: Any, y: Array) -> Problem:
-        ratios = as_floats("ratios", RATIOS if self.ratios is None else self.ratios)
+    def _folds(self, samples: Samples, groups: Any) -> list[tuple[Array, Array]]:
+        """A splitter that draws its own folds does not see the samples whose weight is zero."""
+        splitter = check_cv(self.cv, samples.y, classifier=is_classifier(self))
+        seen = np.arange(len(samples.y))
+        weights = np.ones(len(seen)) if samples.weights is None else samples.weights
+        if groups is not None and len(groups) != len(seen):
+            raise InputError(f"there are {len(groups)} groups, but {len(seen)} rows of X")
+        if hasattr(splitter, "n_splits"):
+            seen = np.flatnonzero(weights)
+        groups = None if groups is None else np.asarray(groups)[seen]
+        X = samples.X if weights.all() else samples.X[seen]
+        folds = [(seen[a], seen[b]) for a, b in splitter.split(X, samples.y[seen], groups)]
+        return [(train, test) for train, test in folds if weights[test].any()]
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
+        """Choose the penalty, and fit at it.
+
+        Args:
+            X: The samples, dense or sparse, of shape (n, d).
+            y: The response, or for a classifier labels of two classes, of shape (n,).
+            sample_weight: Of shape (n,). It weights the fits and the held-out errors.
+            groups: Of shape (n,), for a splitter such as `GroupKFold`.
+
+        Returns:
+            The estimator, with the attributes that its class lists.
+
+        Warns:
+            UserWarning: The best penalty lies on the edge of the grid. The default grid is first
+                extended, up to 1 or down to 10⁻⁸.
+        """
+        samples = self._samples(X, y, sample_weight)
+        ratios = as_floats("ratios", RATIOS if self.ratios is None else self.ratios).copy()
         if ratios.ndim != 1 or len(ratios) == 0:
             raise InputError("ratios must be a list of numbers")
-        splitter = check_cv(self.cv, y, classifier=is_classifier(self))
-        errors = []
-        for train, test in splitter.split(X, y):
-            coefs, intercepts = self._solve_path(X[train], y[train], ratios, relative=True)
-            errors.append(self._held_out_errors(X[test] @ coefs.T + intercepts, y[test]))
-        self.ratios_ = ratios.copy()
-        self.cv_errors_ = np.array(errors)
-        self.ratio_ = choose_ratio(problem, ratios, self.cv_errors_)
-        return problem.with_penalty(self.ratio_ * problem.penalty_max)
+        centred, folds = self._centred_problem(samples), self._folds(samples, groups)
+        weighted = self._with_class_weights(samples)
+
+        def score(ratios: Array) -> Array:
+            errors = []
+            for train, test in folds:
+                coefs, intercepts = self._solve_path(samples.rows(train), ratios, relative=True)
+                held_out = weighted.rows(test)
+                errors.append(self._held_out_errors(held_out.X @ coefs.T + intercepts, held_out))
+            return np.array(errors)
+
+        problem = centred.problem
+        choice = choose_penalty(
+            problem, ratios, score(ratios), score if self.ratios is None else None
+        )
+        if choice.warning:
+            warnings.warn(choice.warning, stacklevel=2)
+        self.ratio_, self.ratios_, self.cv_errors_ = choice.ratio, choice.ratios, choice.errors
+        problem = problem.with_penalty(choice.ratio * problem.penalty_max)
+        return self._fit(centred._replace(problem=problem))
 
 
 class DantzigSelectorCV(CrossValidated, plain.DantzigSelector):
@@ -39,7 +80,7 @@ class DantzigSelectorCV(CrossValidated, plain.DantzigSelector):
 
     Args:
         ratios: The k penalties to try, as shares of the one that makes β zero on each fold; by
-            default 24, from 0.83 down to 0.01.
+            default 24, from 0.83 down to 0.01, and more if the best is on an edge.
         cv: The number of folds, or a scikit-learn splitter, or pairs of training and test indices.
         fit_intercept: Whether to fit an intercept, which is not penalised.
         tol: The relative duality gap and constraint violation to prove.
@@ -88,7 +129,7 @@ class ConstrainedLassoRegressorCV(CrossValidated, plain.ConstrainedLassoRegresso
         A: The constraint's matrix, of shape (m, d).
         b: The constraint's bound, of shape (m,). Give both `A` and `b`, or neither.
         ratios: The k penalties to try, as shares of the one that makes β zero on each fold; by
-            default 24, from 0.83 down to 0.01.
+            default 24, from 0.83 down to 0.01, and more if the best is on an edge.
         cv: The number of folds, or a scikit-learn splitter, or pairs of training and test indices.
         fit_intercept: Whether to fit an intercept, which is not penalised.
         tol: The relative duality gap and constraint violation to prove.
@@ -141,7 +182,7 @@ class FusedLassoRegressorCV(CrossValidated, plain.FusedLassoRegressor):
         fusion: The weight of Σ|βⱼ − βⱼ₋₁|; by default a tenth of the largest magnitude in the
             loss's gradient at zero.
         ratios: The k penalties to try, as shares of the one that makes β zero on each fold; by
-            default 24, from 0.83 down to 0.01.
+            default 24, from 0.83 down to 0.01, and more if the best is on an edge.
         cv: The number of folds, or a scikit-learn splitter, or pairs of training and test indices.
         fit_intercept: Whether to fit an intercept, which is not penalised.
         tol: The relative duality gap and constraint violation to prove.
@@ -190,8 +231,9 @@ class LPDClassifierCV(CrossValidated, plain.LPDClassifier):
 
     Args:
         ratios: The k penalties to try, as shares of the one that makes β zero on each fold; by
-            default 24, from 0.83 down to 0.01.
+            default 24, from 0.83 down to 0.01, and more if the best is on an edge.
         cv: The number of folds, or a scikit-learn splitter, or pairs of training and test indices.
+        priors: The two classes' probabilities, in the order of `classes_`; by default equal.
         tol: The relative duality gap and constraint violation to prove.
         max_iter: The limit on the solver's iterations.
 
@@ -217,10 +259,17 @@ class LPDClassifierCV(CrossValidated, plain.LPDClassifier):
     """
 
     def __init__(
-        self, *, ratios: Any = None, cv: Any = 5, tol: float = 1e-8, max_iter: int = 100_000
+        self,
+        *,
+        ratios: Any = None,
+        cv: Any = 5,
+        priors: Any = None,
+        tol: float = 1e-8,
+        max_iter: int = 100_000,
     ) -> None:
         self.ratios = ratios
         self.cv = cv
+        self.priors = priors
         self.tol = tol
         self.max_iter = max_iter
 
@@ -230,8 +279,10 @@ class SparseLogisticRegressionCV(CrossValidated, plain.SparseLogisticRegression)
 
     Args:
         ratios: The k penalties to try, as shares of the one that makes β zero on each fold; by
-            default 24, from 0.83 down to 0.01.
+            default 24, from 0.83 down to 0.01, and more if the best is on an edge.
         cv: The number of folds, or a scikit-learn splitter, or pairs of training and test indices.
+        class_weight: A dict from labels to weights, or "balanced" to give both classes the same
+            total. It multiplies any `sample_weight`.
         tol: The relative duality gap and constraint violation to prove.
         max_iter: The limit on the solver's iterations.
 
@@ -257,10 +308,17 @@ class SparseLogisticRegressionCV(CrossValidated, plain.SparseLogisticRegression)
     """
 
     def __init__(
-        self, *, ratios: Any = None, cv: Any = 5, tol: float = 1e-8, max_iter: int = 100_000
+        self,
+        *,
+        ratios: Any = None,
+        cv: Any = 5,
+        class_weight: Any = None,
+        tol: float = 1e-8,
+        max_iter: int = 100_000,
     ) -> None:
         self.ratios = ratios
         self.cv = cv
+        self.class_weight = class_weight
         self.tol = tol
         self.max_iter = max_iter
 
@@ -272,8 +330,10 @@ class FusedLogisticRegressionCV(CrossValidated, plain.FusedLogisticRegression):
         fusion: The weight of Σ|βⱼ − βⱼ₋₁|; by default a tenth of the largest magnitude in the
             loss's gradient at zero.
         ratios: The k penalties to try, as shares of the one that makes β zero on each fold; by
-            default 24, from 0.83 down to 0.01.
+            default 24, from 0.83 down to 0.01, and more if the best is on an edge.
         cv: The number of folds, or a scikit-learn splitter, or pairs of training and test indices.
+        class_weight: A dict from labels to weights, or "balanced" to give both classes the same
+            total. It multiplies any `sample_weight`.
         tol: The relative duality gap and constraint violation to prove.
         max_iter: The limit on the solver's iterations.
 
@@ -304,11 +364,13 @@ class FusedLogisticRegressionCV(CrossValidated, plain.FusedLogisticRegression):
         fusion: float | None = None,
         ratios: Any = None,
         cv: Any = 5,
+        class_weight: Any = None,
         tol: float = 1e-8,
         max_iter: int = 100_000,
     ) -> None:
         self.fusion = fusion
         self.ratios = ratios
         self.cv = cv
+        self.class_weight = class_weight
         self.tol = tol
         self.max_iter = max_iter

@@ -8,12 +8,16 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..batch import check_settings, run_batch
 from ..certified.budget import Budget
+from ..certified.squares import LEAST_FOR_DESCENT
 from ..engine.method import Method
 from ..engine.stopping import Settings
+from ..models.lasso import SeparableSquares
 from ..parameters import CONTROLS, Parameter
+from ..parts.operators import Matrix, is_dense
 from ..problem import Problem, Unsupported, zero_start
 from ..registry import find_method
 from ..result import Optimum, Result
@@ -25,10 +29,9 @@ GENERAL = ("gadmm", "l-gadmm", "dl-gadmm", "egadm", "inexact-admm")
 class Auto(Method):
     """The default method: an optimum whose duality gap and violation are proved within `tol`.
 
-    It runs the model's `Problem.certify`, such as Newton steps on a working set for the penalised
-    regressions, a dual simplex method for `Dantzig` and `LPD`, and an interior-point method for
-    `QP`. A model without a route gets the first method of `GENERAL` that
-    accepts it, and no certificate.
+    It runs the model's `Problem.certify`, such as an active set or coordinate descent for the
+    lasso, a dual simplex method for `Dantzig` and `LPD`, and an interior-point method for `QP`. A
+    model without a route gets the first method of `GENERAL` that accepts it, and no certificate.
 
     Example:
         >>> import numpy as np
@@ -57,6 +60,8 @@ class Auto(Method):
         heartbeat: Callable[[], None],
     ) -> Result:
         _compile_active_set()
+        if isinstance(problem, SeparableSquares) and problem.n_features >= LEAST_FOR_DESCENT:
+            _compile_descent(is_dense(problem.X))
         began = perf_counter()
         budget = Budget(
             tol=settings["tol"],
@@ -73,12 +78,13 @@ class Auto(Method):
         if found.verdict:
             solution = np.full(solution.shape, np.nan)
         coef, intercept = problem.unpack(solution[0])
+        objective = found.objective
         return Result(
             coef=coef,
             intercept=intercept,
             status=found.verdict or budget.status(found.optimality),
             iterations=budget.iterations,
-            objective=float(problem.objectives(solution)[0]),
+            objective=float(problem.objectives(solution)[0]) if objective is None else objective,
             violation=float(problem.violations(solution)[0]),
             seconds=perf_counter() - began,
             method=cls.name,
@@ -94,6 +100,14 @@ def _compile_active_set() -> None:
     from ..certified.active_set import minimise_quadratic  # for start-up time: this loads numba
 
     minimise_quadratic(np.eye(1), gradient=np.ones(1), weights=np.ones(1), start=np.ones(1))
+
+
+@cache
+def _compile_descent(for_dense_data: bool) -> None:
+    from ..certified.coordinate_descent import descend
+
+    X = Matrix(np.eye(2) if for_dense_data else sparse.eye_array(2, format="csc"))
+    descend(X, np.ones(2), (0.1, 0.0), np.zeros(2), lambda *_: True, most_passes=1)
 
 
 def _as_start(problem: Problem, start: Any) -> Optimum:

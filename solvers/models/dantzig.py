@@ -4,7 +4,16 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from ..arrays import Array, as_classes, as_vector, dots, norms
+from ..arrays import (
+    Array,
+    InputError,
+    as_classes,
+    as_floats,
+    as_vector,
+    dots,
+    norms,
+    positive_weights,
+)
 from ..certified.boxed import solve_boxed
 from ..certified.budget import Budget
 from ..certified.gaps import BOUND_FLOOR, VIOLATION_WEIGHT, relative, relative_duality_gaps
@@ -148,6 +157,9 @@ class LPD(BoxedL1):
         X: the samples, of shape (n, d): an array or a sparse matrix.
         labels: each sample's class, of shape (n,), with exactly two distinct values.
         lam: λ, at least 0. By default half of `penalty_max`, which is ‖μ̂₁ − μ̂₀‖∞.
+        sample_weight: positive, of shape (n,), to weight the means and the covariance.
+        priors: the two classes' probabilities, in the labels' sorted order; by default equal. The
+            logarithm of their ratio is added to the intercept.
 
     Example:
         >>> import numpy as np
@@ -164,13 +176,30 @@ class LPD(BoxedL1):
     dual_kind = "block"
     default_ratio = 0.5
     may_be_infeasible = True
+    data_arguments = (*Problem.data_arguments, "sample_weight", "priors")
     lam: float
+    log_prior_odds = 0.0
 
-    def __init__(self, X: Any, labels: Any, lam: Weight | None = None) -> None:
+    def __init__(
+        self,
+        X: Any,
+        labels: Any,
+        lam: Weight | None = None,
+        *,
+        sample_weight: Any = None,
+        priors: Any = None,
+    ) -> None:
         self.X = as_operator("X", X)
         n, d = self.X.shape
         self.classes, second = as_classes(labels, n)
-        factor, means = centre(self.X, second.astype(int), n**-0.5)
+        weights = positive_weights(sample_weight, n)
+        total = n if weights is None else weights.sum()
+        factor, means = centre(self.X, second.astype(int), total**-0.5, weights)
+        if priors is not None:
+            shares = as_floats("priors", priors)
+            if shares.shape != (2,) or not (np.isfinite(shares) & (shares > 0)).all():
+                raise InputError(f"priors must be two positive numbers, not {priors!r}")
+            self.log_prior_odds = float(np.log(shares[1] / shares[0]))
         self.midpoint = means.mean(axis=0)
         super().__init__(factor, means[1] - means[0], lam, dual_size=d)
 
@@ -189,5 +218,5 @@ class LPD(BoxedL1):
         return None
 
     def unpack(self, solution: Array) -> tuple[Array, float]:
-        """A copy of β, and the intercept that puts the boundary midway between the class means."""
-        return solution.copy(), float(-self.midpoint @ solution)
+        """A copy of β, and the intercept: midway between the means if the priors are equal."""
+        return solution.copy(), float(self.log_prior_odds - self.midpoint @ solution)

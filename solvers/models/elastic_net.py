@@ -4,22 +4,17 @@ net"."""
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ..arrays import Array, as_weight, dots
-from ..certified.atoms import Coordinates
-from ..certified.budget import Budget
 from ..certified.gaps import relative, relative_duality_gaps, squares_dual
-from ..certified.newton import Newton
-from ..parts.functions import Function, Squares, shrink
-from ..parts.operators import Matrix, Stacked, mean_curvature, on_support
+from ..parts.functions import Function, shrink
+from ..parts.operators import mean_curvature, on_support
 from ..parts.penalties import ElasticL1
 from ..problem import Weight, errors_against_optimum
-from ..result import Optimum
-from .lasso import PenalisedSquares, l1_distances
+from .lasso import SeparableSquares, l1_distances
 
 
-class ElasticNet(PenalisedSquares):
+class ElasticNet(SeparableSquares):
     """min ½‖Xβ − y‖² + λ‖β‖₁ + ridge/2·‖β‖².
 
     Args:
@@ -44,6 +39,10 @@ class ElasticNet(PenalisedSquares):
         self.ridge = as_weight("ridge", 0.1 * mean_curvature(self.X) if ridge is None else ridge)
 
     @property
+    def _ridge(self) -> float:
+        return self.ridge
+
+    @property
     def regulariser(self) -> Function:
         return ElasticL1(self.lam, self.ridge)
 
@@ -64,9 +63,3 @@ class ElasticNet(PenalisedSquares):
             unscaled = squares_dual(residuals, self.y, np.ones_like(scales))
             dual = np.maximum(dual, unscaled - dots(excess, excess) / (2 * self.ridge))
         return relative_duality_gaps(primal, dual, self.objective_floor())
-
-    def certify(self, budget: Budget, start: Optimum) -> Optimum:
-        root = Matrix(np.sqrt(self.ridge) * sparse.eye_array(self.n_features, format="csc"))
-        atoms = Coordinates(Stacked(self.X, root), self.lam)
-        loss = Squares(np.pad(self.y, (0, self.n_features)))
-        return Newton(loss, atoms, start.solution, has_intercept=False).run(budget, budget.tol)

@@ -1,6 +1,6 @@
 """Least squares with an ℓ1 penalty, free or under linear inequalities."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ..certified.gaps import (
 )
 from ..certified.inequalities import LassoData, farkas, solve_under_inequalities
 from ..certified.newton import Newton
+from ..certified.squares import SquaresRoute
 from ..parts.functions import L1, Box, Function, LeastSquares, Separable, Squares, shrink
 from ..parts.operators import Identity, Stacked, as_operator, mean_curvature, on_support
 from ..parts.split import Form, Rule, Split
@@ -102,7 +103,29 @@ class PenalisedSquares(Problem):
         return Split(penalty, self.loss, A, B, b, rho=rho)
 
 
-class Lasso(PenalisedSquares):
+class SeparableSquares(PenalisedSquares):
+    """The lasso and the elastic net, whose penalties are sums over the coefficients."""
+
+    _route: SquaresRoute | None = None
+
+    @property
+    def _ridge(self) -> float:
+        return 0.0
+
+    def for_a_path(self) -> Self:
+        other = self.with_penalty(self.lam)
+        other._route = SquaresRoute(self.loss, self._ridge)
+        return other
+
+    def certify(self, budget: Budget, start: Optimum) -> Optimum:
+        if type(self).atoms is not PenalisedSquares.atoms:  # a user's subclass with its own penalty
+            return super().certify(budget, start)
+        route = self._route or SquaresRoute(self.loss, self._ridge)
+        found = route.solve(self.lam, start.solution, budget)
+        return found._replace(solution=found.solution.copy())
+
+
+class Lasso(SeparableSquares):
     """min ½‖Xβ − y‖² + λ‖β‖₁. Without `lam`, λ is a tenth of the value that makes β zero.
 
     There is no intercept, and the loss is not divided by the number of samples.

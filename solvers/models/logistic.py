@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, InputError, as_classes, as_weight
+from ..arrays import Array, InputError, as_classes, as_weight, positive_weights
 from ..certified.atoms import Coordinates, fused_atoms
 from ..certified.ball import solve_in_ball
 from ..certified.budget import Budget
@@ -17,9 +17,18 @@ from ..certified.gaps import (
     relative_duality_gaps,
 )
 from ..certified.newton import Newton
+from ..certified.separation import are_separable
 from ..parts.functions import L1, Composed, Function, Separable, Zero
 from ..parts.losses import Logistic
-from ..parts.operators import Identity, as_operator, mean_curvature
+from ..parts.operators import (
+    Centred,
+    Identity,
+    Matrix,
+    Operator,
+    as_operator,
+    has_common_shift,
+    mean_curvature,
+)
 from ..parts.penalties import FusedL1, L1Ball
 from ..parts.split import Form, Split
 from ..parts.structure import Bordered, Copies, fused_weights, smooth_split
@@ -27,6 +36,11 @@ from ..problem import Problem, Weight, errors_against_optimum, example_data
 from ..result import Optimum
 from .fused_lasso import fusion_weight, zeroing_penalty
 from .lasso import WEAK_PENALTY, l1_distances
+
+SEPARABLE = (
+    "the classes are separable, so without a penalty the coefficients grow without limit, and "
+    "their size means nothing. Give lam above 0"
+)
 
 
 class PenalisedLogistic(Problem):
@@ -38,17 +52,20 @@ class PenalisedLogistic(Problem):
     Args:
         X: the design, of shape (n, d): an array, a sparse matrix or a SciPy `LinearOperator`.
         labels: each sample's class, of shape (n,), with exactly two distinct values.
+        sample_weight: positive, of shape (n,), to weight the mean.
     """
 
     has_intercept = True
+    data_arguments = (*Problem.data_arguments, "sample_weight")
     penalty_name = "lam"
     lam: float
 
-    def __init__(self, X: Any, labels: Any) -> None:
+    def __init__(self, X: Any, labels: Any, sample_weight: Any = None) -> None:
         self.X = as_operator("X", X)
         self.n_features = self.X.shape[1]
         self.classes, second = as_classes(labels, self.X.shape[0])
-        self.logistic = Logistic(np.where(second, 1.0, -1.0))
+        weights = positive_weights(sample_weight, len(second))
+        self.logistic = Logistic(np.where(second, 1.0, -1.0), weights)
         self.loss = Composed(self.logistic, Bordered(self.X))
 
     @classmethod
@@ -65,7 +82,8 @@ class PenalisedLogistic(Problem):
     def null_gradient(self) -> Array:
         """The gradient in β at β = 0, with the best intercept."""
         signs = self.logistic.signs
-        return self.X.adjoint((signs.mean() - signs) / (2 * len(signs)))
+        mean = np.average(signs, weights=self.logistic.weights)
+        return self.X.adjoint((mean - signs) / (2 * self.logistic.divisors))
 
     def objectives(self, solutions: Array) -> Array:
         return self.loss.value(solutions) + self.regulariser.value(solutions[:, :-1])
@@ -75,15 +93,37 @@ class PenalisedLogistic(Problem):
 
     def _dual_points(self, solutions: Array) -> tuple[Array, Array]:
         """Each sample's dual variable, and the gradient in β that goes with them."""
-        signs = self.logistic.signs
-        errors = balanced_errors(self.loss.X(solutions), signs)
-        return errors, self.X.adjoint(errors * signs / -len(signs))
+        signs, divisors = self.logistic.signs, self.logistic.divisors
+        errors = balanced_errors(self.loss.X(solutions), signs, divisors)
+        return errors, self.X.adjoint(errors * signs / -divisors)
+
+    def _unpenalised_design(self) -> Operator | None:
+        """The scores of the directions in β that cost nothing, if there are any."""
+        return None
+
+    def why_no_minimiser(self) -> str:
+        design = self._unpenalised_design()
+        if design is None:
+            return ""
+
+        def check() -> bool:
+            assert design is not None
+            signs = self.logistic.signs
+            start = np.zeros(design.shape[1] + 1)
+            newton = Newton(self.logistic, Coordinates(design, 0.0), start, has_intercept=True)
+            with np.errstate(all="ignore"):
+                scores = Bordered(design)(newton.run(Budget(), 1e-8).solution)
+            return are_separable(design, signs, signs * scores)
+
+        return SEPARABLE if self.remember("separable", check) else ""
 
     def _penalised_errors(self, solutions: Array, atoms: Coordinates) -> Array:
         if self.lam <= WEAK_PENALTY * np.abs(self.null_gradient).max():
             return errors_against_optimum(self, solutions)
         errors, gradients = self._dual_points(solutions)
-        dual = logistic_dual(errors * dual_scales(atoms, gradients)[:, None])
+        dual = logistic_dual(
+            errors * dual_scales(atoms, gradients)[:, None], self.logistic.divisors
+        )
         return relative_duality_gaps(self.objectives(solutions), dual, self.objective_floor())
 
     def make_split(self, form: Form) -> Split | None:
@@ -113,6 +153,7 @@ class SparseLogistic(PenalisedLogistic):
         labels: each sample's class, of shape (n,), with exactly two distinct values.
         lam: λ, at least 0. By default a tenth of `penalty_max`, the least that makes β zero.
         radius: the bound on ‖β‖₁, in place of `lam`.
+        sample_weight: positive, of shape (n,), to weight the mean.
 
     Example:
         >>> import numpy as np
@@ -128,11 +169,17 @@ class SparseLogistic(PenalisedLogistic):
     penalty_rivals = ("radius",)
 
     def __init__(
-        self, X: Any, labels: Any, lam: Weight | None = None, radius: Weight | None = None
+        self,
+        X: Any,
+        labels: Any,
+        lam: Weight | None = None,
+        radius: Weight | None = None,
+        *,
+        sample_weight: Any = None,
     ) -> None:
         if lam is not None and radius is not None:
             raise InputError("give lam or radius, not both")
-        super().__init__(X, labels)
+        super().__init__(X, labels, sample_weight)
         self.set_penalty(lam if radius is None else 0.0)
         self.radius = None if radius is None else as_weight("radius", radius)
 
@@ -150,11 +197,20 @@ class SparseLogistic(PenalisedLogistic):
         return float(np.abs(self.null_gradient).max())
 
     def certify(self, budget: Budget, start: Optimum) -> Optimum:
-        atoms = Coordinates(self.X, self.lam)
-        newton = Newton(self.logistic, atoms, start.solution, has_intercept=True)
+        X, means = self.X, np.zeros(self.n_features)
+        if isinstance(X, Centred) and has_common_shift(X):  # the intercept can absorb the shift
+            X, means = X.matrix, X.means[0]
+        first = np.append(start.solution[:-1], start.solution[-1] - means @ start.solution[:-1])
+        newton = Newton(self.logistic, Coordinates(X, self.lam), first, has_intercept=True)
         if self.radius is None:
-            return newton.run(budget, budget.tol)
-        return solve_in_ball(newton, self.radius, self.penalty_max, budget)
+            found = newton.run(budget, budget.tol)
+        else:
+            found = solve_in_ball(newton, self.radius, self.penalty_max, budget)
+        found.solution[-1] += means @ found.solution[:-1]
+        return found
+
+    def _unpenalised_design(self) -> Operator | None:
+        return self.X if not self.lam and self.radius is None else None
 
     def violations(self, solutions: Array) -> Array:
         limit = np.inf if self.radius is None else self.radius
@@ -169,7 +225,9 @@ class SparseLogistic(PenalisedLogistic):
         if self.radius is None:
             return self._penalised_errors(solutions, Coordinates(self.X, self.lam))
         errors, gradients = self._dual_points(solutions)
-        dual = logistic_dual(errors) - self.radius * np.abs(gradients).max(axis=1)
+        dual = logistic_dual(errors, self.logistic.divisors) - self.radius * np.abs(gradients).max(
+            axis=1
+        )
         dual = np.maximum(dual, 0)
         gap = relative_duality_gaps(self.objectives(solutions), dual, self.objective_floor())
         return np.maximum(gap, self.relative_violations(solutions))
@@ -192,6 +250,7 @@ class FusedLogistic(PenalisedLogistic):
         lam: λ, at least 0. By default a tenth of `penalty_max`, the least that makes β zero.
         fusion: the weight of the differences, at least 0. By default a tenth of the largest
             magnitude in `null_gradient`.
+        sample_weight: positive, of shape (n,), to weight the mean.
 
     Example:
         >>> import numpy as np
@@ -205,9 +264,15 @@ class FusedLogistic(PenalisedLogistic):
     name = "fused-logistic"
 
     def __init__(
-        self, X: Any, labels: Any, lam: Weight | None = None, fusion: Weight | None = None
+        self,
+        X: Any,
+        labels: Any,
+        lam: Weight | None = None,
+        fusion: Weight | None = None,
+        *,
+        sample_weight: Any = None,
     ) -> None:
-        super().__init__(X, labels)
+        super().__init__(X, labels, sample_weight)
         self.fusion = fusion_weight(fusion, self.null_gradient)
         self.set_penalty(lam)
 
@@ -226,6 +291,11 @@ class FusedLogistic(PenalisedLogistic):
         atoms = fused_atoms(self.X, self.lam, self.fusion)
         newton = Newton(self.logistic, atoms, start.solution, has_intercept=True)
         return newton.run(budget, budget.tol)
+
+    def _unpenalised_design(self) -> Operator | None:
+        if self.lam:
+            return None
+        return Matrix(self.X(np.ones(self.n_features))[:, None]) if self.fusion else self.X
 
     def make_split(self, form: Form) -> Split | None:
         if form != "smooth":

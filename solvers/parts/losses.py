@@ -14,6 +14,7 @@ class Logistic(Function):
 
     Args:
         signs: each sample's class as +1 or −1, of shape (n,).
+        weights: positive, of shape (n,), for a weighted mean.
 
     Example:
         >>> import numpy as np
@@ -24,22 +25,25 @@ class Logistic(Function):
 
     proximal = smooth = True
 
-    def __init__(self, signs: Array) -> None:
+    def __init__(self, signs: Array, weights: Array | None = None) -> None:
         self.signs = np.asarray(signs, dtype=float)
+        self.weights = weights
+        self.divisors: Scalars = len(self.signs) if weights is None else weights.sum() / weights
+        """What each sample's term is divided by."""
 
     def value(self, x: Array) -> Array:
-        return np.logaddexp(0, -self.signs * x).sum(axis=1) / len(self.signs)
+        return (np.logaddexp(0, -self.signs * x) / self.divisors).sum(axis=1)
 
     def gradient(self, x: Array) -> Array:
-        return expit(-self.signs * x) * (self.signs / -len(self.signs))
+        return expit(-self.signs * x) * (self.signs / -self.divisors)
 
     def curvature(self, x: Array) -> Array:
         """The diagonal of the Hessian at each row, in the shape of `x`."""
-        return expit(x) * expit(-x) / len(self.signs)
+        return expit(x) * expit(-x) / self.divisors
 
     @property
     def lipschitz(self) -> float:
-        return 0.25 / len(self.signs)
+        return 0.25 / float(np.min(self.divisors))
 
     def prox(self, v: Array, step: Scalars) -> Array:
         """The proximal map of each row; see `Function.prox` for the shapes.
@@ -47,7 +51,7 @@ class Logistic(Function):
         Newton's method, started between the root and the inflection, where it is monotone.
         """
         start = self.signs * v
-        weight = step / len(self.signs)
+        weight = step / self.divisors
         margin = np.minimum(np.maximum(start, 0), start + weight)
         for _ in range(200):
             sigmoid = expit(-margin)

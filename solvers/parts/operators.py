@@ -267,7 +267,11 @@ class Gram(Operator):
 
 
 class Centred(Operator):
-    """A sparse matrix less the mean row of each sample's group, kept sparse."""
+    """A sparse matrix less the mean row of each sample's group, kept sparse.
+
+    It is matrix − membersᵀ·means, where `members` has a row for each group, and holds the factor of
+    each of the group's samples.
+    """
 
     def __init__(self, matrix: Matrix, members: Array, means: Array) -> None:
         self.matrix, self.members, self.means, self.shape = matrix, members, means, matrix.shape
@@ -283,8 +287,17 @@ class Centred(Operator):
 
     @cached_property
     def column_norms(self) -> Array:
-        explained = self.members.sum(axis=1) @ self.means**2
-        return np.sqrt(np.maximum(self.matrix.column_norms**2 - explained, 0.0))
+        entries = self.matrix.data.tocoo()
+        taken = np.einsum("gi,gi->i", self.members[:, entries.row], self.means[:, entries.col])
+        rows, size = self.shape
+        everywhere = np.sum(self.members**2, axis=1) @ self.means**2
+        of_zeros = np.maximum(everywhere - np.bincount(entries.col, taken**2, size), 0.0)
+        of_zeros[np.bincount(entries.col, minlength=size) == rows] = 0.0
+        return np.sqrt(np.bincount(entries.col, (entries.data - taken) ** 2, size) + of_zeros)
+
+    def restricted(self, index: Array) -> "Centred":
+        """The operator of the chosen columns."""
+        return Centred(Matrix(self.matrix.columns(index)), self.members, self.means[:, index])
 
 
 class Stacked(Operator):
@@ -368,24 +381,51 @@ def mean_curvature(operator: Operator) -> float:
     return float(dots(operator.column_norms, operator.column_norms)) / operator.shape[1] or 1.0
 
 
-def centre(matrix: Operator, groups: Array, scale: float = 1.0) -> tuple[Operator, Array]:
-    """`scale` times the matrix less each group's mean row, and those means."""
+def centre(
+    matrix: Operator, groups: Array, scale: float = 1.0, weights: Array | None = None
+) -> tuple[Operator, Array]:
+    """`scale` times the matrix less each group's mean row, and those means.
+
+    With `weights` the means are weighted, and each row is multiplied by the root of its weight.
+    """
+    members = (groups == np.arange(groups.max() + 1)[:, None]).astype(float)
+    weighted = members if weights is None else members * weights
+    means = matrix.adjoint(weighted) / weighted.sum(axis=1, keepdims=True)
+    factors = np.full(len(groups), scale) if weights is None else scale * np.sqrt(weights)
+    if isinstance(matrix, Centred) and has_common_shift(matrix):
+        return centre(matrix.matrix, groups, scale, weights)[0], means
+    if isinstance(matrix, Centred):
+        matrix = Matrix(dense_matrix(matrix))
     if not isinstance(matrix, Matrix):
         raise InputError("centring needs a dense or sparse matrix, not a matrix-free operator")
-    members = (groups == np.arange(groups.max() + 1)[:, None]).astype(float)
-    means = matrix.adjoint(members) / members.sum(axis=1, keepdims=True)
     if not is_dense(matrix):
-        return Centred(Matrix(matrix.data * scale), members, means * scale), means
+        return Centred(scale_rows(matrix, factors), members * factors, means), means
     centred = matrix.data - means[groups]
     # What is left of a constant column is rounding error, not a very small feature.
     centred[:, np.abs(centred).max(axis=0) <= 1e-14 * np.abs(means).max(axis=0)] = 0.0
-    return Matrix(centred * scale), means
+    centred *= factors[:, None]
+    return Matrix(centred), means
+
+
+def has_common_shift(matrix: Centred) -> bool:
+    """Whether every row has lost the same vector."""
+    return bool((matrix.members == 1).all())
+
+
+def scale_rows(matrix: Matrix, factors: Array) -> Matrix:
+    if is_dense(matrix):
+        return Matrix(matrix.data * factors[:, None])
+    return Matrix(sparse.csc_array(matrix.data.multiply(factors[:, None])))
 
 
 def as_operator(name: str, value: Any) -> Operator:
     """Wrap a dense, sparse or matrix-free operator, checking its entries."""
     if isinstance(value, Operator):
         return value
+    if hasattr(value, "uncentred"):  # a sparse matrix from `preprocess`
+        matrix = as_operator(name, value.uncentred)
+        assert isinstance(matrix, Matrix)
+        return Centred(matrix, value.shares[None], value.means[None])
     if hasattr(value, "rmatvec"):
         return MatrixFree(value)
     if sparse.issparse(value):

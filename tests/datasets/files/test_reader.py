@@ -115,7 +115,7 @@ def test_constraints_from_files_follow_the_feature_names(saved):
         ("a,y,Y \n1,2,3\n".replace(",y", ",Y"), "2 columns are called"),
         ("a,b,yy\n1,2,3\n", "Did you mean 'yy'"),
         (FRAME.assign(t=range(12)).to_csv(index=False), "'t' looks like an index"),
-        (NAMED.to_csv() + "Total,1,2,3,4\n", "no sample"),
+        ("400,402,404,406\n" + CLEAN.partition("\n")[2], "may be a header of numbers"),
         ("", "empty"),
         ("a,b,y\n", "no rows"),
         (pickle.dumps(X), "pickle"),

@@ -93,7 +93,7 @@ def as_weight(name: str, value: Any) -> float:
 
 def as_sample_weights(value: Any, length: int) -> Array:
     """A weight for each row of X, from a vector or from one number."""
-    value = np.full(length, value) if np.isscalar(value) else value
+    value = np.full(length, value) if np.isscalar(value) else np.asarray(value)
     weights = as_floats("sample_weight", value)
     if weights.shape != (length,):
         raise InputError(f"sample_weight has shape {weights.shape}, but X has {length} rows")

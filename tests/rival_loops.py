@@ -122,7 +122,7 @@ class LassoLoops:
         x = z = self.zero
         t = 1.0
         while True:
-            last, x = x, self.shrink(z - step * self.X.T @ (self.X @ z - self.target), 1 / step)
+            last, x = x, self.shrink(z - step * ((self.X @ z - self.target) @ self.X), 1 / step)
             yield x
             if restart and (z - x) @ (x - last) > 0:
                 t, z = 1.0, x

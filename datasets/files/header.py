@@ -67,6 +67,8 @@ def _are_numeric_names(cells: Cells, body: list[Cells]) -> bool:
     corners = {
         cells[at]: names for at, names in below.items() if count_text(names) >= len(body) / 2
     }
+    if not cells[0] and all(map(str.isdecimal, below[0])) and len({*below[0]}) == len(body) > 2:
+        return True  # the empty corner above an index
     for corner, names in corners.items():
         is_named = corner or not cells[0]
         if is_named and corner not in names and _CORNER.fullmatch(normalised(corner)):

@@ -94,7 +94,7 @@ def find_separate_response(
 
     found = find_variables(variables, *([target] if target else USUAL_TARGETS))
     if len(found) == 1:
-        return as_response(variables[found[0]], target, f"the variable {found[0]}")
+        return as_response(variables[found[0]], target, f"variable {found[0]!r}")
     if target and (response := _column_of_a_variable(variables, target)):
         return response
     is_a_row = bool(target and find_all(target, table.row_names or []))
@@ -108,16 +108,14 @@ def _column_of_a_variable(variables: Variables, target: str) -> Response | None:
     for key, table in variables.items():
         if named := re.fullmatch(rf"{re.escape(key)}[.$](.+)", target):
             find_one(named[1], table.column_names, "column")
-            return as_response(table, named[1], f"the variable {key}")
+            return as_response(table, named[1], key)
     frames = {key: one for key, one in variables.items() if not are_row_numbers(one.column_names)}
     having = [key for key, table in frames.items() if find_all(target, table.column_names)]
     if len(having) > 1:
         raise DataError(
             f"say which {target} is meant: {short_list([f'{k}.{target}' for k in having])}"
         )
-    return (
-        as_response(variables[having[0]], target, f"the variable {having[0]}") if having else None
-    )
+    return as_response(variables[having[0]], target, having[0]) if having else None
 
 
 def _from_file(path: Path, options: FileOptions, notes: list[str]) -> Response:

@@ -17,7 +17,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array
-from ..parts.functions import LeastSquares, Squares, shrink
+from ..parts.functions import LeastSquares, Squares
 from ..parts.operators import Centred, Matrix, Operator, Stacked, is_dense
 from ..result import Optimum
 from .atoms import Coordinates, largest
@@ -62,9 +62,8 @@ class SquaresRoute:
         penalty, steepest = lam * np.abs(beta).sum(), np.abs(gradient).max()
         scale = lam / steepest if steepest > lam else 1.0
         gap = abs(penalty + scale * (gradient @ beta)) + (1 - scale) ** 2 * at.smooth
-        if self.ridge:  # the objective is strongly convex
-            nearest = np.where(beta == 0, shrink(gradient, lam), gradient + lam * np.sign(beta))
-            gap = min(gap, nearest @ nearest / (2 * self.ridge))
+        if not lam:  # there is no dual ball, but the ridge makes the objective strongly convex
+            gap = gradient @ gradient / (2 * self.ridge)
         objective = float(at.smooth + penalty)
         return objective, relative_gap(float(gap) + at.error, objective, self.at_zero)
 

@@ -1,6 +1,7 @@
 """Estimators at a given penalty."""
 
-from typing import Any
+import warnings
+from typing import Any, Self
 
 from ..arrays import Array, InputError
 from ..models.dantzig import LPD, Dantzig
@@ -8,7 +9,7 @@ from ..models.fused_lasso import FusedLasso
 from ..models.lasso import ConstrainedLasso, Lasso
 from ..models.logistic import FusedLogistic, SparseLogistic
 from ..problem import Problem
-from .base import Classifier, LogisticClassifier, Regressor
+from .base import CentredProblem, Classifier, LogisticClassifier, Regressor
 
 
 class DantzigSelector(Regressor):
@@ -168,7 +169,7 @@ class LPDClassifier(Classifier):
 
     Args:
         lam: The bound in ‖Σ̂β − (μ̂₁ − μ̂₀)‖∞ ≤ lam, under which ‖β‖₁ is minimised; by default half
-            of the value that makes β zero.
+            of the value that makes β zero, or more, with a warning, if that is infeasible.
         priors: The two classes' probabilities, in the order of `classes_`; by default equal.
         tol: The relative duality gap and constraint violation to prove.
         max_iter: The limit on the solver's iterations.
@@ -207,6 +208,17 @@ class LPDClassifier(Classifier):
         self.tol = tol
         self.max_iter = max_iter
         self.warm_start = warm_start
+
+    def _fit(self, centred: CentredProblem) -> Self:
+        problem = centred.problem
+        if getattr(self, "lam", 0.0) is None and problem.infeasibility() is not None:
+            for ratio in (0.6, 0.7, 0.8, 0.9, 1.0):
+                problem = problem.with_penalty(ratio * problem.penalty_max)
+                if problem.infeasibility() is None:
+                    break
+            message = f"the default lam is infeasible, so it is raised to {problem.penalty:.4g}"
+            warnings.warn(message, stacklevel=3)
+        return super()._fit(centred._replace(problem=problem))
 
 
 class SparseLogisticRegression(LogisticClassifier):

@@ -8,6 +8,7 @@ from sklearn.base import is_classifier
 from sklearn.model_selection import check_cv
 
 from ..arrays import Array, InputError, as_floats
+from ..models.dantzig import LPD
 from ..validation import RATIOS, choose_penalty
 from . import plain
 from .base import LinearEstimator, Samples
@@ -64,10 +65,15 @@ class CrossValidated(LinearEstimator):
                 errors.append(self._held_out_errors(held_out.X @ coefs.T + intercepts, held_out))
             return np.array(errors)
 
-        problem = centred.problem
-        choice = choose_penalty(
-            problem, ratios, score(ratios), score if self.ratios is None else None
-        )
+        problem, errors = centred.problem, score(ratios)
+        extension = score if self.ratios is None else None
+        try:
+            choice = choose_penalty(problem, ratios, errors, extension)
+        except InputError:
+            if not isinstance(problem, LPD):  # for which the ratio 1 is always feasible
+                raise
+            ratios, errors = np.append(1.0, ratios), np.hstack([score(np.ones(1)), errors])
+            choice = choose_penalty(problem, ratios, errors, None)
         if choice.warning:
             warnings.warn(choice.warning, stacklevel=2)
         self.ratio_, self.ratios_, self.cv_errors_ = choice.ratio, choice.ratios, choice.errors

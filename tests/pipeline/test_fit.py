@@ -29,7 +29,8 @@ def test_the_grid_grows_past_its_edge():
         ConstrainedLassoRegressorCV(ratios=RATIOS).fit(table.iloc[:, :-1], table["y"])
 
 
-def test_a_choice_that_stays_on_an_edge_is_reported(tmp_path):
+def test_a_choice_that_stays_on_an_edge_is_reported(tmp_path, monkeypatch):
+    monkeypatch.setattr("admmsweep.solvers.validation.LEAST_RATIO", 1e-4)
     X = np.random.default_rng(0).standard_normal((30, 3))
     np.savez(tmp_path / "exact.npz", X=X, y=X.sum(axis=1))
     assert "least penalty" in fit_model("lasso", tmp_path / "exact.npz", cv=3)["notes"][-1]

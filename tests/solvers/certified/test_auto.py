@@ -118,7 +118,7 @@ def test_nearly_equal_columns_under_little_or_no_penalty(seed, ratio):
         Lasso(X, y),
         Dantzig(X, y),
         ConstrainedLasso(X, y, A, b),
-        SparseLogistic(X, y > 0),
+        *([SparseLogistic(X, y > 0)] if ratio else []),  # these classes are separable
     ):
         result = solve(problem.with_penalty(ratio * problem.penalty_max))
         assert result.status == "converged"

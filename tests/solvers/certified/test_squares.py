@@ -1,4 +1,4 @@
-"""Each route of the lasso and the elastic net, against scikit-learn and the definition of the gap."""
+"""Each route of the lasso and the elastic net, against scikit-learn and the duality gap."""
 
 import numpy as np
 import pytest

@@ -12,6 +12,8 @@ from sklearn.utils.estimator_checks import check_estimator
 
 from admmsweep.solvers import estimators as ours
 
+pytestmark = pytest.mark.filterwarnings("ignore:cross-validation chose", "ignore:the default lam")
+
 
 @pytest.mark.parametrize("name", ours.__all__)
 def test_scikit_learn_accepts_it(name):

@@ -14,7 +14,7 @@ _ID_SUFFIX = re.compile(r".*[ .-](id|idx)")
 _ID_PREFIX = re.compile(r"id[ .-]\D+")
 _OFTEN_ID = re.compile(
     r"(sample|subject|patient|case|row|record|obs|observation|gene|probe)?[ .-]?"
-    r"(id|name|no\.?|nr\.?|num|number|key|code)?|.*[ .-]index|barcode|accession"
+    r"(id|name|no\.?|nr\.?|num|number|key|code)?|.*[ .-]index|barcode|accession|(gene )?symbol"
 )
 _FORMATTED_NUMBER = re.compile(r"[-+($€£<>]*\s?[\d.,'\s]+[%)€]?")
 _QUANTITY = re.compile(r"[-+<>]?[\d.,]+ ?([^\d\s]+)")

@@ -1,6 +1,7 @@
 """Every example in the manual, in the order of its page."""
 
 import re
+import runpy
 import shlex
 import subprocess
 
@@ -52,3 +53,9 @@ def run_line(words, line, cli):
         assert status == 0, errors
     elif words[0] not in ("pip", "pytest"):
         subprocess.run(line, shell=True, check=True)
+
+
+def test_the_reference_is_that_of_the_docstrings():
+    script = runpy.run_path(ROOT / "docs/make_reference.py")
+    is_current = script["page"]() == script["PAGE"].read_text(encoding="utf-8")
+    assert is_current, "run python docs/make_reference.py"

@@ -95,7 +95,7 @@ def distinct_whole_columns(table: Table, columns: Sequence[int]) -> list[int]:
         return []
     values = np.sort(table.values[:, columns], axis=0)
     could = (values == np.round(values)).all(axis=0) & (np.diff(values, axis=0) > 0).all(axis=0)
-    return [columns[at] for at in np.flatnonzero(could)]
+    return [columns[at] for at in np.flatnonzero(could).tolist()]
 
 
 def check_no_index_column(table: Table, columns: Sequence[int]) -> None:

@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ _TOTAL = re.compile(
 _AVERAGE = re.compile(
     rf"{_OF}(means?|averages?|avg\.?|median|mittelwert|moyenne|variance|st(an)?d(ard)?\.? ?dev.*):?"
 )
-_STATISTICS: dict[str, Callable[..., Array]] = {
+_STATISTICS: dict[str, Callable[..., Any]] = {
     "all": np.nansum,
     "min|minimum": np.nanmin,
     "max|maximum": np.nanmax,

@@ -65,7 +65,7 @@ class Block:
         return self._with_matching_files(values) if key == "data" else values
 
     def _with_matching_files(self, values: list[Any]) -> list[Any]:
-        found = []
+        found: list[Any] = []
         with located(self.place):
             for value in values:
                 found += matching_data(value, self.folder) if isinstance(value, str) else [value]

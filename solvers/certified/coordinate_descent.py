@@ -86,8 +86,8 @@ def _passes(X: Matrix | Centred) -> Callable[..., None]:
         means = overlaps = np.zeros(X.shape[1])
     # Unsigned indices need no check for a negative one, and one type needs one compilation.
     starts, rows = data.indptr.astype(np.uint64), data.indices.astype(np.uint32)
-    vectors = map(np.ascontiguousarray, (data.data, shares, means, overlaps, X.column_norms**2))
-    return partial(_sparse_passes, starts, rows, *vectors)
+    values, shares, means = map(np.ascontiguousarray, (data.data, shares, means))
+    return partial(_sparse_passes, starts, rows, values, shares, means, overlaps, X.column_norms**2)
 
 
 def descend(

@@ -99,7 +99,7 @@ class SquaresRoute:
             return 0
         assert isinstance(X, Matrix)
         beta, gradient = self.point[:2]
-        entering = np.count_nonzero(np.abs(gradient[beta == 0]) > lam)
+        entering = int(np.count_nonzero(np.abs(gradient[beta == 0]) > lam))
         unfactorised = np.count_nonzero(beta) - self.working.factorised
         changes = min(entering, len(features)) + unfactorised / 6
         size = X.shape[0] if is_dense(X) else 4 * X.data.nnz / X.shape[1] + 20

@@ -199,7 +199,7 @@ class SparseLogistic(PenalisedLogistic):
     def certify(self, budget: Budget, start: Optimum) -> Optimum:
         X, means = self.X, np.zeros(self.n_features)
         if isinstance(X, Centred) and has_common_shift(X):  # the intercept can absorb the shift
-            X, means = X.matrix, X.means[0]
+            means, X = X.means[0], X.matrix
         first = np.append(start.solution[:-1], start.solution[-1] - means @ start.solution[:-1])
         newton = Newton(self.logistic, Coordinates(X, self.lam), first, has_intercept=True)
         if self.radius is None:

@@ -122,7 +122,7 @@ def finite_matrices(rows: Array, shape: tuple[int, int]) -> tuple[Array, Array]:
 
     LAPACK would raise for the whole batch.
     """
-    is_finite = np.isfinite(rows).all(axis=1)
+    is_finite = np.asarray(np.isfinite(rows).all(axis=1))
     matrices = np.where(is_finite[:, None], rows, 0.0).reshape(-1, *shape)
     return matrices, np.where(is_finite, 0.0, np.nan)
 

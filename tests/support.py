@@ -103,3 +103,11 @@ def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def sampled(cases, every):
+    """The cases as parameters, of which all but every so many are left to the long form."""
+    return [
+        pytest.param(*case, marks=pytest.mark.slow if at % every else ())
+        for at, case in enumerate(cases)
+    ]

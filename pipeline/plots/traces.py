@@ -87,7 +87,7 @@ def plot_traces(
         >>> solver = {"method": "admm", "rho": [0.1, 1, 10]}
         >>> store = run({"problem": [problem], "solver": [solver]}, "example.zarr")
         >>> figure = plot_traces(store, ["objective", "primal_residual"])
-        >>> [panel.get_ylabel() for panel in figure.axes]
+        >>> [panel.get_ylabel() for panel in figure.axes[:2]]
         ['objective', 'primal residual']
     """
     source = Lines(store)

@@ -42,6 +42,7 @@ class Balanced(Alternating):
         "max_changes": MAX_CHANGES,
         **LINEARIZING,
     }
+    needs_unit_scale = True  # it compares two residuals whose units differ
     mu: Array
     max_changes: Array
 

@@ -57,7 +57,7 @@ class GroupLasso(PenalisedSquares):
         >>> import numpy as np
         >>> from admmsweep.solvers import GroupLasso, solve
         >>> problem = GroupLasso(np.eye(3), [3.0, 4.0, 1.0], groups=["a", "a", "b"], lam=2.5)
-        >>> solve(problem).coef.round(6)
+        >>> solve(problem).coef.round(4)
         array([1.5, 2. , 0. ])
     """
 

@@ -201,6 +201,7 @@ def test_a_mistake_is_named_before_any_work(spec, message, tmp_path):
     assert not (tmp_path / "s.zarr").exists()
 
 
+@pytest.mark.slow
 def test_the_example_notebook_makes_a_table_and_a_figure(tmp_path):
     import nbclient
     import nbformat

@@ -28,7 +28,7 @@ def test_fit_gives_coefficients_by_name(cli, study):
     found = json.loads(out)
     assert (code, found["status"], list(found["coef"])) == (0, "converged", list("abcdefgh"))
     best = optimum("Dantzig", {"X": study[0], "y": study[1], "delta": 9})
-    assert found["objective"] == pytest.approx(best, rel=1e-6) and "not a feature" in notes
+    assert found["objective"] == pytest.approx(best, rel=1e-6) and "names the rows" in notes
     found = json.loads(cli("fit", "lasso", *arguments, "--centre")[1])
     theirs = Lasso(9 / 30, tol=1e-12).fit(*study)
     ours = [*found["coef"].values(), found["intercept"]]

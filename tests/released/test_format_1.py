@@ -6,7 +6,7 @@ from released import records
 from released.stored import READERS, RESUMED, SWEEPS, command, load, unpack
 
 from admmsweep.pipeline import open_store, run
-from admmsweep.pipeline.store.format import UNRESERVED
+from admmsweep.pipeline.store.format import CHOSEN_RATIO, COEF_SHAPE, UNRESERVED
 from admmsweep.pipeline.tables import render
 
 # The stored runs that a corrected result makes stale. Add an entry for each correction, with its
@@ -100,7 +100,7 @@ def test_what_the_release_did_not_record_stays_unknown(store, client):
     old = runs.index.isin(before.index[before["status"] != "pending"])
     new = ~old & (runs["status"] != "infeasible")
     assert old.any() and new.any()
-    for name in UNRESERVED:
+    for name in set(UNRESERVED) - {CHOSEN_RATIO, *COEF_SHAPE}:  # only some sweeps yield those
         assert runs[name][old].isna().all(), name
         assert runs[name][new].notna().all(), name
 

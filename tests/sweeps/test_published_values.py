@@ -26,6 +26,7 @@ def test_built_in_sweeps_are_valid(name):
         ("dantzig", "fang-dantzig", 0.1, 1.25, 61, 5),
     ],
 )
+@pytest.mark.slow
 def test_fang_scheme_1(sweep, model, data, rho, tau_factor, objective, within):
     solver = {"method": "l-gadmm", "alpha": [1, 1.9], "rho": rho, "tau_factor": tau_factor}
     problem = {"model": model, "data": data}
@@ -46,6 +47,7 @@ def assert_exact(problem, table, rho, kappa, tolerances):
             assert str(count or ">5000") == cells[table, f"ρ = {settings['rho']:g}", method, tol]
 
 
+@pytest.mark.slow
 def test_tian_s_instance_and_its_counts_are_exact():
     data = GENERATORS["boyd-lasso"](None)
     checks = (data.X[0, 0], data.y[0], np.abs(data.y @ data.X).max())

@@ -12,6 +12,8 @@ def test_a_paper_s_sweep_names_the_printed_rule(name):
     expected = {models()[block["model"]].default_stop for block in sweep.problem}
     if name == "quickstart":
         expected = {None}
+    elif name in ("rivals", "maros-meszaros"):
+        expected = {"gap"}
     elif name.startswith("peng-"):
         expected = {"residual"}
     elif name in ("tian-figure3", "tian-real", "tian-supplied"):

@@ -62,7 +62,10 @@ def test_help_lists_the_commands_in_order_and_loads_no_numerics():
     script = [sys.executable, "-X", "importtime", "-m", "admmsweep.pipeline", "--help"]
     done = subprocess.run(script, capture_output=True, text=True, check=True)
     listed = [line.split()[0] for line in done.stdout.partition("Commands:\n")[2].splitlines()]
-    assert " ".join(listed) == "run status table plot export report reproduce merge fit check list"
+    assert (
+        " ".join(listed)
+        == "run status table compare plot export report reproduce merge fit check list"
+    )
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported and not imported & {"numpy", "pandas", "dask", "pydantic"}
 

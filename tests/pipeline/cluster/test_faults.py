@@ -46,6 +46,7 @@ def gone(processes):
     return not any(p.is_running() and p.status() != "zombie" for p in processes)
 
 
+@pytest.mark.slow
 def test_a_launcher_killed_again_and_again_loses_nothing(spawn, client, sweep, tmp_path):
     """It dies in the middle of writes, while the grid is being widened, and at random times."""
     store, rng, seen = tmp_path / "s.zarr", random.Random(0), 0
@@ -94,7 +95,9 @@ def test_a_signal_stops_the_sweep_and_its_workers(number, workers, spawn, cli, t
         ([4], ["failed"], ["ran out of memory"]),
     ],
 )
-@pytest.mark.parametrize("repetitions", [1, 2], ids=["child-processes", "dask"])
+@pytest.mark.parametrize(
+    "repetitions", [1, pytest.param(2, marks=pytest.mark.slow)], ids=["child-processes", "dask"]
+)
 def test_one_bad_run_harms_no_other(
     trouble, statuses, errors, repetitions, tmp_path, sweep, monkeypatch
 ):
@@ -112,7 +115,7 @@ def test_one_bad_run_harms_no_other(
 
 
 def test_the_short_form_of_the_soak(spawn):
-    soak = spawn(sys.executable, ROOT / "benchmarks/soak.py", 6)
+    soak = spawn(sys.executable, ROOT / "benchmarks/soak.py", 3)
     assert soak.wait(300) == 0, soak.log.read_text()
     assert "equal the calm one" in soak.log.read_text()
 

@@ -124,6 +124,7 @@ def test_workers_retire_before_the_walltime(walltime, kind, seconds):
     assert lifetime_seconds(walltime, kind) == seconds
 
 
+@pytest.mark.slow
 def test_a_sweep_outlasts_jobs_of_several_cores(spawn, tmp_path):
     """No job lives long enough for 30 seconds of sleep on its two cores."""
     queue = {"kind": "slurm", "cores": 2, "memory": "2GB", "walltime": "00:00:16"}
@@ -135,6 +136,7 @@ def test_a_sweep_outlasts_jobs_of_several_cores(spawn, tmp_path):
     assert len((tmp_path / "jobs").read_text().split()) >= 2
 
 
+@pytest.mark.slow
 def test_an_oversized_run_fails_on_a_job_queue_too(spawn, tmp_path):
     write_toml(tmp_path / "c.toml", {"kind": "slurm", "cores": 1, "memory": "700MB"})
     write_toml(tmp_path / "s.toml", troubled_sweep(1, alpha=1.5, trouble=[0, 4, 9]))

@@ -10,7 +10,7 @@ from admmsweep.pipeline import open_store, run
 PLUG_IN = """
 def constant(problem, rank=0):
     import helper
-    return helper.VALUE + 0 * problem.X[0]
+    return helper.VALUE + 0 * problem.X.data[0]
 """
 
 
@@ -69,6 +69,7 @@ def test_a_time_limit_ends_a_step_that_holds_the_gil(shared, tmp_path):
     assert runs["status"].tolist() == ["max_iter", "time_limit"]
 
 
+@pytest.mark.slow
 def test_a_crash_is_not_blamed_on_the_other_threads(shared, tmp_path):
     spec = troubled_sweep(1, alpha=1.5, trouble=[0, 3, 8, 9], pause=0.02) | {"timing": "solo"}
     runs = run(spec, tmp_path / "s.zarr", shared).runs()

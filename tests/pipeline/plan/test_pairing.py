@@ -121,4 +121,4 @@ def test_a_solver_that_is_corrected_on_one_model_has_one_label(sweep):
     solver = {"method": "mine.py:NoLoss", "tol": 0, "max_iter": 2}
     store = sweep({"problem": [problem], "solver": [solver]})
     assert store.frame["recording"].tolist() == ["default", "default stacked"]
-    assert solver_labels(store, store.frame) == ["mine.py:NoLoss"] * 2
+    assert solver_labels(store, store.frame) == ["NoLoss"] * 2

@@ -3,8 +3,10 @@
 from collections import Counter
 
 import pandas as pd
+import pytest
 
 
+@pytest.mark.slow
 def test_the_quick_reproduction_covers_every_cell_and_judges_none(cli, client, tmp_path):
     where = ("--out", "out", "--scheduler", client.scheduler.address)
     assert "tian-table1: 200 runs" in cli("reproduce", "--dry-run", *where)[1]

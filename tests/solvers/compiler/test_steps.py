@@ -202,7 +202,7 @@ class GlobalDraw(Base):
 class StandardDraw(GlobalDraw):
     def step(self):
         self.plain_step()
-        self.rho = self.rho * random.choice([1] * 20 + [2])  # here
+        self.rho = self.rho + 0 * random.random()  # here
 
 
 class Clock(Base):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from oracle import TALL, WIDE, case, draw, make
 from scaling import in_units, infeasibility
-from support import ROOT
+from support import ROOT, sampled
 
 from admmsweep.datasets import GENERATORS, stream
 from admmsweep.solvers import (
@@ -52,7 +52,7 @@ PAIRS = [(m, name) for m in MODELS for name, method in methods().items() if acce
 
 
 @pytest.mark.filterwarnings("ignore::admmsweep.solvers.TheoryWarning")
-@pytest.mark.parametrize(("seed", "pair"), list(enumerate(PAIRS)), ids=str)
+@pytest.mark.parametrize(("seed", "pair"), sampled(enumerate(PAIRS), 4), ids=str)
 def test_converged_is_true_in_any_units(seed, pair):
     (model, method), rng = pair, np.random.default_rng(seed)
     shape = TALL if model == "LPD" or seed % 2 else WIDE

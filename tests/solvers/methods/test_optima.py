@@ -2,6 +2,7 @@
 
 import pytest
 from oracle import TALL, WIDE, case, draw, make
+from support import sampled
 
 from admmsweep.solvers import Unsupported, solve, solve_many
 from admmsweep.solvers.registry import methods
@@ -42,8 +43,10 @@ def accepted(model, method, options):
 PAIRS = [(model, *variant) for model in MODELS for variant in VARIANTS if accepted(model, *variant)]
 
 
-@pytest.mark.parametrize("shape", [WIDE, TALL])
-@pytest.mark.parametrize(("model", "method", "options"), PAIRS, ids=str)
+CASES = [(*pair, shape) for pair in PAIRS for shape in (WIDE, TALL)]
+
+
+@pytest.mark.parametrize(("model", "method", "options", "shape"), sampled(CASES, 5), ids=str)
 def test_reaches_the_optimum(model, method, options, shape):
     problem, best = case(model, shape)
     # Where the loss is flat, nothing damps gadm's residual, though its objective settles.

@@ -11,7 +11,7 @@ import numpy as np
 from .arrays import Array, InputError, Scalars, as_vector
 from .compiler.policy import first_compiled_iteration
 from .compiler.stepper import CompiledStepper
-from .engine.inspection import as_seen_by
+from .engine.inspection import as_seen_by, check_maps
 from .engine.loop import Loop
 from .engine.method import Method, attribute
 from .engine.observers import OPTIONAL_TRACES, method_traces, observe
@@ -89,7 +89,9 @@ def check_fit(problem: Problem, method: type[Method], settings: Settings) -> Non
     """Raise `Unsupported` unless the method, with these settings, can solve the problem."""
     if not method.iterative:
         return
-    split = method.choose_split(as_seen_by(method, problem, settings), settings)
+    seen = as_seen_by(method, problem, settings)
+    check_maps(method, seen, settings)
+    split = method.choose_split(seen, settings)
     if settings["stop"] == "shrink-subgradient" and not (split.consensus and split.f2.smooth):
         raise Unsupported(
             'stop = "shrink-subgradient" needs a method that shrinks first and works on x = y, '

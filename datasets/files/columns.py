@@ -52,16 +52,18 @@ def _holds_text_names(table: Table, column: int) -> bool:
     return not has_one_unit and len(set(texts)) >= max(0.8 * table.n_rows, 4)
 
 
-def _is_id_column(table: Table, column: int, prefix_marks_ids: bool) -> bool:
+def _is_id_column(table: Table, column: int, affixes_mark_ids: bool) -> bool:
     name = _heading(table.column_names[column])
     if not name:
         return column == 0 or bool(np.isnan(table.values[:, column]).all())
     if _ALWAYS_ID.fullmatch(name) or _holds_text_names(table, column):
         return True
+    if _ID_SUFFIX.fullmatch(name) and affixes_mark_ids:
+        return True
     is_padded = any(map(is_zero_padded, table.typed.get(column, ())))
     if not (is_padded or may_head_names(name)) or not _is_whole(table, column):
         return False
-    if _ID_SUFFIX.fullmatch(name) or (prefix_marks_ids and _ID_PREFIX.fullmatch(name)):
+    if _ID_SUFFIX.fullmatch(name) or (affixes_mark_ids and _ID_PREFIX.fullmatch(name)):
         return True
     if is_padded:
         return are_mostly_distinct(table.names_in(column))
@@ -75,9 +77,14 @@ def id_columns(table: Table, exempt: Collection[int] = ()) -> list[int]:
     if table.is_matrix:
         return []
     columns = range(len(table.column_names))
-    prefixed = [at for at in columns if _ID_PREFIX.fullmatch(_heading(table.column_names[at]))]
-    few_prefixed = len(set(prefixed) - set(table.text_cells)) < 3  # else samples: ID_a, ID_b, ID_c
-    return [at for at in columns if at not in exempt and _is_id_column(table, at, few_prefixed)]
+    # Several such columns of measurements are samples, as ID_a, ID_b and ID_c are.
+    numeric = {at: _heading(table.column_names[at]) for at in columns if at not in table.text_cells}
+    affixed = [
+        at
+        for at, name in numeric.items()
+        if _ID_PREFIX.fullmatch(name) or (_ID_SUFFIX.fullmatch(name) and not _is_whole(table, at))
+    ]
+    return [at for at in columns if at not in exempt and _is_id_column(table, at, len(affixed) < 3)]
 
 
 def listed_names(listing: str | None) -> list[str]:

@@ -8,15 +8,16 @@ from scipy import sparse
 
 from ..dataset import Array, DataError, Dataset
 from .annotation import counters
-from .columns import check_no_index_column, distinct_whole_columns, listed, listed_names
+from .columns import check_no_index_column, listed, listed_names
 from .constraints import read_constraint
 from .formats import messages_about, read_variables
 from .names import are_row_numbers, find_all, find_one, made_unique, short_list, stray_dates
 from .options import FileOptions
-from .pairing import best_match, paired
+from .pairing import paired
 from .programs import holds_program, read_program
-from .response import Response, annotated_response, find_separate_response
+from .response import annotated_response, find_separate_response
 from .samples import Samples, find_samples
+from .shared_columns import with_shared_columns
 from .table import Table
 from .totals import summary_features
 from .values import feature_values, response_values
@@ -110,7 +111,7 @@ def _read_samples(
     if response is None:
         y, target, about_response = _own_response(samples, options)
     else:
-        _match_by_a_numeric_column(samples, response, options)
+        response = with_shared_columns(samples, response, options)
         (y, how), target = paired(response, samples.names, table.n_rows), None
         about_response = f"response {response.source}, {how}"
     samples.remove_columns(listed(options.drop, table.column_names), "listed in drop")
@@ -148,26 +149,6 @@ def _own_response(samples: Samples, options: FileOptions) -> tuple[Array | None,
     column = find_one(target or "", table.column_names, "column")
     samples.columns = [at for at in samples.columns if at != column]
     return response_values(table, column), column, f"response {table.column_names[column]!r}"
-
-
-def _match_by_a_numeric_column(samples: Samples, response: Response, options: FileOptions) -> None:
-    """Numbers in both files may name the samples. Only the user knows if they are a feature."""
-    table = samples.table
-    by_names = best_match(samples.names, response)
-    if by_names and by_names.found > table.n_rows / 2:
-        return
-    for column in distinct_whole_columns(table, samples.columns):
-        match = best_match([table.names_in(column)], response)
-        if match and match.found >= 0.8 * table.n_rows:
-            if column not in listed(
-                f"{options.drop or ''},{options.keep or ''}", table.column_names
-            ):
-                raise DataError(
-                    f"the response has the values of column {table.column_names[column]!r} too, so "
-                    "it may name the samples. List it in drop, or in keep if it is also a feature"
-                )
-            samples.names.insert(0, match.shown)
-            return
 
 
 def _remove_totals(samples: Samples, target: int | None, kept: set[int], notes: list[str]) -> None:

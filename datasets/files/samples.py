@@ -70,6 +70,19 @@ def _row_names(table: Table, columns: Iterable[int]) -> list[list[str]]:
     return [names for names in candidates if any(names)]
 
 
+def _check_nothing_follows(samples: Samples, summaries: list[int], kept: set[int]) -> None:
+    """A few rows under the summary at a table's foot are likely to be statistics too."""
+    count, names = samples.table.n_rows, samples.best_names
+    if not summaries or not names or summaries[-1] < max(count / 2, count - 6):
+        return
+    for row in range(summaries[-1] + 1, count):
+        if row not in kept and not any(map(str.isdigit, names[row])):
+            raise DataError(
+                f"{names[row]!r} follows the summary {names[summaries[-1]]!r}, so it may be no "
+                "sample. List it in drop or keep"
+            )
+
+
 def _remove_non_samples(samples: Samples, options: FileOptions) -> None:
     for names in list(samples.names):
         if len(names) == samples.table.n_rows:
@@ -86,6 +99,7 @@ def _remove_non_samples(samples: Samples, options: FileOptions) -> None:
                 labels[row].append(texts[row])
     summaries = summary_samples(table.values[:, samples.columns], labels)
     kept = listed(options.keep, samples.best_names)
+    _check_nothing_follows(samples, summaries, kept)
     samples.remove_samples(set(summaries) - kept, "sums up the samples")
 
 

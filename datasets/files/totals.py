@@ -19,8 +19,16 @@ _TOTAL = re.compile(
 _AVERAGE = re.compile(
     rf"{_OF}(means?|averages?|avg\.?|median|mittelwert|moyenne|variance|st(an)?d(ard)?\.? ?dev.*):?"
 )
+_OF_A_GROUP = re.compile(
+    r".* (sub ?)?(total|mean|average):?|(total|mean|average|median) ?[(\[].*|"
+    r"(st(an)?d(ard)?\.? ?err.*|s\.e\.m\.?|s\.d\.|%? ?(cv|rsd) ?\(?%\)?|% ?(cv|rsd))"
+)
+"""Further names of a summary among the samples, such as "Control total" or "Mean (n=4)"."""
+_BESIDE_A_SUMMARY = re.compile(r"cv|rsd|range|iqr|q[13]|mode|skew.*|kurt.*|.*\bci\b.*")
+_WHOLE = "all|overall|"
 _STATISTICS: dict[str, Callable[..., Any]] = {
-    "all": np.nansum,
+    _WHOLE: np.nansum,
+    f"({_WHOLE})": np.nanmean,
     "min|minimum": np.nanmin,
     "max|maximum": np.nanmax,
     "n|count": lambda values, axis: np.isfinite(values).sum(axis),
@@ -66,16 +74,23 @@ def summary_samples(values: Array, labels: dict[int, list[str]]) -> list[int]:
         labels: the texts in each row that may be its name.
     """
     names = {row: [normalised(text) for text in texts] for row, texts in labels.items()}
-    found = {row for row, texts in names.items() if any(map(_is_summary_name, texts))}
+    found = {
+        row
+        for row, texts in names.items()
+        if any(_is_summary_name(text) or _OF_A_GROUP.fullmatch(text) for text in texts)
+    }
     doubtful = {
         row: text
         for row, texts in names.items()
         for text in texts
-        if _ANY_STATISTIC.fullmatch(text)
+        if _ANY_STATISTIC.fullmatch(text) or _BESIDE_A_SUMMARY.fullmatch(text)
     }
     if doubtful:
         others = np.delete(values, list(found | set(doubtful)), axis=0)
         found |= {row for row, name in doubtful.items() if _is_borne_out(name, values[row], others)}
+        for row in [*doubtful, *reversed(doubtful)]:
+            if doubtful[row] and found & {row - 1, row + 1}:
+                found.add(row)
     rest = [row for row in range(len(values)) if row not in found]
     few = values[:, :200]  # enough to rule out chance
     for row in {rest[0], rest[-1]} if len(rest) > 4 else ():
@@ -110,7 +125,7 @@ def summary_features(
 
 
 def _sums_up(name: str, line: Array, others: Array) -> bool:
-    if _ANY_STATISTIC.fullmatch(name):
+    if name and _ANY_STATISTIC.fullmatch(name):
         return _is_borne_out(name, line, others)
     are_counts = len(others) > 2 and (others >= 0).all() and (others % 1 == 0).all()
     if _TOTAL.fullmatch(name) and are_counts and (line >= others.sum(axis=0)).all():

@@ -35,7 +35,7 @@ def check(
         bool, Option("--source", help="Print the code compiled from the step.")
     ] = False,
     model: Annotated[
-        str | None, Option(help="The model for --source; by default the first.")
+        str | None, Option(help="The model whose code to print; it implies --source.")
     ] = None,
 ) -> None:
     """Try a method on small instances. Exit status 1 if it fails on one."""

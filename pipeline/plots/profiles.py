@@ -90,6 +90,8 @@ def plot_profiles(
         for setting, cell in by_setting["cell"].first().items()
     ]
     note = f" Each value of {across} counts as an instance." if across else ""
+    if by_setting.size().min() < instances:
+        note += " A method counts as failing where it was skipped or has no run."
     if len(lines) > MAX_LINES:
         note += f" {MAX_LINES} of {len(lines)} settings are drawn, with each method's best."
     lines = thinned(lines, MAX_LINES)

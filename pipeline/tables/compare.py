@@ -86,7 +86,9 @@ def _paired(ours: pd.Series, theirs: pd.Series, as_ratio: bool) -> dict[str, flo
     from scipy.special import stdtrit  # for start-up time
 
     changes = (np.log(ours / theirs) if as_ratio else ours - theirs).dropna()
-    width = stdtrit(len(changes) - 1, 0.975) * changes.sem() if len(changes) > 1 else np.nan
+    # Repetitions of one instance all give one value, which says nothing about the spread.
+    varies = changes.nunique() > 1
+    width = stdtrit(len(changes) - 1, 0.975) * changes.sem() if varies else np.nan
     ends = changes.mean() + np.array([0, -width, width])
     mean, low, high = np.exp(ends) if as_ratio else ends
     kind = "ratio" if as_ratio else "difference"

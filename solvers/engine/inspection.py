@@ -5,12 +5,14 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import pairwise
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ..parts.functions import MissingMap
 from ..parts.operators import Identity
 from ..parts.split import Point, Split
 from ..problem import Problem, Unsupported
@@ -115,6 +117,32 @@ def ignored_parts(method: type[Method], split: Split) -> list[str]:
         "loss": split.loss is not None,
     }
     return [part for part, needed in matters.items() if needed and part not in names]
+
+
+def check_maps(method: type[Method], problem: Problem, settings: Settings) -> None:
+    """Raise `Unsupported` if a user's step calls a proximal map or a gradient that is not there.
+
+    One step is tried, but only if the code reads as though it would.
+    """
+    if is_built_in(method):
+        return
+    split = method.choose_split(problem, settings)
+    parts = {"f1": split.f1, "f2": split.f2}
+    lacking = {(name, "prox") for name, part in parts.items() if not part.proximal}
+    lacking |= {(name, "gradient") for name, part in parts.items() if not part.smooth}
+    for code in reachable_code(method):
+        names = (str(instruction.argval) for instruction in dis.get_instructions(code))
+        if lacking.intersection(pairwise(names)):
+            break
+    else:
+        return
+    sizes = (split.A.shape[1], split.B.shape[1], len(split.b))
+    try:
+        with np.errstate(all="ignore"):
+            method(problem, [settings], Point(*(np.zeros((1, size)) for size in sizes))).step()
+    except MissingMap as error:
+        where = f"in its {split.form} form, {error}"
+        raise Unsupported(f"{method.name} cannot solve {problem.name}: {where}") from None
 
 
 def as_seen_by(method: type[Method], problem: Problem, settings: Settings) -> Problem:

@@ -12,6 +12,10 @@ from .operators import Operator, as_operator
 from .rotation import Rotation, rotate
 
 
+class MissingMap(NotImplementedError):
+    """A function was asked for a proximal map or a gradient that it lacks."""
+
+
 class Function:
     """A convex function with a proximal map, a Lipschitz gradient, or both.
 
@@ -66,7 +70,7 @@ class Function:
         Returns:
             Shape (runs, size).
         """
-        raise NotImplementedError
+        raise MissingMap(f"the function {type(self).__name__} has no proximal map")
 
     def gradient(self, x: Array) -> Array:
         """The gradient at each row.
@@ -77,7 +81,7 @@ class Function:
         Returns:
             Shape (runs, size).
         """
-        raise NotImplementedError
+        raise MissingMap(f"the function {type(self).__name__} has no gradient")
 
     @property
     def lipschitz(self) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import ROOT
 
-from admmsweep.solvers import InputError, check_method
+from admmsweep.solvers import InputError, SparseLogistic, Unsupported, check_method, solve
 
 LongStep = runpy.run_path(ROOT / "examples/long_step.py")["LongStep"]
 
@@ -79,3 +79,9 @@ def test_the_command(cli):
     for arguments in (["missing.py:Method"], [name, "--set", "stride"], [name, "--set", "a=b"]):
         status, _, errors = cli("check", *arguments)
         assert status == 2 and errors.startswith("error: ")
+
+
+def test_a_step_is_refused_where_a_part_lacks_its_proximal_map():
+    method = runpy.run_path(ROOT / "examples/momentum.py")["Momentum"]
+    with pytest.raises(Unsupported, match="has no proximal map"):
+        solve(SparseLogistic.example(), method)

@@ -198,3 +198,48 @@ def test_a_feature_that_only_looks_like_a_total_stays(read):
 )
 def test_thousands_are_read_where_the_file_settles_their_mark(cells, read):
     assert read("a;b\n{};1\n{};2\n".format(*cells)).X[:, 0].tolist() == [1234, 2000.5]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        ["m1,1", "m1,7", "m2,1", "m2,7"],
+        ["11,2020", "11,2021", "12,2020", "12,2021"],
+        ["1.1,3", "1.10,3", "1.2,3", "2.1,3"],
+    ],
+)
+@pytest.mark.parametrize("heading", ["plot", "subject_id"])
+def test_columns_that_both_files_have_are_matched_together(keys, heading, read):
+    text = f"{heading},day,a\n" + "".join(f"{key},{at}.5\n" for at, key in enumerate(keys))
+    response = f"{heading},day,y\n" + "".join(f"{keys[at]},{at}\n" for at in (1, 0, 3, 2))
+    assert read(text, response, target="y", drop=f"{heading},day").y.tolist() == [0, 1, 2, 3]
+    try:
+        assert read(text, response, target="y").y.tolist() == [0, 1, 2, 3]
+    except DataError as error:
+        assert "List it in drop" in str(error)
+
+
+def test_repeated_numeric_names_cannot_be_matched(read):
+    text, response = "mouse,a\n11,.1\n11,.2\n12,.3\n", "mouse,y\n12,3\n11,2\n11,1\n"
+    with pytest.raises(DataError, match="11 twice, with different values"):
+        read(text, response, target="y", drop="mouse")
+
+
+@pytest.mark.parametrize(
+    "foot",
+    [
+        ["Mean", "SD", "CV%"],
+        ["Mean", "Std. Deviation", "Std. Error of Mean", "N"],
+        ["Control Total", "Treated Total", "Grand Total"],
+        ["Mean (n=8)", "S.E.M.", "CV"],
+        ["Overall"],
+        [""],
+    ],
+)
+def test_a_block_of_statistics_is_set_aside_whole(foot, read):
+    rows = np.random.default_rng(0).uniform(1, 9, (8, 2))
+    text = "id,a,b\n" + "".join(f"s{at},{a},{b}\n" for at, (a, b) in enumerate(rows))
+    text += "".join("{},{},{}\n".format(name, *rows.mean(axis=0)) for name in foot)
+    assert np.array_equal(read(text).X, rows)
+    with pytest.raises(DataError, match="'Streuung' follows the summary"):
+        read(text + "Mean,1,2\nStreuung,3,4\n")

@@ -104,4 +104,7 @@ def paired(response: Response, sample_names: list[list[str]], count: int) -> tup
         how = "matched by name" + (f", with {unused} of its rows unused" if unused else "")
     else:
         rows, how = _rows_by_position(count, response), "paired by position"
-    return response_values(response.table.rows(rows), response.column), how
+    try:
+        return response_values(response.table.rows(rows), response.column), how
+    except DataError as error:
+        raise DataError(f"in {response.source}, {error}") from None

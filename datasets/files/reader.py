@@ -158,6 +158,8 @@ def _remove_totals(samples: Samples, target: int | None, kept: set[int], notes: 
     totals, only_called_so = summary_features(
         table.values, table.column_names, samples.columns, target
     )
+    if table.is_transposed:  # among a file's rows, one that is called a total is no feature
+        totals, only_called_so = totals + only_called_so, []
     samples.remove_columns(set(totals) - kept, "sums up the features")
     for column in set(only_called_so) - kept:
         name = table.column_names[column]

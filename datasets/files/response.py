@@ -129,7 +129,11 @@ def _from_file(path: Path, options: FileOptions, notes: list[str]) -> Response:
         if may_be_a_column and (response := _column_of_a_variable(variables, target or "")):
             return response
         table = variables[choose_variable(variables, name, USUAL_TARGETS)]
-        return as_response(table, target, path.name)
+        response = as_response(table, target, path.name)
+        headings = response.table.column_names
+        if target and not name and len(headings) > 1 and not are_row_numbers(headings):
+            find_one(target, headings, "column")  # the only column that is left may be another
+        return response
 
 
 def annotated_response(table: Table, target: str | None) -> tuple[str, Table] | None:

@@ -30,6 +30,8 @@ class Table:
     """What the format says about each sample, beside the matrix."""
     typed: dict[int, list[str]] = field(default_factory=dict)
     """The very text of the columns that may be names, so that 004 is not 4."""
+    positions: Sequence[int] | None = None
+    """Where each row was, if rows have been left out or moved."""
     roles: dict[int, str] = field(default_factory=dict)
     """What the format says that some columns are, such as "class" or "meta"."""
 
@@ -44,7 +46,8 @@ class Table:
         if self.is_transposed:
             return f"row {name}, column {label}"
         line = f" (line {self.line_numbers[row]})" if self.line_numbers else ""
-        return f"row {row + 1}{line}, column {name}"
+        position = self.positions[row] if self.positions else row
+        return f"row {position + 1}{line}, column {name}"
 
     def column_as_text(self, column: int) -> list[str]:
         """Every cell of a column as a string, which is empty if the cell is missing."""
@@ -74,6 +77,7 @@ class Table:
             row_names=taken(self.row_names),
             text_cells={column: texts for column, texts in text_cells.items() if texts},
             line_numbers=taken(self.line_numbers),
+            positions=taken(self.positions or range(self.n_rows)),
             annotations={key: taken(cells) for key, cells in self.annotations.items()},
             typed={column: taken(cells) for column, cells in self.typed.items()},
         )

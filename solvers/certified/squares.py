@@ -28,6 +28,8 @@ from .working_set import WorkingSet
 LEAST_FOR_DESCENT = 300
 """Fewer features are always solved for exactly."""
 USUAL_PASSES = 100
+MOST_UNSCREENED = 1000
+"""A Gram matrix of up to this size costs less to use whole than to screen."""
 GRAM_ROUNDING = 1e-15
 """Of a value from the Gram matrix, as a share of the sizes of its terms."""
 LARGEST_OBJECTIVE_ERROR = 1e-11
@@ -81,9 +83,15 @@ class SquaresRoute:
         smooth = self.at_zero + beta @ (gradient - correlation) / 2
         return Measured(beta, gradient, smooth, GRAM_ROUNDING * size**2)
 
+    @property
+    def _takes_every_feature(self) -> bool:
+        return self.working.whole_gram is not None and self.X.shape[1] <= MOST_UNSCREENED
+
     def _candidates(self, threshold: float) -> Array:
         """The support, and the features outside it whose gradients are largest."""
         beta, gradient = self.point[:2]
+        if self._takes_every_feature:
+            return np.arange(len(beta))
         support = np.flatnonzero(beta)
         count = max(len(support), int(2 * np.sqrt(len(beta))) + 8)
         if self.working.whole_gram is not None:

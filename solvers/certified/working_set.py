@@ -56,6 +56,8 @@ class WorkingSet:
         return self.columns[old : old + len(new)] @ self.columns[: old + len(new)].T
 
     def include(self, features: Array) -> None:
+        if len(self) == self.X.shape[1]:
+            return
         new = np.setdiff1d(features, self.features)
         if not len(new):
             return

@@ -172,7 +172,7 @@ def test_samples_are_matched_by_name(names, response, read):
         (THREE.format(*"pqr"), "id,y\np,1\nq,2\nr,3\nq,4\n", "q twice, with different values"),
         (THREE.format(*"123"), "id,y\n3,1\n1,2\n1,3\n", "no entry for the samples 2"),
         ("cage,a\n17,.5\n4,.6\n9,.7\n", "cage,y\n4,2\n9,3\n17,1\n", "'cage' too"),
-        (THREE.format(*"pqr"), "id,site\np,A\nq,B\nr,A\n", "no column 'y'"),
+        (THREE.format(*"pqr"), "id,site\np,1\nq,2\nr,1\n", "no column 'y'"),
         (THREE.format(*"pqr"), "id,y\nr,NA\np,1\nq,2\n", r"y.csv, .* missing in row 1 \(line 2"),
     ],
 )

@@ -115,17 +115,17 @@ def many() -> None:
 
 def workers() -> None:
     """Beside it, what the machine gives: the same work in one process, and halved between two."""
-    header("24 instances × 18 α, fang-classo", "one", "two", "ratio")
-    one, two = (sweep(HEAVY, 24, count).seconds for count in (1, 2))
+    header("8 instances × 18 α, fang-classo", "one", "two", "ratio")
+    one, two = (sweep(HEAVY, 8, count).seconds for count in (1, 2))
     row("workers", duration(one), duration(two), f"{one / two:.2f}×")
     alone, together = (independent(count) for count in (1, 2))
     row("independent processes", duration(alone), duration(together), f"{alone / together:.2f}×")
 
 
 def independent(processes: int) -> float:
-    """The seconds that so many processes take to share 24 instances, with no pipeline."""
+    """The seconds that so many processes take to share 8 instances, with no pipeline."""
     began = time.perf_counter()
-    words = [sys.executable, "-c", SOLVE, str(24 // processes)]
+    words = [sys.executable, "-c", SOLVE, str(8 // processes)]
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
     started = [subprocess.Popen(words, env=environment) for _ in range(processes)]
     assert not any(process.wait() for process in started)

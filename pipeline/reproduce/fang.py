@@ -204,6 +204,10 @@ def _linearization_claim(label: str, plain: pd.DataFrame, nested: pd.DataFrame) 
         "linearizing takes less time than admm2 (§5)", label, statistic, ratio, below=True
     )
     note = f"admm2: {outcome(nested)}; {STRONGER}"
+    if (values(nested, "iterations") == 1).mean() > 0.5:
+        return claim.withdrawing(
+            FAILS, "admm2 met the printed rule at its first iterate, with β = 0"
+        )
     # The time of a run that stopped at the iteration limit is only a lower bound.
     if (nested["status"] == "max_iter").mean() > 0.5:
         return claim.withdrawing(FAILS, note)

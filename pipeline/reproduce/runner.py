@@ -14,8 +14,10 @@ from ..cluster.starting import start_workers
 from ..launcher import launch
 from ..plan.planner import Plan, make_plan
 from ..plan.spec import Sweep, axis, load_sweep
+from ..plan.versions import StoredVersions
 from ..progress import Reporter
 from ..results import open_store
+from ..store.location import Location
 from .evidence import Evidence
 
 QUICK_ITERATIONS = 500
@@ -58,7 +60,7 @@ def _is_available(data: str, missing: dict[str, str]) -> bool:
     return data not in missing
 
 
-def plans(papers: Sequence[str], evidence: Evidence) -> Iterator[Plan]:
+def plans(papers: Sequence[str], evidence: Evidence, stores: Path | None = None) -> Iterator[Plan]:
     """A paper's sweeps are the built-in ones named after it, less the data that is unavailable."""
     names = [name for paper in papers for name in built_in() if name.startswith(f"{paper}-")]
     for name in names:
@@ -73,7 +75,8 @@ def plans(papers: Sequence[str], evidence: Evidence) -> Iterator[Plan]:
             if available:
                 problems.append(block | {"data": available})
         if problems:
-            yield make_plan(load_sweep(sweep, problem=problems))
+            stored = stores and StoredVersions.read(Location(stores / f"{name}.zarr"))
+            yield make_plan(load_sweep(sweep, problem=problems), stored)
 
 
 def gather(
@@ -81,13 +84,14 @@ def gather(
 ) -> Evidence:
     """Run or resume every sweep. A quick run keeps stores of its own."""
     evidence = Evidence(quick=quick)
+    stores = out / ("quick-stores" if quick else "stores")
     with ExitStack() as stack:
         # The cluster starts when a sweep first has work for it, and then serves them all.
         shared = cache(lambda: stack.enter_context(start_workers(resources, FEW_RUNS + 1)))
-        for plan in list(plans(papers, evidence)):
+        for plan in list(plans(papers, evidence, stores)):
             refuse_oversized(plan, resources)
             name = plan.sweep.name
-            store = out / ("quick-stores" if quick else "stores") / f"{name}.zarr"
+            store = stores / f"{name}.zarr"
             reporter = Reporter(True, warnings=False)
             done = launch(plan, store, lambda _: nullcontext(shared()), reporter, retry_failed)
             evidence.plans[name] = plan

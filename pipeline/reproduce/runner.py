@@ -75,7 +75,7 @@ def plans(papers: Sequence[str], evidence: Evidence, stores: Path | None = None)
             if available:
                 problems.append(block | {"data": available})
         if problems:
-            stored = stores and StoredVersions.read(Location(stores / f"{name}.zarr"))
+            stored = StoredVersions.read(Location(stores / f"{name}.zarr")) if stores else None
             yield make_plan(load_sweep(sweep, problem=problems), stored)
 
 

@@ -323,11 +323,10 @@ def _with_target(problem: Problem, run: Settings) -> Settings:
 
 
 def _as_point(problem: Problem, split: Split, given: Start) -> Point:
-    sizes = (split.A.shape[1], split.B.shape[1], len(split.b))
     if given is None:
-        return Point(*map(np.zeros, sizes))
+        return split.zero_point()
     if isinstance(given, Point):
-        blocks = zip(Point._fields, given, sizes)
+        blocks = zip(Point._fields, given, map(len, split.zero_point()))
         return Point(*(as_vector(name, block, size, "entries") for name, block, size in blocks))
     if not isinstance(given, Result):
         return split.point_at(problem.pack(given))

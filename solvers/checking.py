@@ -19,7 +19,6 @@ from .models.basis_pursuit import BasisPursuit
 from .models.lasso import Lasso
 from .models.two_block import TwoBlock
 from .parts.functions import L1, Squares
-from .parts.split import Point
 from .problem import Problem, Unsupported
 from .registry import find_method, models
 from .result import Result, Status
@@ -227,8 +226,7 @@ def _compiles(problem: Problem, method: type[Method], settings: Settings) -> tup
     problem = as_seen_by(method, problem, settings)
     split = method.choose_split(problem, settings)
     runs = [dict(settings) | {"tol": 0.0}] * (2 if method.lockstep else 1)
-    sizes = (split.A.shape[1], split.B.shape[1], len(split.b))
-    batch = method(problem, runs, Point(*(np.zeros((len(runs), size)) for size in sizes)))
+    batch = method(problem, runs, split.zero_point(len(runs)))
     if kernel := method.kernel(problem, settings):
         return Finding(True, f"yes, by the hand-written {kernel.__name__}"), ""
     stepper, limits = CompiledStepper(batch, start=1), limits_of(runs, problem.constrained)

@@ -9,7 +9,7 @@ import numpy as np
 from ..dataset import DataError
 from .columns import are_mostly_distinct, id_columns
 from .formats import messages_about, read_variables
-from .names import are_row_numbers, find_all, find_one, short_list
+from .names import are_row_numbers, find_all, find_one, numbered, short_list
 from .options import FileOptions
 from .rows import table_from_labels
 from .table import Table
@@ -47,7 +47,7 @@ def _with_entries_in_rows(table: Table, name: str | None) -> Table:
     turned = table.transposed(np.array(columns))
     if is_a_row:
         turned.column_names = first
-    if table.column_names == [str(at + 1) for at in range(len(table.column_names))]:
+    if table.column_names == numbered(len(table.column_names)):
         turned.row_names = None
     return turned
 
@@ -61,23 +61,17 @@ def as_response(table: Table, name: str | None, source: str = "") -> Response:
     if len(columns) > 1 and not name:
         raise DataError(f"it has the columns {short_list(table.column_names)}; name one as target")
     column = columns[0] if len(columns) == 1 else find_one(name or "", table.column_names, "column")
-
-    def names_in(columns: list[int]) -> list[list[str]]:
-        return [names for names in map(table.names_in, columns) if any(names)]
-
-    def row_names() -> list[list[str]]:
-        return ([table.row_names] if table.row_names else []) + names_in(ids)
-
-    if row_names():
-        labels = dict(enumerate(map(list, zip(*row_names()))))
+    if names := table.row_name_lists(ids):
+        labels = dict(enumerate(map(list, zip(*names))))
         summaries = summary_samples(np.full((table.n_rows, 1), np.nan), labels)
         table = table.rows([row for row in range(table.n_rows) if row not in summaries])
     others = [] if table.is_matrix else [at for at in columns if at != column]
-    possible = list(filter(are_mostly_distinct, names_in(others)))
+    names = table.row_name_lists(ids)
+    possible = [one for one in map(table.names_in, others) if any(one) and are_mostly_distinct(one)]
     heading = table.column_names[column]
     if not are_row_numbers(table.column_names):
         source = f"{heading!r} of {source}" if source else repr(heading)
-    return Response(table, column, row_names(), row_names() + possible, source)
+    return Response(table, column, names, names + possible, source)
 
 
 def find_separate_response(

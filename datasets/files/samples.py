@@ -65,11 +65,6 @@ def _best(candidates: list[list[str]]) -> list[str] | None:
     return min(candidates, key=are_row_numbers, default=None)
 
 
-def _row_names(table: Table, columns: Iterable[int]) -> list[list[str]]:
-    candidates = [table.row_names or [], *map(table.names_in, columns)]
-    return [names for names in candidates if any(names)]
-
-
 def _check_nothing_follows(samples: Samples, summaries: list[int], kept: set[int]) -> None:
     """A few rows under the summary at a table's foot are likely to be statistics too."""
     count, names = samples.table.n_rows, samples.best_names
@@ -109,8 +104,8 @@ def _as_stored(table: Table, options: FileOptions, target: str | None) -> Sample
     ids = id_columns(table, exempt)
     dropped = sorted(listed(options.drop, table.column_names) - {*ids})
     dropped_names = [at for at in dropped if at in table.text_cells]
-    names = _row_names(table, ids) + list(
-        filter(are_mostly_distinct, _row_names(table, dropped_names))
+    names = table.row_name_lists(ids) + list(
+        filter(are_mostly_distinct, table.row_name_lists(dropped_names))
     )
     empty = [at for at in ids if not any(table.names_in(at))]
     samples = Samples(
@@ -133,9 +128,9 @@ def _is_text_column(table: Table, column: int) -> bool:
 def _feature_names(table: Table, options: FileOptions) -> tuple[list[int], list[list[str]]]:
     """If the rows are features: the columns that name them, and each list of names."""
     ids = id_columns(table, listed(options.keep, table.column_names))
-    if not _row_names(table, ids) and 0 in table.text_cells:
+    if not table.row_name_lists(ids) and 0 in table.text_cells:
         ids = [0, *ids]
-    return ids, _row_names(table, ids)
+    return ids, table.row_name_lists(ids)
 
 
 def _turned(table: Table, options: FileOptions, target: str | None) -> Samples:

@@ -1,6 +1,6 @@
 """What every format is read into: numbers, with the cells that are not numbers set aside."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -60,6 +60,11 @@ class Table:
     def names_in(self, column: int) -> list[str]:
         """Every cell of a column, as it was typed."""
         return self.typed.get(column) or self.column_as_text(column)
+
+    def row_name_lists(self, columns: Iterable[int]) -> list[list[str]]:
+        """The table's own row names, and then these columns as names; none that is all blank."""
+        candidates = [self.row_names or [], *map(self.names_in, columns)]
+        return [names for names in candidates if any(names)]
 
     def rows(self, chosen: Sequence[int]) -> "Table":
         """A table of these rows, in this order."""

@@ -22,6 +22,7 @@ from .stopping import Settings
 
 _LIBRARIES = {"numpy", "scipy", "numba", "sklearn", *sys.stdlib_module_names} - {"__main__"}
 _code: WeakKeyDictionary[type, list[CodeType]] = WeakKeyDictionary()
+_name_pairs: WeakKeyDictionary[type, set[tuple[str, str]]] = WeakKeyDictionary()
 
 
 def with_nested_code(code: CodeType) -> Iterator[CodeType]:
@@ -119,6 +120,17 @@ def ignored_parts(method: type[Method], split: Split) -> list[str]:
     return [part for part, needed in matters.items() if needed and part not in names]
 
 
+def _successive_names(method: type[Method]) -> set[tuple[str, str]]:
+    """Such as ("f2", "prox"). They are read once, since every run of a batch is checked."""
+    if method not in _name_pairs:
+        _name_pairs[method] = {
+            pair
+            for code in reachable_code(method)
+            for pair in pairwise(str(one.argval) for one in dis.get_instructions(code))
+        }
+    return _name_pairs[method]
+
+
 def check_maps(method: type[Method], problem: Problem, settings: Settings) -> None:
     """Raise `Unsupported` if a user's step calls a proximal map or a gradient that is not there.
 
@@ -130,16 +142,11 @@ def check_maps(method: type[Method], problem: Problem, settings: Settings) -> No
     parts = {"f1": split.f1, "f2": split.f2}
     lacking = {(name, "prox") for name, part in parts.items() if not part.proximal}
     lacking |= {(name, "gradient") for name, part in parts.items() if not part.smooth}
-    for code in reachable_code(method):
-        names = (str(instruction.argval) for instruction in dis.get_instructions(code))
-        if lacking.intersection(pairwise(names)):
-            break
-    else:
+    if not lacking & _successive_names(method):
         return
-    sizes = (split.A.shape[1], split.B.shape[1], len(split.b))
     try:
         with np.errstate(all="ignore"):
-            method(problem, [settings], Point(*(np.zeros((1, size)) for size in sizes))).step()
+            method(problem, [settings], split.zero_point(1)).step()
     except MissingMap as error:
         where = f"in its {split.form} form, {error}"
         raise Unsupported(f"{method.name} cannot solve {problem.name}: {where}") from None

@@ -15,12 +15,12 @@ is replaced by the plain step from the point before it; trying it counts as an i
 import numpy as np
 
 from ..arrays import Array
+from ..certified.gaps import TINY
 from ..parameters import Parameter
 from .alternating import LINEARIZING, YFirst, inner, norm
 from .gadmm import RHO
 
 SAFEGUARD_FACTOR, SAFEGUARD_POWER = 1e6, 1 + 1e-6
-TINY = 1e-300
 
 
 class Anderson(YFirst):

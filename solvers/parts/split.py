@@ -138,6 +138,11 @@ class Split:
         value = self.f1.value(x) + self.f2.value(y) + (self.loss.value(x) if self.loss else 0.0)
         return value - dots(gamma, self.A(x) + self.B(y) - self.b)
 
+    def zero_point(self, *runs: int) -> "Point":
+        """Both blocks and the multiplier at zero: vectors, or with a count, that many rows."""
+        sizes = (self.A.shape[1], self.B.shape[1], len(self.b))
+        return Point(*(np.zeros((*runs, size)) for size in sizes))
+
     def point_at(self, solution: Array) -> Point:
         """A start at the model's variables, with the multiplier that they imply, if any.
 

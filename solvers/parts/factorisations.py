@@ -1,6 +1,7 @@
 """Work that is done once and shared, and the account that charges it to every run that uses it."""
 
 import threading
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field
@@ -12,13 +13,15 @@ T = TypeVar("T")
 
 @dataclass
 class Account:
-    """The factorisations that a batch has used, whoever computed them."""
+    """The factorisations that a batch has used, whoever computed them, and its cautions."""
 
     costs: dict[object, float] = field(default_factory=dict)
     spent: float = 0.0
     """The seconds that are not iterating: of those not found ready, and of `untimed` work."""
     setting_up: Callable[[], AbstractContextManager[Any]] = nullcontext
     """Such work is done inside this, so that it is not taken for a step that hangs."""
+    cautions: list[str] = field(default_factory=list)
+    """Reasons to doubt the numbers, such as an inner solve that fell short, each noted once."""
 
     @property
     def seconds(self) -> float:
@@ -32,14 +35,29 @@ class _Active(threading.local):
 _active = _Active()
 
 
+def caution(text: str) -> None:
+    """Note a reason to doubt the numbers in the active account, or warn if there is none."""
+    account = _active.account
+    if account is None:
+        warnings.warn(text, RuntimeWarning, stacklevel=2)
+    elif text not in account.cautions:
+        account.cautions.append(text)
+
+
 @contextmanager
 def charged_to(account: Account) -> Iterator[None]:
-    """Note in the account every factorisation that this thread uses meanwhile."""
+    """Note in the account every factorisation and caution that this thread meets meanwhile.
+
+    An account that was active before gets the cautions too.
+    """
     outer, _active.account = _active.account, account
     try:
         yield
     finally:
         _active.account = outer
+        if outer is not None:
+            for text in account.cautions:
+                caution(text)
 
 
 @contextmanager
@@ -59,8 +77,12 @@ class Factorised(NamedTuple, Generic[T]):
 
     value: T
     costs: dict[object, float]
+    cautions: tuple[str, ...] = ()
+    """Those that its making raised. They hold for every run that uses it."""
 
     def use(self) -> T:
+        for text in self.cautions:
+            caution(text)
         if _active.account is not None:
             _active.account.costs.update(self.costs)
         return self.value
@@ -72,7 +94,8 @@ def factorise(make: Callable[[], T]) -> Factorised[T]:
     with untimed(), charged_to(inner):
         value = make()
     seconds = perf_counter() - began
-    return Factorised(value, inner.costs | {object(): seconds - inner.spent})
+    costs = inner.costs | {object(): seconds - inner.spent}
+    return Factorised(value, costs, tuple(inner.cautions))
 
 
 class factorisation(Generic[T]):

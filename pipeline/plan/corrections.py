@@ -6,8 +6,8 @@ the word is replaced at the next launch, and every other run keeps its key.
 
 from ...solvers import Problem
 from ...solvers.batch import is_confirmed
-from ...solvers.engine.inspection import ignored_parts, updates_in_place
 from ...solvers.methods.auto import Auto
+from .former_keys import ignored_parts, updates_in_place
 from .pairing import has_certified_route
 from .recipes import SolverSetting
 

@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...solvers.engine.inspection import names_in, with_nested_code
+from .former_keys import names_in, with_nested_code
 
 _NO_EFFECT = {"NOP", "RESUME", "EXTENDED_ARG", "PUSH_NULL", "PRECALL", "CACHE"}
 _NOT_CONTENT = {

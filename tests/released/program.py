@@ -7,11 +7,21 @@ import os
 import tempfile
 from contextlib import chdir
 from pathlib import Path
+from typing import NamedTuple
 from unittest.mock import patch
 
 from distributed import Client
 from released import records, use_commands, use_library, use_names, use_sweeps
-from released.stored import unpack
+from released.stored import ARCHIVE, unpack
+
+
+class Program(NamedTuple):
+    """The sections of one release's program, and the archive beside which they run."""
+
+    archive: Path
+    sections: dict
+    sections_with_client: dict
+
 
 SECTIONS = {
     "names": use_names.names,
@@ -35,6 +45,7 @@ SECTIONS_WITH_CLIENT = {
     "sweep keys": use_sweeps.keys,
     "entry points": use_sweeps.entry_points,
 }
+PROGRAM = Program(ARCHIVE, SECTIONS, SECTIONS_WITH_CLIENT)
 
 
 def local_client():
@@ -44,25 +55,25 @@ def local_client():
     )  # fmt: skip
 
 
-def output(section, client, folder):
+def output(program, section, client, folder):
     """Run one section in the folder, beside a copy of the archived study, with no network."""
-    unpack(folder)
+    unpack(folder, program.archive)
     variables = {"ADMMSWEEP_OFFLINE": "1", "ADMMSWEEP_DATA": str(folder / "cache")}
     variables |= {"ADMMSWEEP_DEBUG": "", "ADMMSWEEP_MAX_BYTES": ""}
     with chdir(folder), patch.dict(os.environ, variables):
-        if section in SECTIONS_WITH_CLIENT:
-            return records.plain(SECTIONS_WITH_CLIENT[section](client))
-        return records.plain(SECTIONS[section]())
+        if section in program.sections_with_client:
+            return records.plain(program.sections_with_client[section](client))
+        return records.plain(program.sections[section]())
 
 
-def main():
+def outputs(program):
     found = {}
     with local_client() as client:
-        for section in [*SECTIONS, *SECTIONS_WITH_CLIENT]:
+        for section in [*program.sections, *program.sections_with_client]:
             with tempfile.TemporaryDirectory() as folder:
-                found[section] = output(section, client, Path(folder))
-    records.write("interface.json", found)
+                found[section] = output(program, section, client, Path(folder))
+    return found
 
 
 if __name__ == "__main__":
-    main()
+    records.write("interface.json", outputs(PROGRAM))

@@ -50,6 +50,17 @@ def differences(recorded, found, rtol=0.0, atol=0.0, place=""):
         yield f"{place} was {recorded!r:.200}, and is {found!r:.200}"
 
 
+def additions(earlier, found):
+    """What was found, less what an earlier record holds already."""
+    added = {}
+    for key, item in found.items():
+        if key not in earlier:
+            added[key] = item
+        elif isinstance(item, dict) and (inner := additions(earlier[key], item)):
+            added[key] = inner
+    return added
+
+
 def _same(recorded, found, rtol, atol):
     if isinstance(recorded, float) and isinstance(found, int | float):
         return math.isclose(recorded, found, rel_tol=rtol, abs_tol=atol)

@@ -1,4 +1,4 @@
-"""The archived store, and the ways in which it is read."""
+"""The archived stores, and the ways in which they are read."""
 
 import hashlib
 import io
@@ -21,14 +21,18 @@ SWEEPS = ("models.toml", "methods.toml", "long.toml")
 RESUMED = ["status", "iterations", "objective", "violation", "optimum"]
 
 
-def unpack(folder):
+def unpack(folder, source=ARCHIVE):
     """Put the store in the folder, beside the files that made it, and return its path."""
-    with tarfile.open(ARCHIVE) as archive:
+    with tarfile.open(source) as archive:
         for member in archive:
             path = folder / member.name
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(archive.extractfile(member).read())
     return folder / STORE
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def command(*arguments):
@@ -48,6 +52,34 @@ def command(*arguments):
 def load(path):
     """The store as xarray alone reads it."""
     return xr.open_zarr(path, chunks=None).load()
+
+
+def matching(dataset, entries):
+    """The current runs that have all the values of any one entry."""
+    chosen = np.zeros(dataset.sizes["run"], dtype=bool)
+    for entry in entries:
+        matches = np.all([dataset[name].values == value for name, value in entry.items()], axis=0)
+        assert matches.any(), f"no stored run matches {entry}"
+        chosen |= matches
+    return chosen & ~dataset.stale.values
+
+
+def assert_only_replaced(before, after, replaced):
+    """A launch replaced exactly these runs, and kept every value. Returns the old rows."""
+    old = after.isel({name: slice(size) for name, size in before.sizes.items()})
+    assert old.stale.values.tolist() == (before.stale.values | replaced).tolist()
+    added = after.identity.values[before.sizes["run"] :]
+    assert sorted(added.tolist()) == sorted(before.identity.values[replaced].tolist())
+
+    # A run that was computed again would differ at least in its seconds.
+    finished = {"run": np.flatnonzero(before.status.values != "pending")}
+    for name in before.variables:
+        if name in before.coords:
+            np.testing.assert_array_equal(old[name].values, before[name].values, err_msg=name)
+        elif name != "stale":
+            kept, stored = old[name][finished].values, before[name][finished].values
+            np.testing.assert_array_equal(kept, stored, err_msg=name)
+    return old
 
 
 def describe(variable):

@@ -3,7 +3,17 @@
 import numpy as np
 import pytest
 from released import records
-from released.stored import READERS, RESUMED, SWEEPS, command, load, unpack
+from released.stored import (
+    READERS,
+    RESUMED,
+    SWEEPS,
+    assert_only_replaced,
+    command,
+    contents,
+    load,
+    matching,
+    unpack,
+)
 
 from admmsweep.pipeline import open_store, run
 from admmsweep.pipeline.store.format import CHOSEN_RATIO, COEF_SHAPE, UNRESERVED
@@ -33,17 +43,8 @@ def store(tmp_path):
     return unpack(tmp_path)
 
 
-def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
-
-
 def made_stale(dataset):
-    chosen = np.zeros(dataset.sizes["run"], dtype=bool)
-    for entry in MADE_STALE:
-        matches = np.all([dataset[name].values == value for name, value in entry.items()], axis=0)
-        assert matches.any(), f"no stored run matches {entry}"
-        chosen |= matches
-    return chosen & ~dataset.stale.values
+    return matching(dataset, MADE_STALE)
 
 
 @pytest.mark.parametrize("reader", READERS)
@@ -68,19 +69,7 @@ def test_a_launch_computes_only_the_pending_runs(store, client):
 
     replaced = made_stale(before)
     pending = before.status.values == "pending"
-    old = after.isel({name: slice(size) for name, size in before.sizes.items()})
-    assert old.stale.values.tolist() == (before.stale.values | replaced).tolist()
-    added = after.identity.values[before.sizes["run"] :]
-    assert sorted(added.tolist()) == sorted(before.identity.values[replaced].tolist())
-
-    # A run that was computed again would differ at least in its seconds.
-    finished = {"run": np.flatnonzero(~pending)}
-    for name in before.variables:
-        if name in before.coords:
-            np.testing.assert_array_equal(old[name].values, before[name].values, err_msg=name)
-        elif name != "stale":
-            kept, stored = old[name][finished].values, before[name][finished].values
-            np.testing.assert_array_equal(kept, stored, err_msg=name)
+    old = assert_only_replaced(before, after, replaced)
 
     for position, row in enumerate(np.flatnonzero(pending)):
         if not replaced[row]:

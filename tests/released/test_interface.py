@@ -14,7 +14,7 @@ for name in ("objective", "penalty", "intercept", "coef"):
 
 @pytest.mark.parametrize("section", EXPECTED)
 def test_the_program_gives_its_recorded_output(section, client, tmp_path):
-    found = program.output(section, client, tmp_path)
+    found = program.output(program.PROGRAM, section, client, tmp_path)
     records.assert_kept(EXPECTED[section], found, rtol=1e-5, atol=1e-6)
 
 

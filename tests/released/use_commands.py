@@ -96,12 +96,14 @@ def planned_runs(text):
     return dict(re.findall(r"^(\S+): ([\d,]+) runs", text, re.M))
 
 
+def flags(name):
+    return present(re.findall(r"(?:^  |, | / )(--[\w-]+)", succeed(name, "--help"), re.M))
+
+
 def help_and_list():
     found = {"commands": present(re.findall(r"^  ([a-z]+)  ", succeed("--help"), re.M))}
     for name in [*COMMANDS, "list"]:
-        usage = succeed(name, "--help")
-        flags = re.findall(r"(?:^  |, | / )(--[\w-]+)", usage, re.M)
-        found[f"{name} --help"] = present(flags)
+        found[f"{name} --help"] = flags(name)
 
     tables = text_tables(succeed("list"))
     for title in ("Models", "Methods", "Generators"):

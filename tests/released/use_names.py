@@ -27,8 +27,8 @@ CLASSES = {
 }
 
 
-def released_classes():
-    for module, class_names in CLASSES.items():
+def released_classes(listed=CLASSES):
+    for module, class_names in listed.items():
         for name in class_names:
             yield f"{module}.{name}", getattr(import_module(f"admmsweep.solvers.{module}"), name)
 

@@ -208,13 +208,19 @@ def keys(client):
     return found
 
 
-def entry_points(client):
+def install(package, entries):
+    """Make plugins.py a package with these entry points, and return the folder that holds it."""
     site = Path("site").absolute()
-    metadata = site / "users_package-1.0.dist-info"
+    metadata = site / f"{package}-1.0.dist-info"
     metadata.mkdir(parents=True)
-    (metadata / "METADATA").write_text("Metadata-Version: 2.1\nName: users_package\nVersion: 1.0\n")
-    (metadata / "entry_points.txt").write_text(ENTRY_POINTS)
-    shutil.copy("plugins.py", site / "users_package.py")
+    (metadata / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {package}\nVersion: 1.0\n")
+    (metadata / "entry_points.txt").write_text(entries)
+    shutil.copy("plugins.py", site / f"{package}.py")
+    return site
+
+
+def entry_points(client):
+    site = install("users_package", ENTRY_POINTS)
     Path("users_generators.py").write_text(GENERATORS)
     sources = ["users-data", "users_generators.py:pair", "users_generators.py:named"]
     sweep = {

@@ -55,25 +55,30 @@ def launch_all(client):
     cluster.unlink()
 
 
-def pack():
+def pack(target):
     """The current folder, with no owners or times."""
-    with gzip.GzipFile(ARCHIVE, "wb", mtime=0) as file, tarfile.open(None, "w", file) as archive:
+    with gzip.GzipFile(target, "wb", mtime=0) as file, tarfile.open(None, "w", file) as archive:
         for path in sorted(Path().rglob("*")):
-            if path.is_file():
+            if path.is_file() and "__pycache__" not in path.parts:
                 member = tarfile.TarInfo(path.as_posix())
                 member.size = path.stat().st_size
                 with path.open("rb") as content:
                     archive.addfile(member, content)
 
 
+def write_archive(study, launch, client, target):
+    """Launch in a copy of the study's folder, and pack that."""
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        ignore = shutil.ignore_patterns("__pycache__")
+        shutil.copytree(study, folder, ignore=ignore, dirs_exist_ok=True)
+        with patch("traceback.format_tb", format_tb_without_folders):
+            launch(client)
+        pack(target)
+
+
 def main():
     with local_client() as client:
-        with tempfile.TemporaryDirectory() as folder, chdir(folder):
-            ignore = shutil.ignore_patterns("__pycache__")
-            shutil.copytree(records.HERE / "study", folder, ignore=ignore, dirs_exist_ok=True)
-            with patch("traceback.format_tb", format_tb_without_folders):
-                launch_all(client)
-            pack()
+        write_archive(records.HERE / "study", launch_all, client, ARCHIVE)
         with tempfile.TemporaryDirectory() as folder:
             store = unpack(Path(folder))
             expected = {name: reader(store) for name, reader in READERS.items()}

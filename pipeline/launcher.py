@@ -144,8 +144,8 @@ def launch(
             reporter.note(f"skipped: {reason}")
     with open_writer(store, reporter.say) as writer:
         attrs = writer.variables.attrs
-        if plan.aliases:
-            attrs[ALIASES] = attrs.get(ALIASES, {}) | plan.aliases
+        if plan.stored.aliases:
+            attrs[ALIASES] = attrs.get(ALIASES, {}) | plan.stored.aliases
         attrs["skipped"] = plan.skipped
         this_launch = provenance() | {"sweep": as_json(sweep)}
         rows = writer.lay_out(plan.frame, sweep.name, sweep.trace, [this_launch])

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ...solvers.validation import RATIOS, choose_penalty
 from ..plan.instance import BuiltInstance, Instance, build
 
 _lock = threading.Lock()
-_latest: dict[tuple[str, float | None], BuiltInstance] = {}
+_latest: dict[tuple[Any, float | None], BuiltInstance] = {}
 
 
 @dataclass(frozen=True)
@@ -49,11 +50,14 @@ def build_cached(
 
     A `penalty` replaces the one that the instance states.
     """
+    # An earlier launch's copy of a user's model has other classes than this launch's methods know.
+    generator = instance.setting.source.generator
+    key = instance.key, instance.setting.model.load(), generator and generator.load()
     with _lock:
-        if (instance.key, None) not in _latest:
+        if (key, None) not in _latest:
             _latest.clear()
-        found = _latest.get((instance.key, penalty))
-        original = _latest.get((instance.key, None))
+        found = _latest.get((key, penalty))
+        original = _latest.get((key, None))
     if found is not None:
         return found
     if original is None:
@@ -63,8 +67,8 @@ def build_cached(
     else:
         found = BuiltInstance(original.problem.with_penalty(penalty), original.data)
     with _lock:
-        _latest[instance.key, None] = original
-        _latest[instance.key, penalty] = found
+        _latest[key, None] = original
+        _latest[key, penalty] = found
     return found
 
 

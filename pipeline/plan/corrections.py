@@ -1,15 +1,48 @@
 """The corrections that can change a run's result.
 
-Each is a word in the run's `recording`, and so a part of its key. A run that was stored without
-the word is replaced at the next launch, and every other run keeps its key.
+Most are a word in the run's `recording`, and so a part of its key. A run that was stored without
+the word is replaced at the next launch, and every other run keeps its key. Those that depend on
+how a run happened to be made are a `Kept` instead, since the runs of a cell share their words.
 """
 
+from enum import IntEnum
+
 from ...solvers import Problem
-from ...solvers.batch import is_confirmed
+from ...solvers.batch import as_seen_by, is_confirmed
 from ...solvers.methods.auto import Auto
-from .former_keys import ignored_parts, updates_in_place
+from .former_keys import inherited_subgradient_rule, updates_in_place
 from .pairing import has_certified_route
-from .recipes import SolverSetting
+from .recipes import ProblemSetting, SolverSetting
+from .shipping import Shipped
+
+
+class Kept(IntEnum):
+    """When a run has the key that releases up to c5103a1 gave it. The least that applies counts."""
+
+    NEVER = 0
+    IF_PLAIN = 1
+    """If it is stored, did not fail, and was neither compiled nor batched."""
+    IF_STORED = 2
+    ALWAYS = 3
+
+
+def kept_for_problem(setting: ProblemSetting) -> Kept:
+    """As far as the model and the generator decide."""
+    generator = setting.source.generator
+    has_plugin = setting.model.plugin or (generator and generator.plugin)
+    return Kept.IF_STORED if has_plugin else Kept.ALWAYS
+
+
+def kept_for_solver(problem: Problem | None, solver: SolverSetting) -> Kept:
+    """As far as the method decides, on a specimen of the problem."""
+    plugin, stop = solver.method.plugin, solver.settings.get("stop", "")
+    if isinstance(plugin, Shipped):
+        return Kept.NEVER
+    may_use_rule = stop in (None, "subgradient", "shrink-subgradient")
+    may_use_rule |= not solver.method.load().iterative and not plugin
+    if may_use_rule and problem is not None and inherited_subgradient_rule(problem):
+        return Kept.NEVER
+    return Kept.IF_PLAIN if plugin else Kept.ALWAYS
 
 
 def corrections(problem: Problem | None, solver: SolverSetting, reference: bool) -> list[str]:
@@ -27,9 +60,10 @@ def corrections(problem: Problem | None, solver: SolverSetting, reference: bool)
     if method.iterative and solver.method.plugin:
         if method.lockstep and updates_in_place(method):
             words.append("in-place")
-        split = None if problem is None else method.choose_split(problem, settings)
-        if split is not None and "loss" in ignored_parts(method, split):
-            words.append("stacked")
+        if problem is not None:
+            given = method.choose_split(as_seen_by(method, problem, settings), settings)
+            if given.form != method.choose_split(problem, settings).form:
+                words.append("stacked")
     # With no certified route, `auto` is a general method under the confirmed rule.
     named_runs = (settings.get("start_from"), settings.get("target_from"))
     uses_auto = reference or issubclass(method, Auto) or "auto" in named_runs

@@ -5,18 +5,22 @@ bytecode are guesses, so nothing but a key may depend on them.
 """
 
 import dis
+import hashlib
+import inspect
 import sys
-from collections.abc import Iterable, Iterator
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from ...solvers import Method, Split
-from ...solvers.parts.operators import Identity
+from ...solvers import Method, Problem
+from .bytecode import Constant
 
 _LIBRARIES = {"numpy", "scipy", "numba", "sklearn", *sys.stdlib_module_names} - {"__main__"}
+_NO_EFFECT = {"NOP", "RESUME", "EXTENDED_ARG", "PUSH_NULL", "PRECALL", "CACHE"}
 _code: WeakKeyDictionary[type, list[CodeType]] = WeakKeyDictionary()
 
 
@@ -24,15 +28,15 @@ def _is_built_in(cls: type) -> bool:
     return cls.__module__.startswith("admmsweep.solvers.")
 
 
-def with_nested_code(code: CodeType) -> Iterator[CodeType]:
+def _with_nested_code(code: CodeType) -> Iterator[CodeType]:
     """A function's code, and that of the functions and comprehensions inside it."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from with_nested_code(constant)
+            yield from _with_nested_code(constant)
 
 
-def names_in(code: CodeType) -> set[str]:
+def _names_in(code: CodeType) -> set[str]:
     """The globals and attributes that the code may use."""
     texts = (constant for constant in code.co_consts if isinstance(constant, str))
     return {*code.co_names, *texts}
@@ -68,7 +72,7 @@ def _reachable_functions(
                 waiting.append(getattr(value, wrapped, None))
         if isinstance(value, FunctionType):
             found.append(value)
-            names = set().union(*map(names_in, with_nested_code(value.__code__)))
+            names = set().union(*map(_names_in, _with_nested_code(value.__code__)))
             outside = [value.__globals__.get(name) for name in names]
             for cell in value.__closure__ or ():
                 with suppress(ValueError):  # a cell that is still empty
@@ -83,14 +87,14 @@ def _reachable_code(method: type[Method]) -> list[CodeType]:
     """The code of `setup` and `step`, and of every method and helper that they name."""
     if method not in _code:
         functions = _reachable_functions(method, ("__init__", "setup", "step"))
-        _code[method] = [code for f in functions for code in with_nested_code(f.__code__)]
+        _code[method] = [code for f in functions for code in _with_nested_code(f.__code__)]
     return _code[method]
 
 
 def updates_in_place(method: type[Method]) -> bool:
     """Whether the step may write into an array, by `-=`, `x[...] =` or `out=`."""
     for code in _reachable_code(method):
-        if {"out", "copyto", "fill", "put"} & names_in(code):
+        if {"out", "copyto", "fill", "put"} & _names_in(code):
             return True
         for instruction in dis.get_instructions(code):
             augmented = instruction.opname == "BINARY_OP" and instruction.argrepr.endswith("=")
@@ -101,19 +105,33 @@ def updates_in_place(method: type[Method]) -> bool:
     return False
 
 
-def ignored_parts(method: type[Method], split: Split) -> list[str]:
-    """The parts of the split that matter, but that the method's code never names."""
-    if _is_built_in(method):
-        return []
-    names = set().union(*map(names_in, _reachable_code(method)))
-    if "problem" in names:  # it may take the same data from the model
-        for part, source in (("loss", "X"), ("A", "X"), ("A", "M"), ("A", "F"), ("b", "c")):
-            if source in names:
-                names.add(part)
-    matters = {
-        "A": not (isinstance(split.A, Identity) and split.A.scale == 1),
-        "B": not split.explicit,
-        "b": bool(split.b.any()),
-        "loss": split.loss is not None,
-    }
-    return [part for part, needed in matters.items() if needed and part not in names]
+def inherited_subgradient_rule(problem: Problem) -> bool:
+    """Whether a user's model had the rule of a built-in one whose objective it had changed."""
+    ours = [base for base in type(problem).__mro__ if _is_built_in(base) and base is not Problem]
+    had_rule = any("subgradient_distances" in vars(base) for base in ours)
+    return had_rule and type(problem).subgradient_distances is Problem.subgradient_distances
+
+
+def hash_of_files(files: Mapping[str, bytes]) -> str:
+    """How 0b4f62f knew a plug-in."""
+    text = repr(sorted((name, source.replace(b"\r\n", b"\n")) for name, source in files.items()))
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def former_meaning(code: CodeType) -> Iterator[tuple[Any, ...] | Constant]:
+    """How c5103a1 read the code of an object in memory. It could depend on where lines break."""
+    yield "code", inspect.getargs(code), code.co_kwonlyargcount
+    steps = [one for one in dis.get_instructions(code) if one.opname not in _NO_EFFECT]
+    offsets = [one.offset for one in steps]
+    for one in steps:
+        yield (one.opname.replace("LOAD_METHOD", "LOAD_ATTR"),)
+        if one.opcode in dis.hasjrel or one.opcode in dis.hasjabs:
+            yield (bisect_left(offsets, one.argval),)
+        elif one.opname == "KW_NAMES":
+            yield Constant(code.co_consts[one.arg or 0])
+        elif isinstance(one.argval, str | int | float | complex | tuple | frozenset | CodeType):
+            yield Constant(one.argval)
+        else:
+            yield (one.argrepr,)
+    for entry in dis.Bytecode(code).exception_entries:  # type: ignore[attr-defined]
+        yield ([bisect_left(offsets, at) for at in (entry.start, entry.end, entry.target)],)

@@ -17,11 +17,12 @@ from ..errors import SweepError
 from ..store.format import PROBLEM_LABEL, SOLVER_LABEL, is_reserved
 from .blocks import count_runs, problem_settings, solver_settings, sweep_metrics
 from .components import Component
-from .corrections import corrections
+from .corrections import Kept, corrections, kept_for_problem, kept_for_solver
 from .grid import located
 from .instance import Instance, build
 from .pairing import check_pair, specimen, structure
 from .recipes import ProblemSetting, SolverSetting
+from .shipping import ship_together
 from .spec import MOST_RUNS, Sweep
 from .versions import StoredVersions
 
@@ -53,8 +54,9 @@ class Plan:
     unsupported: dict[tuple[Any, ...], list[str]] = field(default_factory=dict)
     """For each `structure` of problem, why each solver is skipped; empty if it is not."""
     metrics: list[Component] = field(default_factory=list)
-    aliases: dict[str, str] = field(default_factory=dict)
-    """Those of `StoredVersions`, for the store to keep."""
+    kept: dict[tuple[Any, ...], list[Kept]] = field(default_factory=dict)
+    """For each `structure` of problem, when each solver's runs have their former keys."""
+    stored: StoredVersions = field(default_factory=StoredVersions)
 
     def __len__(self) -> int:
         return int(self.pairs.sum())
@@ -95,9 +97,15 @@ class Plan:
         offsets = np.array([first_row[structure(one.setting)] for one in self.instances])
         instance_of_run, solver_of_run = np.nonzero(self.pairs)
         instances = instances.iloc[instance_of_run].reset_index(drop=True)
-        solvers = solvers.iloc[offsets[instance_of_run] + solver_of_run].reset_index(drop=True)
+        solver_row_of_run = offsets[instance_of_run] + solver_of_run
+        solvers = solvers.iloc[solver_row_of_run].reset_index(drop=True)
         # A run's hashes are its instance's followed by its solver's.
         hashes = {name: instances.pop(name) + solvers.pop(name) for name in ("key", "identity")}
+        kept = np.minimum(
+            np.array([kept_for_problem(one.setting) for one in self.instances])[instance_of_run],
+            np.concatenate(list(self.kept.values()))[solver_row_of_run],
+        )
+        hashes["key"] = self.stored.keys_of(hashes["key"], kept)
         frame = pd.concat([instances, solvers], axis=1).assign(**hashes)
         return frame.dropna(axis=1, how="all")
 
@@ -146,12 +154,15 @@ def make_plan(sweep: Sweep, stored: StoredVersions | None = None) -> Plan:
             f"the sweep has {count:,} runs, and one sweep is limited to {MOST_RUNS:,}. "
             "Thin the grid, or split it over several stores"
         )
-    plan = Plan(sweep, metrics=sweep_metrics(sweep), aliases=stored.aliases)
+    plan = Plan(sweep, metrics=sweep_metrics(sweep), stored=stored)
     problems = [stored.of_problem(setting) for setting in problem_settings(sweep, plan.datasets)]
     solvers = map(stored.of_solver, solver_settings(sweep, plan.metrics))
     plan.solvers = list({_solver_row(solver, plan)["key"]: solver for solver in solvers}.values())
     _check_names(problems, plan.solvers, plan.metrics)
     _check_namesakes(plan.solvers)
+    components = [*plan.metrics, *(solver.method for solver in plan.solvers)]
+    components += [part for one in problems for part in (one.model, one.source.generator) if part]
+    ship_together(component.plugin for component in components)
     read: dict[str, str] = {}
     instances: dict[str, Instance] = {}
     for setting in problems:
@@ -238,5 +249,6 @@ def _pair(plan: Plan) -> None:
             [] if reason else corrections(problem, solver, plan.sweep.reference)
             for solver, reason in zip(plan.solvers, reasons)
         ]
+        plan.kept[kind] = [kept_for_solver(problem, solver) for solver in plan.solvers]
     if not len(plan):
         raise SweepError(f"every pair of a problem and a method is skipped: {plan.skipped[0]}")

@@ -1,49 +1,53 @@
 """Users' methods, models and generators: finding their source, and loading it anywhere."""
 
-import ast
 import hashlib
 import importlib
-import importlib.util
 import sys
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any
 
 from ..errors import SweepError, describe
-from .private_modules import private_package, top_level_names
+from .former_keys import hash_of_files
+from .private_modules import private_package
 from .used_source import used_source
+from .user_files import Collector, Sources, compiled, places_of, users_places_of
 
 _modules: dict[tuple[str, str], Any] = {}
 
 
 @dataclass(frozen=True)
 class Plugin:
-    """A named object, with the source of its module and of the local modules that it imports."""
+    """A named object, with the source of its module and of the user's modules that it imports."""
 
     module: str
     attribute: str
-    sources: dict[str, bytes] = field(repr=False)
+    sources: Sources = field(default_factory=Sources, repr=False)
     installed: bool = False
     origin: str = ""
 
     @cached_property
     def version(self) -> str:
         """A hash of the code that the object depends on."""
-        return hashlib.sha256(used_source(self.sources, self.attribute).encode()).hexdigest()[:16]
+        used = used_source(self.sources.files, self.attribute, whole=self.sources.elsewhere)
+        return hashlib.sha256(used.encode()).hexdigest()[:16]
 
     @cached_property
-    def byte_version(self) -> str:
-        """A hash of the files, by which release 0.1.0 knew the object."""
-        text = repr(sorted((k, v.replace(b"\r\n", b"\n")) for k, v in self.sources.items()))
-        return hashlib.sha256(text.encode()).hexdigest()[:16]
+    def former_version(self) -> str:
+        """What release 0b4f62f called it. It differs if more files count now."""
+        return hash_of_files(self.sources.files)
+
+    @cached_property
+    def _key(self) -> tuple[str, str]:
+        return self.module, self.sources.digest
 
     def load(self) -> Any:
-        if (self.module, self.byte_version) not in _modules:
-            _modules[self.module, self.byte_version] = self._import()
-        module = _modules[self.module, self.byte_version]
+        if self._key not in _modules:
+            _modules[self._key] = self._import()
+        module = _modules[self._key]
         try:
             return reduce(getattr, self.attribute.split("."), module)
         except AttributeError:
@@ -53,9 +57,8 @@ class Plugin:
     def _import(self) -> Any:
         # An installed package may need its compiled parts and data files, so it is used in place
         # where its source is the same. Elsewhere the source sent with it is used.
-        root = package_root(self.module) if self.installed else None
-        in_place = root and collect_sources(root, self.module, own_package=True) == self.sources
-        names = top_level_names(self.sources)
+        in_place = self.installed and _installed_sources(self.module).files == self.sources.files
+        names = self.sources.top_level_names
         for name in names.intersection(sys.stdlib_module_names, sys.modules):
             raise SweepError(f"{self.origin} would hide Python's own module {name!r}; rename it")
         try:
@@ -67,46 +70,6 @@ class Plugin:
             return importlib.import_module(self.module)
         except (Exception, SystemExit) as error:
             raise SweepError(f"{self.origin} could not be imported: {describe(error)}") from error
-
-
-def package_root(module: str) -> Path | None:
-    """The folder from which a module would be imported, if any."""
-    spec = importlib.util.find_spec(module.split(".")[0])
-    if spec is None:
-        return None
-    places = spec.submodule_search_locations
-    return Path(next(iter(places)) if places else str(spec.origin)).parent
-
-
-def _imports(source: bytes, name: str) -> Iterator[str]:
-    """Every module that an import statement of this file might name."""
-    try:
-        tree = ast.parse(source, name)
-    except (SyntaxError, ValueError) as error:
-        raise SweepError(f"{name} is not valid Python: {error}") from None
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            package = name.split("/")[: -node.level] if node.level else []
-            parts = package + ([node.module] if node.module else [])
-            yield from (".".join([*parts, alias.name]) for alias in node.names)
-
-
-def collect_sources(root: Path, module: str, own_package: bool) -> dict[str, bytes]:
-    """The source of a module and of those under `root` that it imports, by relative path."""
-    sources: dict[str, bytes] = {}
-    waiting = [module]
-    while waiting:
-        parts = waiting.pop().split(".")
-        if own_package and parts[0] != module.split(".")[0]:
-            continue
-        for stem in ("/".join(parts[: depth + 1]) for depth in range(len(parts))):
-            for name in (f"{stem}.py", f"{stem}/__init__.py"):
-                if name not in sources and (root / name).is_file():
-                    sources[name] = (root / name).read_bytes()
-                    waiting.extend(_imports(sources[name], name))
-    return sources
 
 
 def advertised(kind: str) -> dict[str, EntryPoint]:
@@ -123,11 +86,42 @@ def find_plugin(kind: str, name: str, folder: Path) -> Plugin | None:
             raise SweepError(f"the plug-in file {path} does not exist")
         if "." in path.stem:
             raise SweepError(f"{file} cannot be imported with a dot in its name; rename it")
-        sources = collect_sources(path.parent, path.stem, own_package=False)
-        return Plugin(path.stem, attribute, sources, installed=False, origin=file)
+        try:
+            compiled(path.read_bytes(), path.name)
+        except (SyntaxError, ValueError) as error:
+            raise SweepError(f"{path.name} is not valid Python: {error}") from None
+        places = {path.stem: [path.with_suffix("")]}
+        return _with_its_sources(Plugin(path.stem, attribute, origin=file), path.parent, places)
     point = advertised(kind).get(name)
     if point is None:
         return None
-    root = package_root(point.module)
-    sources = collect_sources(root, point.module, own_package=True) if root else {}
-    return Plugin(point.module, point.attr, sources, installed=True, origin=point.value)
+    plugin = Plugin(point.module, point.attr, origin=point.value)
+    top = point.module.partition(".")[0]
+    if found := users_places_of(top):  # such as an editable install
+        return _with_its_sources(plugin, found[0].parent, {top: found})
+    return replace(plugin, sources=_installed_sources(point.module), installed=True)
+
+
+def _installed_sources(module: str) -> Sources:
+    """Of an installed module, and of those in its own package that it imports."""
+    top = module.partition(".")[0]
+    places = places_of(top)
+    collector = Collector(places[0].parent if places else None, {top: places}, only_known=True)
+    collector.add_module(module)
+    return collector.sources
+
+
+def _with_its_sources(plugin: Plugin, home: Path, places: dict[str, list[Path]]) -> Plugin:
+    """A file may change Python's path as it runs, so its import can reveal further modules."""
+    revealed: dict[str, list[Path]] = {}
+    while True:
+        collector = Collector(home, revealed | places)
+        for name in (plugin.module, *(f"{top}.*" for top in revealed)):
+            collector.add_module(name)
+        plugin = replace(plugin, sources=collector.sources)
+        with suppress(SweepError):  # the next load raises it again
+            plugin.load()
+        refused = private_package(plugin.sources).refused
+        if refused.keys() <= revealed.keys():
+            return plugin
+        revealed |= refused

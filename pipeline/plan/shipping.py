@@ -1,94 +1,161 @@
 """Classes and functions that live in a notebook or a script, packed to be sent to workers."""
 
 import hashlib
-import io
-import pickle
+import importlib
 import sys
 import threading
-from contextlib import ExitStack, suppress
+import uuid
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from types import CodeType, FunctionType
-from typing import Any
-
-import cloudpickle
+from types import ModuleType
+from typing import Any, NamedTuple
 
 from ...solvers.outside import name_of
 from ..errors import SweepError, describe
-from .fingerprint import Fingerprint, is_users_file
-from .plugins import collect_sources, package_root
+from . import copying
+from .bytecode import IMPORTERS, global_uses, imported_names
+from .fingerprint import Fingerprint
+from .former_keys import former_meaning
+from .namespaces import Namespace
 from .private_modules import private_package
 from .used_source import used_source
+from .user_files import Collector, Sources, module_name
 
-_pickling = threading.Lock()
+_loading = threading.RLock()
+
+
+class _Contents(NamedTuple):
+    """All that one object needs on a worker."""
+
+    value: Any
+    namespaces: list[Namespace]
+    subclasses: list[type]
+    sources: Sources
+    """The user's modules that its functions import when they are called."""
+    in_memory: dict[str, ModuleType]
+    """Those of them that travel as they are in this process, and not as they are on disk."""
 
 
 @dataclass(frozen=True)
+class _Parcel:
+    """Objects that are loaded together, and so share their classes and globals."""
+
+    pickled: bytes = field(repr=False, compare=False)
+    sources: Sources = field(repr=False, compare=False)
+    name: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+
+@dataclass
 class Shipped:
     """An object as it was when its sweep was planned."""
 
     version: str
-    pickled: bytes = field(repr=False)
-    sources: tuple[tuple[str, bytes], ...] = field(repr=False)
-    """The user's modules that its functions import when they are called."""
+    former_version: str
+    """What release c5103a1 called it. It differs from that if more of its code counts now."""
+    parcel: _Parcel = field(compare=False)
+    contents: _Contents | None = field(repr=False, compare=False)
+    """It stays with the launcher."""
+    position: int = field(default=0, compare=False)
+
+    def __hash__(self) -> int:
+        return hash(self.version)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"contents": None}
 
     def load(self) -> Any:
-        return _load(self)
-
-
-class _Unpickler(pickle.Unpickler):
-    """It binds functions to the package of their own sources."""
-
-    builtins: dict[str, Any]
-
-    def find_class(self, module: str, name: str) -> Any:
-        if module.startswith("cloudpickle") and name == "_make_function":
-            return self._make_function
-        return super().find_class(module, name)
-
-    def _make_function(self, code: CodeType, globals: dict[str, Any], *rest: Any) -> FunctionType:
-        globals["__builtins__"] = self.builtins
-        return FunctionType(code, globals, *rest)
+        with _loading:
+            return _unpack(self.parcel)[self.position]
 
 
 @lru_cache(maxsize=32)
-def _load(shipped: Shipped) -> Any:
-    if not shipped.sources:
-        return pickle.loads(shipped.pickled)
-    unpickler = _Unpickler(io.BytesIO(shipped.pickled))
-    unpickler.builtins = private_package(dict(shipped.sources)).builtins
-    return unpickler.load()
+def _unpack(parcel: _Parcel) -> list[Any]:
+    package = private_package(parcel.sources, owner=parcel.name)
+    values, _, in_memory = copying.loads(parcel.pickled, package)
+    for name, module in in_memory.items():
+        package.adopt(name, module)
+    return values
 
 
-def _imported_sources(names: set[str]) -> dict[str, bytes]:
-    sources: dict[str, bytes] = {}
-    for name in sorted(names):
-        top = name.partition(".")[0]
-        with suppress(ImportError, ValueError):
-            is_ours = top == "admmsweep" or top in sys.stdlib_module_names
-            root = None if is_ours else package_root(name)
-            if root and is_users_file(root):
-                members = sorted(root.joinpath(*name.split(".")).glob("*.py"))
-                for module in (name, *(f"{name}.{file.stem}" for file in members)):
-                    sources |= collect_sources(root, module, own_package=False)
-    return sources
+def _pack(contents: Sequence[_Contents]) -> _Parcel:
+    sources = Sources()
+    in_memory: dict[str, ModuleType] = {}
+    for one in contents:
+        sources.update(one.sources)
+        in_memory |= one.in_memory
+    packed = [one.value for one in contents], [one.subclasses for one in contents], in_memory
+    namespaces = [namespace for one in contents for namespace in one.namespaces]
+    return _Parcel(copying.dumps(packed, namespaces), sources)
+
+
+def ship_together(plugins: Iterable[Any]) -> None:
+    """Put a sweep's objects in one parcel, so that a method knows the classes of a model."""
+    shipped = {id(one): one for one in plugins if isinstance(one, Shipped)}.values()
+    if len(shipped) > 1:
+        parcel = _pack([one.contents for one in shipped if one.contents])
+        for position, one in enumerate(shipped):
+            one.parcel, one.position = parcel, position
+
+
+def _imported_sources(fingerprint: Fingerprint) -> Sources:
+    collector = Collector()
+    for name in sorted(fingerprint.by_name):
+        collector.add_module(name)
+    for function in fingerprint.functions:
+        code, space = function.__code__, function.__globals__
+        package = space.get("__package__") or ""
+        collector.add_code(code, package, space.get("__file__"))
+        for name in filter(None, imported_names(code, package)):
+            collector.add_module(f"{name}.*")  # a package has the modules that others imported
+        for name, *_ in global_uses(code):
+            if space.get(name) is importlib.import_module and name not in IMPORTERS:
+                collector.add_module("*")
+    return collector.sources
+
+
+def _in_memory(sources: Sources, fingerprint: Fingerprint) -> dict[str, ModuleType]:
+    """Of these files, the modules that this process has imported, unless the files will do.
+
+    They will not if a module has been changed since, on disk or in memory, or if the object also
+    holds a part of it.
+    """
+    names = sorted(sys.modules.keys() & set(map(module_name, sources.files)))
+    modules = {name: sys.modules[name] for name in names}
+    held = {id(function.__globals__) for function in fingerprint.functions}
+    if any(id(vars(one)) in held | fingerprint.namespaces.keys() for one in modules.values()):
+        return modules
+    try:
+        package = private_package(sources, owner="compared")
+        from_disk = {name: package.module(name) for name in names}
+    except (Exception, SystemExit):
+        return modules
+    return {} if Fingerprint(from_disk).digest == Fingerprint(modules).digest else modules
 
 
 def ship(value: Any) -> Shipped:
     """Pack an object by value, with what it takes from the user's own modules."""
     try:
-        fingerprint = Fingerprint(value)
-        with _pickling, ExitStack() as stack:
-            by_value = cloudpickle.list_registry_pickle_by_value()
-            for name in fingerprint.modules & sys.modules.keys() - by_value - {"__main__"}:
-                cloudpickle.register_pickle_by_value(sys.modules[name])
-                stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
-            pickled = cloudpickle.dumps(value)
-    except (TypeError, ValueError, RecursionError, pickle.PicklingError) as error:
+        counted, fingerprint = value, Fingerprint(value)
+        sources = _imported_sources(fingerprint)
+        if in_memory := _in_memory(sources, fingerprint):
+            counted = value, in_memory
+            fingerprint = Fingerprint(counted)
+            sources.update(_imported_sources(fingerprint))
+        namespaces = list(fingerprint.namespaces.values())
+        contents = _Contents(value, namespaces, fingerprint.subclasses, sources, in_memory)
+        parcel = _pack([contents])
+        _unpack(parcel)
+    except SweepError:
+        raise
+    except Exception as error:
         raise SweepError(
             f"{name_of(value)} cannot be sent to a worker ({describe(error)}). It uses something "
             "that lives only in this process, such as an open file; make that inside it instead"
         ) from None
-    sources = _imported_sources(fingerprint.imports)
-    version = hashlib.sha256((fingerprint.digest + used_source(sources, None)).encode())
-    return Shipped(version.hexdigest()[:16], pickled, tuple(sources.items()))
+    text = used_source(sources.files, None)
+    version, former_version = (
+        hashlib.sha256((one.digest + text).encode()).hexdigest()[:16]
+        for one in (fingerprint, Fingerprint(counted, former_meaning))
+    )
+    return Shipped(version, former_version, parcel, contents)

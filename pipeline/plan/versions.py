@@ -1,23 +1,29 @@
-"""Resuming a store that release 0.1.0 wrote.
+"""Resuming a store that an earlier release wrote.
 
-It knew a plug-in by the bytes of its files, and never extended the grid of cross-validation.
+0b4f62f knew a plug-in by the bytes of its files, and never extended the grid of cross-validation.
+Both it and c5103a1 could give wrong numbers for a plug-in method, and a store cannot tell whether
+they did. So their keys are kept only for the runs that no such fault could reach.
 """
 
 import hashlib
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
 from ...datasets import Dataset
+from ...solvers.arrays import Array
+from ...solvers.result import NO_SOLUTION
 from ...solvers.validation import RATIOS
-from ..store.format import ALIASES, CHOSEN_RATIO, VERSIONS
+from ..store.format import ALIASES, CHOSEN_RATIO, PLUG_IN_MARK, VERSIONS
 from ..store.location import Location
 from ..store.reader import StoredRuns
 from ..store.variables import Variables
 from .components import Component
+from .corrections import Kept
 from .instance import Instance, build
-from .plugins import Plugin
 from .recipes import ProblemSetting, SolverSetting
+from .shipping import Shipped
 
 INSTANCE_KEY_LENGTH = 16
 """A run's key starts with that of its instance."""
@@ -25,12 +31,18 @@ INSTANCE_KEY_LENGTH = 16
 
 @dataclass
 class StoredVersions:
-    """A plug-in whose files have the hash of stored runs keeps that as its version in the store.
+    """A plug-in whose former version is that of stored runs keeps it as its version in the store.
 
     The alias is then stored too, so that it outlasts an edit of the files' comments.
     """
 
     versions: set[str] = field(default_factory=set)
+    current: set[str] = field(default_factory=set)
+    """The versions of the runs that are not stale."""
+    keys: Array = field(default_factory=lambda: np.empty(0, object))
+    finished: Array = field(default_factory=lambda: np.empty(0, bool))
+    plain: Array = field(default_factory=lambda: np.empty(0, bool))
+    """Whether each run ended without failing, and was neither compiled nor batched."""
     aliases: dict[str, str] = field(default_factory=dict)
     instances: set[str] = field(default_factory=set)
     """The keys of the stored instances, if any is cross-validated."""
@@ -44,16 +56,39 @@ class StoredVersions:
             return cls()
         store = StoredRuns(Variables(location, root))
         found = cls(aliases=dict(store.attrs.get(ALIASES, {})))
-        for name in set(VERSIONS).intersection(store.variables.arrays):
-            with location.access("read"):
-                found.versions.update(store.variables.read_intact(name))
-        if {"cv", "penalty"} <= set(store.variables.arrays):
-            with location.access("read"):
+        with location.access("read"):
+            if "key" in store.variables.arrays:
+                found._read_runs(store.variables)
+            if {"cv", "penalty"} <= set(store.variables.arrays):
                 found._read_choices(store.variables)
         return found
 
+    def _read_runs(self, variables: Variables) -> None:
+        self.keys = variables.read_intact("key")
+        status, stale = variables.read_intact("status"), variables.read_intact("stale")
+        for name in set(VERSIONS).intersection(variables.arrays):
+            versions = variables.read_intact(name)
+            self.versions.update(versions)
+            self.current.update(versions[~stale])
+        self.finished = (status != "pending") & (status != "")
+        self.plain = (variables.read_intact("batch_size") == 1) & (status != "failed")
+        if (name := variables.result_name("compiled")) in variables.arrays:
+            self.plain &= variables.read_intact(name) != 1
+        self.plain |= pd.Index(status).isin(list(map(str, NO_SOLUTION)))  # these have a proof
+        self.plain &= self.finished
+
+    def keys_of(self, former: pd.Series, kept: Array) -> pd.Series:
+        """The keys of planned runs, from those that they had in c5103a1 and each run's `Kept`."""
+        if (kept == Kept.ALWAYS).all():
+            return former
+        marked = former + PLUG_IN_MARK
+        is_trusted = (kept == Kept.IF_STORED) & former.isin(self.keys)
+        is_trusted |= (kept == Kept.IF_PLAIN) & former.isin(self.keys[self.plain])
+        is_trusted &= ~marked.isin(self.keys[self.finished])
+        return former.where(is_trusted | (kept == Kept.ALWAYS), marked)
+
     def _read_choices(self, variables: Variables) -> None:
-        keys = np.array([key[:INSTANCE_KEY_LENGTH] for key in variables.read_intact("key")])
+        keys = np.array([key[:INSTANCE_KEY_LENGTH] for key in self.keys])
         self.instances = set(keys)
         penalties, folds = (variables.read_intact(name) for name in ("penalty", "cv"))
         if not len(keys) == len(penalties) == len(folds) or folds.dtype.kind != "f":
@@ -77,10 +112,11 @@ class StoredVersions:
 
     def _known(self, component: Component) -> Component:
         plugin = component.plugin
-        if not isinstance(plugin, Plugin):
+        if plugin is None:
             return component
-        if plugin.byte_version in self.versions:
-            self.aliases.setdefault(plugin.version, plugin.byte_version)
+        is_renamed = plugin.former_version in self.versions - {plugin.version}
+        if is_renamed and plugin.version not in self.current:
+            self.aliases.setdefault(plugin.version, plugin.former_version)
         return replace(component, stored_version=self.aliases.get(plugin.version, ""))
 
     def of_problem(self, setting: ProblemSetting) -> ProblemSetting:
@@ -90,4 +126,6 @@ class StoredVersions:
         return replace(setting, model=self._known(setting.model), source=source)
 
     def of_solver(self, setting: SolverSetting) -> SolverSetting:
+        if isinstance(setting.method.plugin, Shipped):  # none of its former runs is kept
+            return setting
         return replace(setting, method=self._known(setting.method))

@@ -1,4 +1,7 @@
-"""Joining stores. A run is known by its key, so one that is in several is kept once."""
+"""Joining stores. A run is known by its key, so one that is in several is kept once.
+
+A run whose key a later release has changed is kept twice, and the earlier one becomes stale.
+"""
 
 import os
 from collections.abc import Callable, Iterable
@@ -12,6 +15,7 @@ from .location import Location
 from .reader import StoredRuns
 from .record import RunRecord
 from .scores import read_scores, stored_versions
+from .superseded import releases, superseded
 from .variables import Variables
 from .verify import find_damage
 from .writer import Writer, open_writer
@@ -39,8 +43,13 @@ def copy_runs(
                 raise StoreError(f"{store.location} has {damage}. Run its sweep again to repair it")
     with open_writer(into, say) as writer:
         _refuse_different_metrics([writer.variables, *(store.variables for store in stores)])
+        with target.access("read"):
+            release_of_key = releases([writer.variables, *(store.variables for store in stores)])
         for store in stores:
             say(f"{store.location}: {_copy(store, writer)} of {len(store.frame)} runs copied")
+        with target.access("read"):
+            earlier = superseded(writer.variables, release_of_key)
+        writer.make_stale(earlier)
 
 
 def _refuse_different_metrics(stores: list[Variables]) -> None:

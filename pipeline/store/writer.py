@@ -113,6 +113,16 @@ class Writer:
             self._write_ledger()
             self.variables.put("status", rows, "pending")
 
+    def make_stale(self, rows: Array) -> None:
+        """Leave these runs out of what readers show."""
+        if not len(rows):
+            return
+        with self._publishing():
+            self._write_ledger(staleness_will_change=True)
+            self.variables.put("stale", rows, True)
+            self.stale[rows] = True
+            self._write_ledger()
+
     def lay_out(
         self,
         frame: pd.DataFrame,

@@ -1,7 +1,5 @@
 """A store written by commit c5103a1 opens, and a launch keeps the runs that can be trusted."""
 
-import sys
-
 import numpy as np
 import pytest
 from released import records
@@ -28,10 +26,11 @@ PLUG_IN_RUNS = {
 #     {"solver_label": "compiled"},
 #
 # A launch must replace exactly these runs, and must still keep their old values.
-MADE_STALE: list[dict] = []
-if sys.version_info[:2] != (3, 11):
-    # An object is known by its bytecode, and this one was stored under Python 3.11.
-    MADE_STALE.append({"solver_label": "object"})
+MADE_STALE: list[dict] = [
+    # A plug-in method could get wrong numbers in these ways, and a store cannot tell if it did.
+    {"solver_label": label}
+    for label in ("object", "batched", "compiled", "compiled and batched")
+]
 
 # What is known about a metric's code may be rewritten. Its values may not change.
 BOOKKEEPING = ["metric.versions", "metric.checksum"]

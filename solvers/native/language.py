@@ -33,6 +33,10 @@ class Record:
         for name, value in values.items():
             setattr(self, name, value)
 
+    def fields(self, first: str, last: str) -> Ints:
+        """A live view of the integers and addresses from one field to another."""
+        return self._words[self._positions[first] : self._positions[last] + 1]
+
     def _view(self, name: str) -> NDArray[Any]:
         is_float = type(self).__annotations__[name] is float
         return self._words.view(np.float64) if is_float else self._words

@@ -15,11 +15,12 @@ import numpy as np
 
 from ..arrays import Array
 from . import routines
-from .machine import Code, load, signature
-from .routines import FAILED, WIDTH
+from .machine import Code, load
+from .routines import FAILED, WIDTH, PythonCall
 
 _STAGGER = itertools.count(0, 7 * 64)
 _failure = threading.local()
+_ERROR = "error"
 
 
 @cache
@@ -90,29 +91,55 @@ def arguments_of(rows: Array) -> tuple[int, int]:
     return rows.ctypes.data, rows.strides[0] // 8
 
 
-class Callback:
-    """A method that machine code can call as it calls a product. It gets all but the record.
+@cache
+def _python_interface() -> dict[str, int | None]:
+    names = {
+        "acquire": "PyGILState_Ensure",
+        "release": "PyGILState_Release",
+        "call_object": "PyObject_CallNoArgs",
+        "fetch": "PyErr_Fetch",
+        "normalise": "PyErr_NormalizeException",
+        "set_traceback": "PyException_SetTraceback",
+        "set_attribute": "PyObject_SetAttr",
+        "drop": "Py_DecRef",
+    }
+    return {
+        field: ctypes.cast(ctypes.pythonapi[name], ctypes.c_void_p).value
+        for field, name in names.items()
+    }
 
-    An exception cannot pass through machine code, so it is kept for `checked` to raise.
+
+class Callback:
+    """A method that machine code can call, with a product's arguments but for the record.
+
+    An exception cannot pass through machine code, so it is kept for `checked` to raise. A callback
+    of ctypes would not do: a signal's handler runs on entering it, before any `try`, and ctypes
+    then drops the exception and returns an arbitrary number.
+
+    Attributes:
+        address: that of its `PythonCall`.
     """
 
     def __init__(self, method: Callable[[int, int, int, int, int], None]) -> None:
         reference = WeakMethod(method)  # a cycle would keep the owner's large arrays alive
+        record = PythonCall(
+            failures=id(_failure),
+            attribute=id(_ERROR),
+            exception=np.zeros(3, np.int64),
+            **_python_interface(),
+        )
+        arguments = record.fields("source", "runs")
 
-        def guarded(record: int, *arguments: int) -> int:
-            try:
-                reference()(*arguments)  # type: ignore[misc]
-            except BaseException as error:
-                _failure.error = error
-                return FAILED
-            return 0
+        def function() -> None:
+            reference()(*arguments.tolist())  # type: ignore[misc]
 
-        self._function = signature(6)(guarded)
-        self.address: int = ctypes.cast(self._function, ctypes.c_void_p).value or 0
+        record.function = id(function)
+        self._kept_alive = record, function
+        self.address: int = record.address
 
 
 def checked(outcome: int) -> int:
     """A routine's result, or else the exception of the callback that made it fail."""
     if outcome == FAILED:
-        raise vars(_failure).pop("error")
+        raise vars(_failure).pop(_ERROR)
     return outcome

@@ -33,6 +33,62 @@ FLUSH_SUBNORMALS = 0x8040
 """What relaxation leaves of an old entry decays for ever, and subnormal arithmetic is slow."""
 
 
+class PythonCall(Record):
+    """A Python function of no arguments, which finds those of a product in this record."""
+
+    function: int
+    source: Floats
+    source_stride: int
+    target: Floats
+    target_stride: int
+    runs: int
+    failures: int
+    """The object on which an exception is left, under the name `attribute`."""
+    attribute: int
+    exception: Ints
+    """Room for its type, its value and its traceback."""
+    acquire: int
+    """From here on, the addresses of functions of Python's C interface."""
+    release: int
+    call_object: int
+    fetch: int
+    normalise: int
+    set_traceback: int
+    set_attribute: int
+    drop: int
+
+
+def call_python(
+    python: PythonCall,
+    source: Floats,
+    source_stride: int,
+    target: Floats,
+    target_stride: int,
+    runs: int,
+) -> int:
+    """Returns 0, or FAILED. No Python code handles the exception, as a signal can interrupt any."""
+    python.source = source
+    python.source_stride = source_stride
+    python.target = target
+    python.target_stride = target_stride
+    python.runs = runs
+    state = call(python.acquire)
+    result = call(python.call_object, python.function)
+    if result:
+        call(python.drop, result)
+    else:
+        exception = python.exception
+        call(python.fetch, exception, exception[1:], exception[2:])
+        call(python.normalise, exception, exception[1:], exception[2:])
+        if exception[2]:
+            call(python.set_traceback, exception[1], exception[2])
+        call(python.set_attribute, python.failures, python.attribute, exception[1])
+        for at in range(3):
+            call(python.drop, exception[at])
+    call(python.release, state)
+    return 0 if result else FAILED
+
+
 class Panels(Record):
     """A matrix that stays packed between iterations, for products with a few rows.
 
@@ -52,8 +108,8 @@ class Panels(Record):
     """Where each panel's result goes in a target row."""
     most_nonzeros: int
     """A run with more is left to `prepare`."""
-    prepare: int
-    """A Python function. It computes missing matrix rows, and the runs that are not chosen."""
+    prepare: PythonCall
+    """It computes missing matrix rows, and the runs that are not chosen."""
     chosen: Ints
     chosen_count: int
     support: Ints
@@ -224,7 +280,7 @@ def multiply(
             count += 1
     matrix.chosen_count = count
     if _find_support(matrix, source, source_stride) or count < runs:
-        outcome = call(matrix.prepare, matrix, source, source_stride, target, target_stride, runs)
+        outcome = call_python(matrix.prepare, source, source_stride, target, target_stride, runs)
         if outcome == FAILED:
             return FAILED
     multiply_support(matrix, source, source_stride, target, target_stride)
@@ -389,8 +445,8 @@ class PartialProduct(Record):
     gain: float
     """The largest ‖Wⱼ‖."""
     values: Floats
-    review: int
-    """A Python function, which chooses the watched entries afresh."""
+    review: PythonCall
+    """It chooses the watched entries afresh."""
     wait: int
     """The number of calls with a full product until the next review."""
 
@@ -435,7 +491,7 @@ def multiply_partly(
         multiply_support(whole, source, source_stride, target, target_stride)
         product.wait -= 1
         if product.wait <= 0:
-            return call(product.review, product, source, source_stride, target, target_stride, runs)
+            return call_python(product.review, source, source_stride, target, target_stride, runs)
     return 0
 
 
@@ -447,6 +503,7 @@ class Task(Record):
     is_optional: int
     """Whether it serves only measures that are not needed in every iteration."""
     record: int
+    """That of a product. A task that is no stage and has none is a `PythonCall`, at `function`."""
     source: int
     target: int
 
@@ -491,7 +548,13 @@ def _run(task: Task, batch: Batch, complete: int) -> int:
         else:
             source = rows[task.source :]
             target = rows[task.target :]
-            if call(task.function, task.record, source, stride, target, stride, batch.runs):
+            if task.record:
+                outcome = call(
+                    task.function, task.record, source, stride, target, stride, batch.runs
+                )
+            else:
+                outcome = call_python(task.function, source, stride, target, stride, batch.runs)  # type: ignore[arg-type]
+            if outcome:
                 return FAILED
     return complete
 

@@ -4,7 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array
-from ..parts.operators import Centred, Operator, has_common_shift
+from ..parts.centring import has_common_shift
+from ..parts.factorisations import caution
+from ..parts.operators import Centred, Operator
 
 SATURATED = 10.0
 """A fit that runs off along a separating direction has margins beyond this."""
@@ -26,4 +28,6 @@ def are_separable(X: Operator, signs: Array, margins: Array) -> bool:
     signed = sparse.hstack([design, np.ones((len(signs), 1))]).multiply(signs[:, None])
     total = np.ravel(signed.sum(axis=0))
     found = milp(-total, constraints=LinearConstraint(signed, 0, 1), bounds=(-np.inf, np.inf))
+    if not found.success:
+        caution("it could not be decided whether the classes are separable")
     return bool(found.success and -found.fun > 0.5)

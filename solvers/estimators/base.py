@@ -16,7 +16,8 @@ from ..api import solve
 from ..arrays import Array, InputError, as_sample_weights
 from ..models.dantzig import LPD
 from ..parameters import TheoryWarning
-from ..parts.operators import Matrix, as_operator, centre, scale_rows
+from ..parts.centring import centre, scale_rows
+from ..parts.operators import Matrix, as_operator
 from ..paths import solve_path
 from ..problem import Problem
 from ..result import Result, Status

@@ -17,13 +17,13 @@ from ..arrays import (
 from ..certified.boxed import solve_boxed
 from ..certified.budget import Budget
 from ..certified.gaps import BOUND_FLOOR, VIOLATION_WEIGHT, relative, relative_duality_gaps
+from ..parts.centring import centre
 from ..parts.functions import L1, Box, shrink
 from ..parts.operators import (
     Gram,
     Identity,
     Operator,
     as_operator,
-    centre,
     mean_curvature,
     on_support,
 )

@@ -18,6 +18,7 @@ from ..certified.gaps import (
 )
 from ..certified.newton import Newton
 from ..certified.separation import are_separable
+from ..parts.centring import has_common_shift
 from ..parts.functions import L1, Composed, Function, Separable, Zero
 from ..parts.losses import Logistic
 from ..parts.operators import (
@@ -26,7 +27,6 @@ from ..parts.operators import (
     Matrix,
     Operator,
     as_operator,
-    has_common_shift,
     mean_curvature,
 )
 from ..parts.penalties import FusedL1, L1Ball

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import expit
 
 from ..arrays import Array, Scalars
+from .factorisations import caution
 from .functions import Function
 
 
@@ -57,6 +58,9 @@ class Logistic(Function):
             sigmoid = expit(-margin)
             move = (margin - start - weight * sigmoid) / (1 + weight * sigmoid * (1 - sigmoid))
             margin = margin - move
-            if not np.abs(move).max() > 1e-8:  # what remains is of the order of its square
+            if not (np.abs(move) > 1e-8).any():  # what remains is of the order of its square
                 break
+        else:  # far from zero, rounding alone makes larger moves
+            if (np.abs(move) > 1e-8 * np.maximum(np.abs(margin), np.abs(start)).clip(1)).any():
+                caution("Newton's method did not find the logistic loss's proximal map")
         return self.signs * margin

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import LinearOperator, cg
 
 from ..arrays import Array
+from .conjugate_gradients import conjugate_gradients
 from .factorisations import factorisation
 from .functions import Function, LeastSquares
 from .interception import intercept_methods
@@ -105,8 +105,7 @@ class NormalEquations:
                 total += self.X.adjoint(self.X(x))
             return total + self.P(x) if self.P else total
 
-        system = LinearOperator((self.size, self.size), product, dtype=float)
-        return cg(system, right, rtol=1e-13)[0]
+        return conjugate_gradients(product, right)
 
 
 intercept_methods(NormalEquations, ["solve"])

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, cg, eigsh
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
 
 from ..arrays import Array, InputError, Scalars, as_floats, dots, require_finite
+from .conjugate_gradients import conjugate_gradients
 from .factorisations import Factorised, factorisation
 from .interception import intercept_methods
 from .sparse_systems import Factors, SparseFactor, has_sparse_factor, saddle_matrix
@@ -108,10 +109,7 @@ class Operator:
         return (q - self.adjoint(inner)) / shift
 
     def _iterate_shifted(self, q: Array, weight: float, shift: float) -> Array:
-        system = LinearOperator(
-            (len(q), len(q)), lambda x: weight * self.adjoint(self(x)) + shift * x, dtype=float
-        )
-        return cg(system, q, rtol=1e-13)[0]
+        return conjugate_gradients(lambda x: weight * self.adjoint(self(x)) + shift * x, q)
 
 
 intercept_methods(Operator, ["solve_shifted"])
@@ -379,43 +377,6 @@ def dense_matrix(operator: Operator) -> Array:
 def mean_curvature(operator: Operator) -> float:
     """The mean diagonal entry of AᵀA, or 1 if it is zero."""
     return float(dots(operator.column_norms, operator.column_norms)) / operator.shape[1] or 1.0
-
-
-def centre(
-    matrix: Operator, groups: Array, scale: float = 1.0, weights: Array | None = None
-) -> tuple[Operator, Array]:
-    """`scale` times the matrix less each group's mean row, and those means.
-
-    With `weights` the means are weighted, and each row is multiplied by the root of its weight.
-    """
-    members = (groups == np.arange(groups.max() + 1)[:, None]).astype(float)
-    weighted = members if weights is None else members * weights
-    means = matrix.adjoint(weighted) / weighted.sum(axis=1, keepdims=True)
-    factors = np.full(len(groups), scale) if weights is None else scale * np.sqrt(weights)
-    if isinstance(matrix, Centred) and has_common_shift(matrix):
-        return centre(matrix.matrix, groups, scale, weights)[0], means
-    if isinstance(matrix, Centred):
-        matrix = Matrix(dense_matrix(matrix))
-    if not isinstance(matrix, Matrix):
-        raise InputError("centring needs a dense or sparse matrix, not a matrix-free operator")
-    if not is_dense(matrix):
-        return Centred(scale_rows(matrix, factors), members * factors, means), means
-    centred = matrix.data - means[groups]
-    # What is left of a constant column is rounding error, not a very small feature.
-    centred[:, np.abs(centred).max(axis=0) <= 1e-14 * np.abs(means).max(axis=0)] = 0.0
-    centred *= factors[:, None]
-    return Matrix(centred), means
-
-
-def has_common_shift(matrix: Centred) -> bool:
-    """Whether every row has lost the same vector."""
-    return bool((matrix.members == 1).all())
-
-
-def scale_rows(matrix: Matrix, factors: Array) -> Matrix:
-    if is_dense(matrix):
-        return Matrix(matrix.data * factors[:, None])
-    return Matrix(sparse.csc_array(matrix.data.multiply(factors[:, None])))
 
 
 def as_operator(name: str, value: Any) -> Operator:

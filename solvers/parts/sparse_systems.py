@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array
-from .factorisations import Factorised, factorise
+from .conjugate_gradients import GOOD_ENOUGH
+from .factorisations import Factorised, caution, factorise
 
 ALWAYS_FACTORISED = 1000
 """A system with no more unknowns is cheap to factorise, however much it fills in."""
@@ -81,11 +82,17 @@ class SparseFactor:
         self.lock = threading.Lock()  # the factor has one work space
         self.refinements = 0
         probe = self.matrix @ np.random.default_rng(0).standard_normal(matrix.shape[0])
-        while self.refinements < MOST_REFINEMENTS:
-            residual = probe - self.matrix @ self.solve(probe)
-            if np.linalg.norm(residual) <= SOLVED * np.linalg.norm(probe):
+        size = np.linalg.norm(probe)
+        while True:
+            error = np.linalg.norm(probe - self.matrix @ self.solve(probe))
+            if error <= SOLVED * size or self.refinements == MOST_REFINEMENTS:
                 break
             self.refinements += 1
+        if not error <= GOOD_ENOUGH * size:
+            caution(
+                "a sparse factor does not solve its linear system to a relative residual of 1e-8, "
+                "so some steps were inexact. The system may be ill-conditioned"
+            )
 
     def solve(self, right: Array) -> Array:
         """A shorter `right` is padded with zeros, and the solution is cut to its length."""

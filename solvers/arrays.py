@@ -124,3 +124,8 @@ def dots(left: Array, right: Array) -> Array:
 def norms(rows: Array) -> Array:
     """The Euclidean norm of each row."""
     return np.sqrt(dots(rows, rows))
+
+
+def is_same(first: Any, second: Any) -> bool:
+    """Whether two arrays are one, or have equal entries."""
+    return first is second or np.array_equal(first, second)

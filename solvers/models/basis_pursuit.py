@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, as_vector, norms
+from ..arrays import Array, as_vector, is_same, norms
 from ..certified.budget import Budget
 from ..certified.equalities import solve_under_equalities
 from ..certified.gaps import VIOLATION_WEIGHT, relative, relative_duality_gaps
@@ -43,6 +43,12 @@ class BasisPursuit(Problem):
         self.y = as_vector("y", y, self.X.shape[0], "rows of X")
         self.n_features = self.X.shape[1]
         self.solutions = AffineSet(self.X, self.y)
+
+    def _premises(self) -> bool:
+        solutions = self.solutions
+        return (
+            type(solutions) is AffineSet and solutions.X is self.X and is_same(solutions.y, self.y)
+        )
 
     @classmethod
     def example(cls) -> Problem:
@@ -138,4 +144,4 @@ class BasisPursuit(Problem):
         if form in ("linear", "stacked"):
             bound = Box(self.y, self.y)
             return Split(L1(), bound, self.X, Identity(n, -1), np.zeros(n), rho=rho / curvature)
-        return consensus_split(L1(), self.solutions, d, rho, form)
+        return consensus_split(L1(), self.solutions, d, rho, form) if self._premises() else None

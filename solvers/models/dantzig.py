@@ -56,6 +56,9 @@ class BoxedL1(Problem):
         self.dual_size = dual_size
         self.set_penalty(bound)
 
+    def _premises(self) -> bool:
+        return type(self.M) is Gram and self.M.factor is self.F
+
     @property
     def bound(self) -> float:
         """The bound on ‖Mβ − c‖∞, which is the model's penalty."""

@@ -11,7 +11,7 @@ from ..parts.functions import Function, shrink
 from ..parts.operators import mean_curvature, on_support
 from ..parts.penalties import ElasticL1
 from ..problem import Weight, errors_against_optimum
-from .lasso import SeparableSquares, l1_distances
+from .lasso import SeparableSquares, has_plain_parts, l1_distances
 
 
 class ElasticNet(SeparableSquares):
@@ -31,6 +31,9 @@ class ElasticNet(SeparableSquares):
     """
 
     name = "elastic-net"
+    certify = SeparableSquares.certify
+    for_a_path = SeparableSquares.for_a_path
+    _premises = has_plain_parts
 
     def __init__(
         self, X: Any, y: Any, lam: Weight | None = None, ridge: Weight | None = None

@@ -11,7 +11,7 @@ from ..parts.penalties import FusedL1
 from ..parts.split import Form, Split
 from ..parts.structure import Copies, fused_weights, smooth_split
 from ..problem import Weight, example_data
-from .lasso import PenalisedSquares
+from .lasso import PenalisedSquares, has_plain_parts
 
 
 def fusion_weight(fusion: float | None, gradient: Array) -> float:
@@ -43,6 +43,10 @@ class FusedLasso(PenalisedSquares):
     """
 
     name = "fused-lasso"
+    certify = PenalisedSquares.certify
+    optimality_errors = PenalisedSquares.optimality_errors
+    _premises = has_plain_parts
+    _reads_atoms = True
 
     def __init__(
         self, X: Any, y: Any, lam: Weight | None = None, fusion: Weight | None = None
@@ -67,9 +71,10 @@ class FusedLasso(PenalisedSquares):
         return fused_atoms(self.X, self.lam, self.fusion)
 
     def make_split(self, form: Form) -> Split | None:
-        if form != "smooth":
+        fused = self.regulariser
+        if form != "smooth" or type(fused) is not FusedL1:
             return super().make_split(form)
-        penalty = fused_weights(self.n_features, self.lam, self.fusion)
+        penalty = fused_weights(self.n_features, fused.weight, fused.fusion)
         return smooth_split(
             penalty, self.loss, Copies(self.n_features, fused=True, intercept=False)
         )

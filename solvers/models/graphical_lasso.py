@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, InputError, as_dense
+from ..arrays import Array, InputError, as_dense, is_same
 from ..certified.budget import Budget
 from ..certified.splitting import split_until_proved
 from ..parts.functions import L1
@@ -57,6 +57,10 @@ class GraphicalLasso(Problem):
         self.loss = LogDeterminant(self.covariance)
         self.deviations = np.sqrt(self.covariance.diagonal())
         self.set_penalty(lam)
+
+    def _premises(self) -> bool:
+        is_plain = type(self.loss) is LogDeterminant and is_same(self.weights, self.weights.T)
+        return is_plain and is_same(self.loss.covariance, self.covariance)
 
     @classmethod
     def example(cls) -> Problem:
@@ -112,7 +116,7 @@ class GraphicalLasso(Problem):
         units = np.outer(self.deviations, self.deviations).ravel()
         correlation = self.covariance / units.reshape(self.coef_shape)
         first = start.solution * units
-        if not self.lam:
+        if not self.weights.any():
             first = symmetric(np.linalg.inv(correlation)).ravel()
         elif not np.isfinite(self.objectives(start.solution[None])[0]):
             first = np.eye(self.size).ravel()

@@ -13,7 +13,7 @@ from ..parts.operators import on_support
 from ..parts.penalties import GroupL2
 from ..problem import Problem, Weight, errors_against_optimum, example_data
 from ..result import Optimum
-from .lasso import PenalisedSquares
+from .lasso import PenalisedSquares, has_plain_parts
 
 
 def _group_numbers(groups: Any, features: int) -> Array:
@@ -63,6 +63,7 @@ class GroupLasso(PenalisedSquares):
 
     name = "group-lasso"
     label_arguments = ("groups",)
+    _premises = has_plain_parts
 
     def __init__(self, X: Any, y: Any, groups: Any, lam: Weight | None = None) -> None:
         super().__init__(X, y, lam=0.0)

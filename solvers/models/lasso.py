@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..arrays import Array, InputError, as_vector, dots, norms
+from ..arrays import Array, InputError, as_vector, dots, is_same, norms
 from ..certified.atoms import Coordinates
 from ..certified.budget import Budget
 from ..certified.gaps import (
@@ -18,7 +18,17 @@ from ..certified.gaps import (
 from ..certified.inequalities import LassoData, farkas, solve_under_inequalities
 from ..certified.newton import Newton
 from ..certified.squares import SquaresRoute
-from ..parts.functions import L1, Box, Function, LeastSquares, Separable, Squares, shrink
+from ..parts.functions import (
+    L1,
+    Box,
+    Function,
+    LeastSquares,
+    Separable,
+    Squares,
+    is_least_squares,
+    outer_and_operator,
+    shrink,
+)
 from ..parts.operators import Identity, Stacked, as_operator, mean_curvature, on_support
 from ..parts.split import Form, Rule, Split
 from ..problem import Problem, Weight, errors_against_optimum, example_data
@@ -27,6 +37,14 @@ from ..result import Optimum
 WEAK_PENALTY = 1e-4
 """Below this share of the gradient at zero, a penalty's dual ball is too small to give a useful
 bound from a run's own residual, and the certified optimum is used."""
+
+
+def has_plain_parts(problem: Any) -> bool:
+    """Whether its `loss` is still ½‖Xβ − y‖², for its own X and y, and λ is one number."""
+    loss = problem.loss
+    if np.ndim(problem.lam):
+        return False
+    return is_least_squares(loss) and loss.X is problem.X and is_same(loss.y, problem.y)
 
 
 class PenalisedSquares(Problem):
@@ -43,6 +61,8 @@ class PenalisedSquares(Problem):
 
     penalty_name = "lam"
     lam: float
+    _premises = has_plain_parts
+    _reads_atoms = True
 
     def __init__(self, X: Any, y: Any, lam: Weight | None = None) -> None:
         self.loss = LeastSquares(X, y)
@@ -92,10 +112,10 @@ class PenalisedSquares(Problem):
         return newton.run(budget, budget.tol)
 
     def make_split(self, form: Form) -> Split | None:
-        n, d = self.X.shape
-        penalty = self.regulariser
+        d, penalty = self.n_features, self.regulariser
         if form in ("linear", "stacked"):
-            return Split(penalty, self.loss.outer, self.X, Identity(n, -1), np.zeros(n))
+            outer, X = outer_and_operator(self.loss, d)
+            return Split(penalty, outer, X, Identity(X.shape[0], -1), np.zeros(X.shape[0]))
         A, B, b = Identity(d), Identity(d, -1), np.zeros(d)
         rho = mean_curvature(self.X)
         if form == "loss-first":
@@ -107,6 +127,7 @@ class SeparableSquares(PenalisedSquares):
     """The lasso and the elastic net, whose penalties are sums over the coefficients."""
 
     _route: SquaresRoute | None = None
+    _premises = has_plain_parts
 
     @property
     def _ridge(self) -> float:
@@ -118,8 +139,6 @@ class SeparableSquares(PenalisedSquares):
         return other
 
     def certify(self, budget: Budget, start: Optimum) -> Optimum:
-        if type(self).atoms is not PenalisedSquares.atoms:  # a user's subclass with its own penalty
-            return super().certify(budget, start)
         route = self._route or SquaresRoute(self.loss, self._ridge)
         found = route.solve(self.lam, start.solution, budget)
         return found._replace(solution=found.solution.copy())
@@ -144,6 +163,9 @@ class Lasso(SeparableSquares):
 
     name = "lasso"
     default_stop = "subgradient"
+
+    def _premises(self) -> bool:
+        return self.loss.smooth
 
     def subgradient_distances(self, solutions: Array) -> Array:
         return l1_distances(self.loss.gradient(solutions), solutions, self.lam)
@@ -171,6 +193,7 @@ class ConstrainedLasso(PenalisedSquares):
 
     name = "constrained-lasso"
     constrained = may_be_infeasible = True
+    _premises = has_plain_parts
 
     def __init__(self, X: Any, y: Any, A: Any, b: Any, lam: Weight | None = None) -> None:
         super().__init__(X, y, lam)
@@ -225,14 +248,14 @@ class ConstrainedLasso(PenalisedSquares):
 
     def make_split(self, form: Form) -> Split | None:
         m, d = self.A.shape
-        n = len(self.y)
         bound = Box(upper=self.b)
-        if form == "stacked":
-            both = Separable([self.loss.outer, bound], [n, m])
-            stack = Stacked(self.X, self.A)
-            return Split(self.regulariser, both, stack, Identity(n + m, -1), np.zeros(n + m))
-        if form != "linear":
+        if form not in ("linear", "stacked"):
             return None
+        if form == "stacked" or not is_least_squares(self.loss):
+            outer, X = outer_and_operator(self.loss, d)
+            n = X.shape[0]
+            both, stack = Separable([outer, bound], [n, m]), Stacked(X, self.A)
+            return Split(self.regulariser, both, stack, Identity(n + m, -1), np.zeros(n + m))
         rho = self.X.gram_norm / self.A.gram_norm
         split = Split(
             self.regulariser, bound, self.A, Identity(m, -1), np.zeros(m), loss=self.loss, rho=rho

@@ -19,7 +19,15 @@ from ..certified.gaps import (
 from ..certified.newton import Newton
 from ..certified.separation import are_separable
 from ..parts.centring import has_common_shift
-from ..parts.functions import L1, Composed, Function, Separable, Zero
+from ..parts.functions import (
+    L1,
+    Composed,
+    Function,
+    Separable,
+    Zero,
+    is_composed,
+    outer_and_operator,
+)
 from ..parts.losses import Logistic
 from ..parts.operators import (
     Centred,
@@ -43,6 +51,15 @@ SEPARABLE = (
 )
 
 
+def has_plain_parts(problem: Any) -> bool:
+    """Whether its `loss` is still its `logistic` of the scores of its X, and λ is one number."""
+    loss = problem.loss
+    if not is_composed(loss) or type(loss.X) is not Bordered or loss.X.inner is not problem.X:
+        return False
+    is_logistic = loss.outer is problem.logistic and type(loss.outer) is Logistic
+    return is_logistic and not np.ndim(getattr(problem, "lam", 0.0))
+
+
 class PenalisedLogistic(Problem):
     """The mean logistic loss plus a penalty. The later label in sorted order is class +1.
 
@@ -59,6 +76,7 @@ class PenalisedLogistic(Problem):
     data_arguments = (*Problem.data_arguments, "sample_weight")
     penalty_name = "lam"
     lam: float
+    _premises = has_plain_parts
 
     def __init__(self, X: Any, labels: Any, sample_weight: Any = None) -> None:
         self.X = as_operator("X", X)
@@ -127,8 +145,9 @@ class PenalisedLogistic(Problem):
         return relative_duality_gaps(self.objectives(solutions), dual, self.objective_floor())
 
     def make_split(self, form: Form) -> Split | None:
-        n, d = self.X.shape
-        design = self.loss.X
+        d = self.n_features
+        outer, design = outer_and_operator(self.loss, d + 1)
+        n = design.shape[0]
         if form == "smooth":
             return smooth_split(self.regulariser, self.loss, Copies(d, fused=False, intercept=True))
         penalty = Separable([self.regulariser, Zero()], [d, 1])
@@ -140,7 +159,7 @@ class PenalisedLogistic(Problem):
         if form == "loss-first":
             return None
         rho = self.logistic.lipschitz / 10  # the loss is mostly far flatter than its bound
-        return Split(penalty, self.logistic, design, Identity(n, -1), np.zeros(n), rho=rho)
+        return Split(penalty, outer, design, Identity(n, -1), np.zeros(n), rho=rho)
 
 
 class SparseLogistic(PenalisedLogistic):
@@ -167,6 +186,8 @@ class SparseLogistic(PenalisedLogistic):
 
     name = "sparse-logistic"
     penalty_rivals = ("radius",)
+    why_no_minimiser = PenalisedLogistic.why_no_minimiser
+    _premises = has_plain_parts
 
     def __init__(
         self,
@@ -213,7 +234,8 @@ class SparseLogistic(PenalisedLogistic):
         return self.X if not self.lam and self.radius is None else None
 
     def violations(self, solutions: Array) -> Array:
-        limit = np.inf if self.radius is None else self.radius
+        ball = self.regulariser
+        limit = ball.radius if isinstance(ball, L1Ball) else np.inf
         return np.maximum(np.abs(solutions[:, :-1]).sum(axis=1) - limit, 0)
 
     def relative_violations(self, solutions: Array) -> Array:
@@ -262,6 +284,8 @@ class FusedLogistic(PenalisedLogistic):
     """
 
     name = "fused-logistic"
+    why_no_minimiser = PenalisedLogistic.why_no_minimiser
+    _premises = has_plain_parts
 
     def __init__(
         self,
@@ -298,7 +322,8 @@ class FusedLogistic(PenalisedLogistic):
         return Matrix(self.X(np.ones(self.n_features))[:, None]) if self.fusion else self.X
 
     def make_split(self, form: Form) -> Split | None:
-        if form != "smooth":
+        fused = self.regulariser
+        if form != "smooth" or type(fused) is not FusedL1:
             return super().make_split(form)
-        penalty = fused_weights(self.n_features, self.lam, self.fusion)
+        penalty = fused_weights(self.n_features, fused.weight, fused.fusion)
         return smooth_split(penalty, self.loss, Copies(self.n_features, fused=True, intercept=True))

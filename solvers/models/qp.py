@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, InputError, as_floats, as_vector, norms
+from ..arrays import Array, InputError, as_floats, as_vector, is_same, norms
 from ..certified.budget import ROUNDING, Budget
 from ..certified.equilibration import Equilibrated, Program, equilibrate
 from ..certified.gaps import BOUND_FLOOR, relative
@@ -16,7 +16,7 @@ from ..parts.operators import Identity, Matrix, as_operator, is_dense
 from ..parts.quadratics import Quadratic
 from ..parts.sparse_systems import is_semidefinite
 from ..parts.split import Form, Split
-from ..problem import Problem, example_data
+from ..problem import Problem, Unsupported, example_data
 from ..result import Optimum
 
 INFINITE = 1e20
@@ -122,6 +122,10 @@ class QP(Problem):
         self.offset = float(as_vector("offset", np.ravel(offset), 1, "offsets")[0])
         self.quadratic = Quadratic(self.P, self.q, self.offset)
 
+    def _premises(self) -> bool:
+        f = self.quadratic
+        return type(f) is Quadratic and f.P is self.P and is_same(f.q, self.q)
+
     @classmethod
     def example(cls) -> Problem:
         X, y = example_data()
@@ -203,7 +207,7 @@ class QP(Problem):
         return found if found and found.verdict else None
 
     def infeasibility(self) -> Array | None:
-        found = self.without_solution()
+        found = self.certified()
         return found.multiplier if found and found.infeasible else None
 
     @property
@@ -219,6 +223,11 @@ class QP(Problem):
     def make_split(self, form: Form) -> Split | None:
         if form in ("loss-first", "smooth"):
             return None
+        if not self._premises():
+            raise Unsupported(
+                f"the quadratic of {type(self).__name__} is not that of its P and q. Give those to "
+                "QP.__init__, or override make_split"
+            )
         (P, q, A, lower, upper), variables, _, cost = self.equilibrated
         stiffness = self._stiffness
         A = sparse.diags_array(stiffness) @ A

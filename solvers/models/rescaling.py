@@ -18,7 +18,7 @@ from ..parts.functions import Composed, LeastSquares
 from ..parts.operators import Gram, mean_curvature, scaled
 from ..parts.split import Point, Split
 from ..parts.structure import Bordered
-from ..problem import Problem
+from ..problem import Problem, lost_rules
 from .dantzig import LPD, Dantzig
 from .fused_lasso import FusedLasso
 from .lasso import ConstrainedLasso, Lasso
@@ -56,11 +56,12 @@ def rescaling(problem: Problem, form: str, unit_scale: bool) -> Rescaling | None
     """The problem in units that suit a method, or None if its own units will do.
 
     Args:
-        problem: only the built-in classes themselves are rescaled, not their subclasses.
+        problem: only the classes of `_RESCALERS` are rescaled. A subclass may hold more data,
+            whose units are not known.
         form: the split that the method works on.
         unit_scale: whether the method needs data of a norm near 1.
     """
-    if type(problem) not in _RESCALERS:
+    if type(problem) not in _RESCALERS or lost_rules(problem):
         return None
     rescale = _RESCALERS[type(problem)]
     return problem.remember(

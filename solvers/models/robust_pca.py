@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, as_dense
+from ..arrays import Array, as_dense, is_same
 from ..certified.budget import Budget
 from ..certified.gaps import relative, relative_duality_gaps
 from ..certified.splitting import split_until_proved
@@ -46,6 +46,13 @@ class RobustPCA(Problem):
         self.n_features = self.X.size
         self.nuclear = Nuclear((self.X.shape[0], self.X.shape[1]))
         self.set_penalty(1 / np.sqrt(max(self.X.shape)) if lam is None else lam)
+
+    def _premises(self) -> bool:
+        nuclear, misfit = self.nuclear, self.misfit
+        if type(nuclear) is not Nuclear or type(misfit) is not L1Distance:
+            return False
+        same_weights = nuclear.weight == 1 and is_same(misfit.weight, self.lam)
+        return same_weights and is_same(misfit.centre, self.X.ravel())
 
     @classmethod
     def example(cls) -> Problem:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, InputError, as_dense, dots
+from ..arrays import Array, InputError, as_dense, dots, is_same
 from ..certified.budget import Budget
 from ..certified.gaps import relative
 from ..certified.total_variation import denoise_image
@@ -55,6 +55,13 @@ class TVDenoise(Problem):
             sizes = np.abs(self.D(self.X.ravel()))
             lam = float(np.median(sizes) / MEDIAN_DIFFERENCE or sizes.mean())
         self.set_penalty(lam)
+
+    def _premises(self) -> bool:
+        if type(self.loss) is not Squares or type(self.D) is not ImageGradient:
+            return False
+        same_data = is_same(self.loss.target, self.X.ravel())
+        same_image = is_same(self.image, np.atleast_2d(self.X))
+        return same_data and same_image and self.D.image_shape == self.image.shape
 
     @classmethod
     def example(cls) -> Problem:

@@ -107,9 +107,9 @@ class TwoBlock(Problem):
         x, y = self._blocks(solutions)
         return norms(self.A(x) + self.B(y) - self.b)
 
-    def objective_scale(self) -> float:
-        zero = np.zeros((1, self.n_features + self.B.shape[1]))
-        return abs(float(np.nan_to_num(self.objectives(zero)[0], posinf=0.0)))
+    @property
+    def _n_variables(self) -> int:
+        return self.n_features + self.B.shape[1]
 
     def pack(self, coef: Any, intercept: float = 0.0) -> Array:
         """x, and the y that comes closest to meeting the constraint.

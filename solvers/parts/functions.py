@@ -1,14 +1,14 @@
 """The convex parts that problems are assembled from. Each acts on the rows of a batch."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
-from ..arrays import Array, Scalars, as_floats, as_vector, dots
+from ..arrays import Array, Scalars, as_floats, as_vector, dots, is_same
 from .factorisations import factorisation
 from .interception import intercept_methods
-from .operators import Operator, as_operator
+from .operators import Identity, Operator, as_operator
 from .rotation import Rotation, rotate
 
 
@@ -239,6 +239,18 @@ class Composed(Function):
         return self.outer.lipschitz * self.X.gram_norm
 
 
+def is_composed(f: Function) -> TypeGuard[Composed]:
+    """Whether f is `f.outer(f.X(x))`, which a subclass with another value or gradient is not."""
+    kind = type(f)
+    same = kind.value is Composed.value and kind.gradient is Composed.gradient
+    return same and isinstance(f, Composed)
+
+
+def outer_and_operator(f: Function, size: int) -> tuple[Function, Operator]:
+    """g and X with f(x) = g(Xx). Unless f is composed, they are f and the identity."""
+    return (f.outer, f.X) if is_composed(f) else (f, Identity(size))
+
+
 class LeastSquares(Composed):
     """½‖Xx − y‖².
 
@@ -270,6 +282,13 @@ class LeastSquares(Composed):
     def rotation(self) -> Rotation:
         """The same loss with orthogonal rows, for a dense X."""
         return rotate(self.X, self.y)
+
+
+def is_least_squares(f: Function) -> TypeGuard[LeastSquares]:
+    """Whether f is ½‖`f.X` x − `f.y`‖², and no variation of it."""
+    if not is_composed(f) or not isinstance(f, LeastSquares):
+        return False
+    return type(f.outer) is Squares and is_same(f.outer.target, f.y)
 
 
 class Separable(Function):

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array, InputError
 from ..parts.interception import intercept_methods
+from .inheritance import guard_rules, has_rule, lost_rules
 from .optimum import OptimalValue, WithOptimum, errors_against_optimum, zero_start
 from .penalty import Weight, WithPenalty
 from .prediction import WithPrediction
@@ -18,6 +19,8 @@ __all__ = [
     "Weight",
     "errors_against_optimum",
     "example_data",
+    "has_rule",
+    "lost_rules",
     "zero_start",
 ]
 
@@ -45,6 +48,9 @@ class Problem(WithOptimum, WithPenalty, WithPrediction):
     To write a model, set `name` and `n_features`, and define `objectives` and `make_split`.
     Methods with a plural name take a batch: an array of shape (runs, variables), with one
     solution in each row. Those with a singular name take one vector of coefficients.
+
+    A subclass that changes its parent's problem does not inherit what was derived for that one,
+    such as `certify`, unless its body names it: `certify = Lasso.certify`.
 
     Attributes:
         name: what sweep files and messages call the model.
@@ -79,15 +85,9 @@ class Problem(WithOptimum, WithPenalty, WithPrediction):
     """The stopping rule when `stop` is not given."""
 
     def __init_subclass__(cls) -> None:
-        """A user's subclass that changes the problem does not inherit proofs about the old one."""
+        """A subclass that changes the problem does not inherit rules that were made for the old."""
         intercept_methods(cls, MEASURING)
-        own = vars(cls)
-        changed = any(name in own for name in ("objectives", "violations", "regulariser"))
-        if changed and not cls.__module__.startswith("admmsweep.solvers."):
-            if "optimality_errors" not in own:
-                cls.optimality_errors = Problem.optimality_errors  # type: ignore[method-assign]
-            if "certify" not in own and "atoms" not in own:
-                cls.certify = Problem.certify  # type: ignore[method-assign]
+        guard_rules(cls)
 
     def subgradient_distances(self, solutions: Array) -> Array:
         """The ∞-distance from 0 to the objective's subdifferential at each row.
@@ -101,6 +101,11 @@ class Problem(WithOptimum, WithPenalty, WithPrediction):
         Raises:
             Unsupported: if the model has no such rule.
         """
+        if "subgradient_distances" in lost_rules(self):
+            raise Unsupported(
+                f"{type(self).__name__} changes the problem that its parent's subgradient rule was "
+                'made for. Use stop = "residual", or define subgradient_distances'
+            )
         raise Unsupported(f'{self.name} has no subgradient rule; use stop = "residual"')
 
     @staticmethod

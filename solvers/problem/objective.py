@@ -131,6 +131,10 @@ class WithObjective(WithMemory):
         """The shape in which a user sees the coefficients. Methods see them row by row."""
         return (self.n_features,)
 
+    @property
+    def _n_variables(self) -> int:
+        return self.n_features + 1 if self.has_intercept else self.n_features
+
     def pack(self, coef: Any, intercept: float = 0.0) -> Array:
         """Join coefficients and an intercept into one vector of the model's variables.
 

@@ -7,8 +7,10 @@ import numpy as np
 from ..arrays import Array
 from ..certified.budget import Budget
 from ..certified.gaps import OBJECTIVE_FLOOR, relative
+from ..parts.factorisations import caution
 from ..parts.split import Split
 from ..result import Optimum
+from .agreement import why_split_differs
 from .objective import WithObjective
 
 FINEST_PROOF = 1e-13
@@ -98,7 +100,8 @@ class WithOptimum(WithObjective):
 
     def objective_scale(self) -> float:
         """A size of the objective that follows the data's units; by default its value at zero."""
-        return abs(float(self.objectives(zero_start(self).solution[None])[0]))
+        at_zero = float(self.objectives(np.zeros((1, self._n_variables)))[0])
+        return abs(at_zero) if np.isfinite(at_zero) else 0.0
 
     def objective_floor(self) -> float:
         """The least size by which a gap is divided."""
@@ -135,6 +138,9 @@ class WithOptimum(WithObjective):
             Shape (runs,). None if the model has no dual; the optimality conditions of its split
             are then used.
         """
+        if warning := self.remember("why the split differs", lambda: why_split_differs(self)):
+            caution(warning)
+            return np.full(len(solutions), np.inf)
         return None
 
     def infeasibility(self) -> Array | None:

@@ -13,12 +13,13 @@ import uuid
 from collections import ChainMap
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
-from functools import lru_cache, partial
+from functools import lru_cache, partial, partialmethod, singledispatch
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
 
+from .fingerprint import is_dispatcher
 from .namespaces import Namespace
 from .private_modules import PrivatePackage, stand_in
 from .user_files import is_users, is_users_module
@@ -67,6 +68,11 @@ def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
     return lru_cache(**parameters)(function)
 
 
+def _register(function: Any, registry: dict[type, Callable[..., Any]]) -> None:
+    for kind, implementation in registry.items():
+        function.register(kind, implementation)
+
+
 def _jitted(kind: Any, states: dict[str, Any]) -> Any:
     return kind._rebuild(**states | ({"uuid": str(uuid.uuid4())} if "uuid" in states else {}))
 
@@ -94,12 +100,16 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
                 return _way_to_import, (value.__name__,)
         elif value is importlib.import_module:
             return _way_to_import, ("import_module",)
+        elif is_dispatcher(value) and is_users(value.__module__):
+            return singledispatch, (value.__wrapped__,), dict(value.registry), None, None, _register
         elif isinstance(value, type | FunctionType):
             return self._reduce_code(value)
         elif isinstance(value, _CACHED) and is_users(value.__module__):
             return _cached, (value.__wrapped__, value.cache_parameters())
         elif type(value).__module__.startswith("numba.") and hasattr(value, "_reduce_states"):
             return _jitted, (value._reduce_class(), value._reduce_states())
+        elif type(value) is partialmethod:  # Python 3.14 cannot load its own pickle of one
+            return partial(partialmethod, **value.keywords), (value.func, *value.args)
         elif type(value) in _LOCKS:
             return _new_lock, (_LOCKS[type(value)],)
         return NotImplemented

@@ -132,7 +132,9 @@ class Fingerprint:
         self._note("set", sorted(digests))
 
     def _add_object(self, value: Any) -> None:
-        if isinstance(value, FunctionType):
+        if is_dispatcher(value):
+            self._add_all("singledispatch", list(value.registry.items()))
+        elif isinstance(value, FunctionType):
             self._add_function(value)
         elif isinstance(value, type):
             self._classes.append(value)
@@ -196,7 +198,7 @@ class Fingerprint:
         defaults = (function.__defaults__, function.__kwdefaults__, vars(function) or None)
         self._add_all("function", (code, *defaults, *_closure(function)))
         uses = list(global_uses(code))
-        mentioned = sorted((names_in(code) | texts_in(code)) - {function.__doc__})
+        mentioned = sorted((names_in(code) | texts_in(code)) - {function.__doc__, "__doc__"})
         for name in sorted({use[0] for use in uses} & space.keys() - {"__name__"}):
             self._add_member("global", name, space[name], mentioned, set())
         for use in uses:
@@ -253,6 +255,12 @@ def is_own(value: type | FunctionType) -> bool:
     for name in path:
         found = getattr(found, name, None)
     return found is not value and "<locals>" not in path
+
+
+def is_dispatcher(value: Any) -> bool:
+    """Whether `functools.singledispatch` has made it."""
+    is_function = isinstance(value, FunctionType)
+    return is_function and value.__code__.co_qualname == "singledispatch.<locals>.wrapper"
 
 
 def _looks_up_by_name(function: FunctionType, uses: list[list[str]]) -> bool:

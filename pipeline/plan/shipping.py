@@ -66,16 +66,17 @@ class Shipped:
 
     def load(self) -> Any:
         with _loading:
-            return _unpack(self.parcel)[self.position]
+            return _unpack(self.parcel)[0][self.position]
 
 
 @lru_cache(maxsize=32)
-def _unpack(parcel: _Parcel) -> list[Any]:
+def _unpack(parcel: _Parcel) -> tuple[list[Any], list[list[type]]]:
+    """The objects, and the subclasses that nothing else keeps alive."""
     package = private_package(parcel.sources, owner=parcel.name)
-    values, _, in_memory = copying.loads(parcel.pickled, package)
+    values, subclasses, in_memory = copying.loads(parcel.pickled, package)
     for name, module in in_memory.items():
         package.adopt(name, module)
-    return values
+    return values, subclasses
 
 
 def _pack(contents: Sequence[_Contents]) -> _Parcel:

@@ -14,7 +14,7 @@ from pathlib import Path
 from types import CodeType, ModuleType
 
 from ..errors import SweepError
-from .bytecode import imported_names, names_in, texts_in
+from .bytecode import global_uses, imported_names, names_in, texts_in
 
 BY_PATH = "<by path>"
 """The folder, in `Sources.files`, of the files that code runs by their paths."""
@@ -132,7 +132,9 @@ class Collector:
         self.home = home
         self.places = dict(known or {})
         self.only_known = only_known
-        self.folders = [home] if home else []
+        self.first: list[Path] = []
+        self.last: list[Path] = []
+        """The folders that the code seems to put at the start and at the end of Python's path."""
         self._asked: set[str] = set()
         importlib.invalidate_caches()
 
@@ -144,7 +146,7 @@ class Collector:
         top, *rest = name.split(".")
         if top == "*":
             on_path = [Path(folder).absolute() for folder in sys.path]
-            for folder in [*self.folders, *filter(is_users_file, on_path)]:
+            for folder in [*self._folders, *filter(is_users_file, on_path)]:
                 for member in _members(folder):
                     if not _is_never_users(member):
                         self.add_module(f"{member}.*")
@@ -157,7 +159,9 @@ class Collector:
         names, texts = names_in(code), texts_in(code)
         beside = [Path(file).parent] if file else []
         if {"sys", "path"} <= names or "addsitedir" in names:
-            self.folders += filter(is_users_file, _folders_named(texts, beside))
+            inserts = ["sys", "path", "insert"] in global_uses(code)
+            folders = self.first if inserts else self.last
+            folders += filter(is_users_file, _folders_named(texts, beside))
         imported = list(imported_names(code, package))
         if "*" in imported:  # a folder with no __init__.py is a package only if it is named
             starts = sorted({text.partition(".")[0] for text in texts})
@@ -168,6 +172,10 @@ class Collector:
             for path in _files_named(texts, beside):
                 self._add_by_path(path)
 
+    @property
+    def _folders(self) -> list[Path]:
+        return [*filter(None, [self.home]), *self.first, *self.last]
+
     def _add_by_path(self, path: Path) -> None:
         if str(path) not in self._asked:
             self._asked.add(str(path))
@@ -176,16 +184,22 @@ class Collector:
     def _places_of(self, top: str, rest: Sequence[str]) -> list[Path]:
         if top in self.places or self.only_known or not top.isidentifier():
             return self.places.get(top, [])
-        for folder in self.folders:
-            if any(_file_of(folder.joinpath(top, *rest[:end])) for end in range(len(rest) + 1)):
-                return self.places.setdefault(top, [folder / top])
-        found = users_places_of(top)
-        if not found and not _is_never_users(top):
-            if places_of(top):
-                self.sources.libraries.add(top)
-            else:
-                return [folder / top for folder in self.folders if (folder / top).is_dir()]
-        return self.places.setdefault(top, found) if found else []
+
+        def among(folders: Iterable[Path | None]) -> list[Path]:
+            places = [folder / top for folder in folders if folder]
+            ends = range(len(rest) + 1)
+            return [at for at in places if any(_file_of(at.joinpath(*rest[:end])) for end in ends)]
+
+        found = among([self.home])[:1]
+        if not found and _is_never_users(top):
+            return []
+        on_path = [] if found else users_places_of(top)
+        if not found and not on_path and places_of(top):
+            self.sources.libraries.add(top)
+            return []
+        if found := found or among(self.first)[:1] or on_path or among(self.last)[:1]:
+            return self.places.setdefault(top, found)
+        return [folder / top for folder in self._folders if (folder / top).is_dir()]
 
     def _add_along(self, place: Path, stem: str, rest: Sequence[str]) -> None:
         if path := _file_of(place):

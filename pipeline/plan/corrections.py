@@ -10,7 +10,8 @@ from enum import IntEnum
 from ...solvers import Problem
 from ...solvers.batch import as_seen_by, is_confirmed
 from ...solvers.methods.auto import Auto
-from .former_keys import inherited_subgradient_rule, updates_in_place
+from ...solvers.problem.inheritance import lost_rules
+from .former_keys import updates_in_place
 from .pairing import has_certified_route
 from .recipes import ProblemSetting, SolverSetting
 from .shipping import Shipped
@@ -33,14 +34,12 @@ def kept_for_problem(setting: ProblemSetting) -> Kept:
     return Kept.IF_STORED if has_plugin else Kept.ALWAYS
 
 
-def kept_for_solver(problem: Problem | None, solver: SolverSetting) -> Kept:
-    """As far as the method decides, on a specimen of the problem."""
-    plugin, stop = solver.method.plugin, solver.settings.get("stop", "")
-    if isinstance(plugin, Shipped):
-        return Kept.NEVER
-    may_use_rule = stop in (None, "subgradient", "shrink-subgradient")
-    may_use_rule |= not solver.method.load().iterative and not plugin
-    if may_use_rule and problem is not None and inherited_subgradient_rule(problem):
+def kept_for_pair(problem: Problem | None, setting: ProblemSetting, solver: SolverSetting) -> Kept:
+    """As far as the method and a specimen of the problem decide."""
+    plugin = solver.method.plugin
+    # Such a model was solved and judged by rules that were made for its parent.
+    had_wrong_rules = setting.model.plugin and problem is not None and lost_rules(problem)
+    if had_wrong_rules or isinstance(plugin, Shipped):
         return Kept.NEVER
     return Kept.IF_PLAIN if plugin else Kept.ALWAYS
 

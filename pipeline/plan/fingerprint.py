@@ -10,7 +10,7 @@ import pickle
 import re
 import sys
 from collections import defaultdict
-from collections.abc import Callable, ItemsView, Iterable, Iterator, KeysView, ValuesView
+from collections.abc import Callable, ItemsView, Iterable, Iterator, KeysView, Mapping, ValuesView
 from contextlib import suppress
 from functools import partial
 from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
@@ -25,6 +25,7 @@ from .private_modules import public_name
 from .user_files import is_users, is_users_module
 
 Reading = Callable[[CodeType], Iterable[tuple[Any, ...] | Constant]]
+Members = Callable[[type], Mapping[str, Any]]
 _NOT_CONTENT = {
     "__doc__", "__module__", "__dict__", "__weakref__", "__qualname__", "__annotations__",
     "__firstlineno__", "__static_attributes__", "__slotnames__", "__dataclass_fields__",
@@ -51,12 +52,12 @@ class Fingerprint:
         subclasses: the classes that it may reach through `__subclasses__`.
     """
 
-    def __init__(self, value: Any, reading: Reading = meaning) -> None:
+    def __init__(self, value: Any, reading: Reading = meaning, members_of: Members = vars) -> None:
         self.functions: list[FunctionType] = []
         self.namespaces: dict[int, Namespace] = {}
         self.by_name: set[str] = set()
         self.subclasses: list[type] = []
-        self._reading = reading
+        self._reading, self._members_of = reading, members_of
         self._classes: list[type] = []
         self._seen: dict[int, tuple[int, Any]] = {}
         self._hash = hashlib.sha256()
@@ -138,7 +139,7 @@ class Fingerprint:
             self._add_function(value)
         elif isinstance(value, type):
             self._classes.append(value)
-            members = [item for item in vars(value).items() if item[0] not in _NOT_CONTENT]
+            members = [one for one in self._members_of(value).items() if one[0] not in _NOT_CONTENT]
             self._add_all("class", (value.__bases__, *sorted(members, key=lambda item: item[0])))
             if is_own(type(value)):
                 self._add(type(value))

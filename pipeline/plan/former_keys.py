@@ -17,6 +17,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from ...solvers import Method, Problem
+from ...solvers.problem.inheritance import DefaultStop, Rule
 from .bytecode import Constant
 
 _LIBRARIES = {"numpy", "scipy", "numba", "sklearn", *sys.stdlib_module_names} - {"__main__"}
@@ -105,13 +106,6 @@ def updates_in_place(method: type[Method]) -> bool:
     return False
 
 
-def inherited_subgradient_rule(problem: Problem) -> bool:
-    """Whether a user's model had the rule of a built-in one whose objective it had changed."""
-    ours = [base for base in type(problem).__mro__ if _is_built_in(base) and base is not Problem]
-    had_rule = any("subgradient_distances" in vars(base) for base in ours)
-    return had_rule and type(problem).subgradient_distances is Problem.subgradient_distances
-
-
 def hash_of_files(files: Mapping[str, bytes]) -> str:
     """How 0b4f62f knew a plug-in."""
     text = repr(sorted((name, source.replace(b"\r\n", b"\n")) for name, source in files.items()))
@@ -135,3 +129,31 @@ def former_meaning(code: CodeType) -> Iterator[tuple[Any, ...] | Constant]:
             yield (one.argrepr,)
     for entry in dis.Bytecode(code).exception_entries:  # type: ignore[attr-defined]
         yield ([bisect_left(offsets, at) for at in (entry.start, entry.end, entry.target)],)
+
+
+def _general_rule(name: str) -> Any:
+    """It has the name that this method of `Problem` had."""
+
+    def rule() -> None: ...
+
+    rule.__module__, rule.__qualname__ = "admmsweep.solvers.problem", f"Problem.{name}"
+    return rule
+
+
+def former_members(cls: type) -> Mapping[str, Any]:
+    """What a user's class held in c5103a1, where `Problem` put other things into its subclasses."""
+    if not issubclass(cls, Problem):
+        return vars(cls)
+    members = dict(vars(cls))
+    for name, member in vars(cls).items():
+        if isinstance(member, DefaultStop):
+            members[name] = member.stop
+        elif isinstance(member, Rule) and member.__wrapped__ is None:
+            del members[name]
+        elif isinstance(member, Rule):
+            members[name] = member.__wrapped__
+    if members.keys() & {"objectives", "violations", "regulariser"}:
+        members.setdefault("optimality_errors", _general_rule("optimality_errors"))
+        if "atoms" not in members:
+            members.setdefault("certify", _general_rule("certify"))
+    return members

@@ -17,7 +17,7 @@ from ..errors import SweepError
 from ..store.format import PROBLEM_LABEL, SOLVER_LABEL, is_reserved
 from .blocks import count_runs, problem_settings, solver_settings, sweep_metrics
 from .components import Component
-from .corrections import Kept, corrections, kept_for_problem, kept_for_solver
+from .corrections import Kept, corrections, kept_for_pair, kept_for_problem
 from .grid import located
 from .instance import Instance, build
 from .pairing import check_pair, specimen, structure
@@ -249,6 +249,6 @@ def _pair(plan: Plan) -> None:
             [] if reason else corrections(problem, solver, plan.sweep.reference)
             for solver, reason in zip(plan.solvers, reasons)
         ]
-        plan.kept[kind] = [kept_for_solver(problem, solver) for solver in plan.solvers]
+        plan.kept[kind] = [kept_for_pair(problem, instance.setting, one) for one in plan.solvers]
     if not len(plan):
         raise SweepError(f"every pair of a problem and a method is skipped: {plan.skipped[0]}")

@@ -16,7 +16,7 @@ from ..errors import SweepError, describe
 from . import copying
 from .bytecode import IMPORTERS, global_uses, imported_names
 from .fingerprint import Fingerprint
-from .former_keys import former_meaning
+from .former_keys import former_meaning, former_members
 from .namespaces import Namespace
 from .private_modules import private_package
 from .used_source import used_source
@@ -157,6 +157,6 @@ def ship(value: Any) -> Shipped:
     text = used_source(sources.files, None)
     version, former_version = (
         hashlib.sha256((one.digest + text).encode()).hexdigest()[:16]
-        for one in (fingerprint, Fingerprint(counted, former_meaning))
+        for one in (fingerprint, Fingerprint(counted, former_meaning, former_members))
     )
     return Shipped(version, former_version, parcel, contents)

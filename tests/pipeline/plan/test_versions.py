@@ -36,6 +36,22 @@ def test_a_generator_in_memory_is_recognised(tmp_path):
     assert plugin.former_version == VERSIONS_IN_C5103A1[sys.version_info[:2]]
 
 
+MODEL = """
+from admmsweep.solvers import Problem
+class Mine(Problem):
+    name = "mine"
+    default_stop = "subgradient"
+    def objectives(self, solutions): return (solutions**2).sum(axis=1)
+    def subgradient_distances(self, solutions): return abs(solutions).max(axis=1)
+"""
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="its version was recorded under 3.11")
+def test_a_model_class_in_memory_is_recognised(tmp_path):
+    exec(MODEL, space := {"__name__": "__main__"})
+    assert find("model", space["Mine"], tmp_path).plugin.former_version == "88b5b1524c1cdf15"
+
+
 def test_doubtful_runs_are_computed_again_only_once(sweep, tmp_path, capsys):
     store = stored.unpack(tmp_path, ARCHIVE)
     for name in ("compiled", "notebook"):
@@ -67,7 +83,7 @@ class Doubled(Lasso):
 
 @pytest.mark.parametrize(
     ("model", "stop", "is_kept"),
-    [("Renamed", None, True), ("Doubled", None, False), ("Doubled", "residual", True)],
+    [("Renamed", None, True), ("Doubled", None, False), ("Doubled", "residual", False)],
 )
 def test_a_run_under_a_wrongly_inherited_rule_is_not_kept(tmp_path, model, stop, is_kept):
     (tmp_path / "models.py").write_text(MODELS)

@@ -14,8 +14,8 @@ import plugins
 from harness import draw, duration, header, row, timed
 
 from admmsweep.solvers import Dantzig, FusedLogistic, solve_many
+from admmsweep.solvers.engine.limits import MEASURES
 from admmsweep.solvers.engine.loop import Loop
-from admmsweep.solvers.engine.stopping import MEASURES
 from admmsweep.solvers.native.routines import Panels, Rows, Sparse
 
 Products = list[tuple[np.ndarray, float]]
@@ -98,8 +98,8 @@ def measure(loop: Loop, work: Callable[[Any], Products]) -> list[float]:
     stepper, square, tall = loop.stepper, np.ones((1000, 1000)), np.ones((25_000, 1000))
     count, rounds = 2, []
     for _ in range(ROUNDS):
-        measures = np.empty((count, MEASURES, len(stepper.method.x)))
-        spent, done = timed(lambda m=measures: stepper.advance(m, loop.limits, False), 0)
+        measures = np.empty((count, MEASURES, len(stepper.live)))
+        spent, done = timed(lambda m=measures: stepper.advance(m, loop.stopping.limits, False), 0)
         seconds, products = spent / done, work(stepper)
         flops = 2 * sum(np.count_nonzero(rows) * width for rows, width in products) / seconds
         read = 8 * sum(rows.any(axis=0).sum() * width for rows, width in products) / seconds

@@ -5,6 +5,7 @@ from .arrays import InputError
 from .checking import MethodCheck, check_method
 from .engine.method import Method
 from .engine.observers import OPTIONAL_TRACES
+from .formulations.split import Point, Split
 from .models.basis_pursuit import BasisPursuit
 from .models.dantzig import LPD, Dantzig
 from .models.elastic_net import ElasticNet
@@ -21,7 +22,6 @@ from .parameters import CONTROLS, CompileWarning, Parameter, TheoryWarning
 from .parts.functions import L1, Box, Composed, Function, LeastSquares, Separable, Squares, Zero
 from .parts.losses import Logistic
 from .parts.penalties import FusedL1, L1Ball, Nuclear
-from .parts.split import Point, Split
 from .parts.wrappers import Proximal, Smooth
 from .paths import solve_path
 from .problem import Problem, Unsupported

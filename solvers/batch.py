@@ -4,28 +4,30 @@ import math
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .arrays import Array, InputError, Scalars, as_vector
-from .compiler.policy import first_compiled_iteration
-from .compiler.stepper import CompiledStepper
-from .engine.inspection import as_seen_by, check_maps
-from .engine.loop import Loop
-from .engine.method import Method, attribute
-from .engine.observers import OPTIONAL_TRACES, method_traces, observe
+from .engine.limits import Settings
+from .engine.loop import Hooks
+from .engine.method import Method
+from .engine.method_stepper import MethodStepper
+from .engine.observers import OPTIONAL_TRACES, Observer, observe
 from .engine.recording import TRACE_MODES, Recording
-from .engine.stepper import Stepper
-from .engine.stopping import Settings
-from .engine.units import units_for
+from .engine.rules import rule_named
+from .formulations.base import State
+from .formulations.blocks import BlockPoint
+from .formulations.split import Point, Split
 from .outside import OutsideSolver
 from .parameters import Parameter, nearest, resolve
-from .parts.factorisations import Account, charged_to, factorise
-from .parts.split import Point, Split
-from .problem import Problem, Unsupported
+from .parts.factorisations import Account, charged_to
+from .problem import Problem
 from .registry import find_method
 from .result import Result, Status
+from .supervision import Batch
+from .units import units_for
+from .usage import as_seen_by, with_stacked_split
 
 LARGEST_BATCH = 64
 STEPS = ("rho", "step", "sigma", "tau")
@@ -33,14 +35,6 @@ STEPS = ("rho", "step", "sigma", "tau")
 Score = Callable[[Array, float], dict[str, float]]
 """Gives the values of traced metrics from coefficients and an intercept."""
 Start = Result | Point | Sequence[float] | np.ndarray[Any, Any] | None
-
-
-class _Hooks(NamedTuple):
-    """The last arguments of `Loop`."""
-
-    heartbeat: Callable[[], None]
-    account: Account
-    score: Callable[[Array], dict[str, float]] | None = None
 
 
 def check_settings(
@@ -86,26 +80,13 @@ def check_recording(
 
 
 def check_fit(problem: Problem, method: type[Method], settings: Settings) -> None:
-    """Raise `Unsupported` unless the method, with these settings, can solve the problem."""
-    if not method.iterative:
-        return
-    seen = as_seen_by(method, problem, settings)
-    check_maps(method, seen, settings)
-    split = method.choose_split(seen, settings)
-    if settings["stop"] == "shrink-subgradient" and not (split.consensus and split.f2.smooth):
-        raise Unsupported(
-            'stop = "shrink-subgradient" needs a method that shrinks first and works on x = y, '
-            f"such as admm on a lasso, which {method.name} does not do on {problem.name} with "
-            'these settings. Use stop = "subgradient" or "gap"'
-        )
-    if settings["stop"] in ("subgradient", "shrink-subgradient"):
-        x, y = np.zeros((1, split.A.shape[1])), np.zeros((1, split.B.shape[1]))
-        problem.subgradient_distances(split.read(x, y))
-    if settings["stop"] == "gap" and type(problem).certify is Problem.certify:
-        raise Unsupported(
-            f'stop = "gap" needs a certified optimum, and {problem.name} has no route to one. '
-            "Leave stop unset: the run is then confirmed by the optimality conditions"
-        )
+    """Raise `Unsupported` unless the method accepts the problem, and its rule can judge it.
+
+    No step is made. What only steps can show is found by `usage.try_on`, or by the run itself.
+    """
+    if method.iterative:
+        split = method.choose_split(problem, settings)
+        rule_named(settings["stop"]).check(problem, split, method.name)
 
 
 def is_confirmed(settings: Settings, recording: Recording) -> bool:
@@ -158,30 +139,28 @@ def run_batch(
     compiling, is done inside `setting_up()`.
     """
     account = Account(setting_up=setting_up)
-    for run in runs:
-        check_fit(problem, method, run)
+    check_fit(problem, method, runs[0])
     if not method.iterative:
         with charged_to(account):
             result = method.solve(problem, runs[0], recording, start, heartbeat)
+        result.cautions += [text for text in account.cautions if text not in result.cautions]
         yield 0, _with_warning(problem, result)
         return
-    problem = as_seen_by(method, problem, runs[0])
+    given, problem = problem, as_seen_by(method, problem, runs[0])
     split = method.choose_split(problem, runs[0])
     runs = [_with_target(problem, run) for run in runs]
-    starts = Point(*map(np.array, zip(*(_first_point(problem, split, r, start) for r in runs))))
+    starts = tuple(map(np.array, zip(*(_first_point(problem, split, r, start) for r in runs))))
     saddle = None if reference is None else _as_point(problem, split, reference)
-    units = None
-    if _may_rescale(runs[0], recording):
-        units = units_for(method, problem, split)
+    units = units_for(method, problem, split) if _may_rescale(runs[0], recording) else None
     factors = 1.0 if units is None else units.solution_factors
-    hooks = _Hooks(heartbeat, account)
+    hooks = Hooks(heartbeat, account)
     if score:
         hooks = hooks._replace(score=lambda solution: score(*problem.unpack(factors * solution)))
     if units is None:
         yield from _iterate(problem, method, runs, recording, starts, saddle, hooks)
         return
     results = _iterate(
-        as_seen_by(method, units.problem, runs[0]),
+        units.problem if problem is given else with_stacked_split(method, units.problem, runs[0]),
         method,
         [units.settings(run) for run in runs],
         recording,
@@ -199,34 +178,29 @@ def _iterate(
     method: type[Method],
     runs: Sequence[Settings],
     recording: Recording,
-    starts: Point,
-    saddle: Point | None,
-    hooks: _Hooks,
+    starts: State,
+    saddle: State | None,
+    hooks: Hooks,
     solution_factors: Scalars = 1.0,
 ) -> Iterator[tuple[int, Result]]:
-    if runs[0]["stop"] == "gap":
-        tolerances = [*(run["tol"] for run in runs), *recording.milestones]
-        _require_optimum(problem, min(filter(None, tolerances), default=np.inf))
-    with charged_to(hooks.account):
-        stepper = _stepper(problem, method, runs, recording, starts)
-    batch = stepper.method
-    notes = [[*method.cautions(run), *batch.data_cautions(row)] for row, run in enumerate(runs)]
-    runs = [_with_defaults(batch, row, run) for row, run in enumerate(runs)]
-    observer = observe(
-        batch,
-        recording.traces,
-        lambda: saddle or _saddle_point(problem, method, runs[0]),
-        solution_factors,
-    )
-    for row, result in Loop(stepper, runs, recording, observer, *hooks):
-        result.cautions = [f"{method.name}: {note}, so it may not converge" for note in notes[row]]
+    tolerances = [*(run["tol"] for run in runs), *recording.milestones]
+    rule_named(runs[0]["stop"]).prepare(problem, min(filter(None, tolerances), default=np.inf))
+
+    def optimum() -> State:
+        return saddle or _saddle_point(problem, method, runs[0])
+
+    def observer(stepper: MethodStepper) -> Observer | None:
+        return observe(stepper, recording.traces, optimum, solution_factors)
+
+    for row, result in Batch(problem, method, runs, starts, recording, hooks, observer).results():
         has_failed = runs[row]["tol"] and result.status in (Status.MAX_ITER, Status.DIVERGED)
         yield row, _with_warning(problem, _explained(problem, result) if has_failed else result)
 
 
 def _with_warning(problem: Problem, result: Result) -> Result:
     """Where there is no minimiser, only a printed rule can have been met."""
-    warning = problem.why_no_minimiser()
+    with charged_to(Account(cautions=result.cautions)):
+        warning = problem.why_no_minimiser()
     if warning and warning not in result.cautions:
         result.cautions.append(warning)
         if result.status == Status.CONVERGED and result.parameters.get("stop") in (None, "gap"):
@@ -247,50 +221,6 @@ def _explained(problem: Problem, result: Result) -> Result:
         status=proof.verdict,
         certificate=proof.multiplier,
     )
-
-
-def _stepper(
-    problem: Problem,
-    method: type[Method],
-    runs: Sequence[Settings],
-    recording: Recording,
-    starts: Point,
-) -> Stepper:
-    tuned = runs[0]["tuned"]
-    is_observed = bool(method_traces(recording.traces))
-    kernel = method.kernel(problem, runs[0]) if tuned and not is_observed else None
-    if kernel and issubclass(kernel, Method):
-        stepper = Stepper(factorise(lambda: kernel(problem, runs, starts)).use())
-        stepper.compiled = True
-        return stepper
-    batch = factorise(lambda: method(problem, runs, starts)).use()
-    start = first_compiled_iteration(batch, runs) if tuned else None
-    if start is None:
-        return Stepper(batch)
-    return kernel(batch) if kernel else CompiledStepper(batch, start)
-
-
-def _require_optimum(problem: Problem, tol: float) -> None:
-    optimum = problem.optimal_value()
-    if optimum is None:
-        found = problem.certified()
-        verdict = (found and found.verdict) or Status.INFEASIBLE
-        raise InputError(f'stop = "gap" needs an optimum, and this {problem.name} is {verdict}')
-    if not optimum.error <= tol:
-        raise InputError(
-            f'stop = "gap" cannot judge tol = {tol:g}: the optimum of this {problem.name} could '
-            f"be certified only to {optimum.error:.1g}"
-        )
-
-
-def _with_defaults(batch: Method, row: int, run: Settings) -> Settings:
-    """A run's settings, with the values that the method chose for those left unset."""
-    chosen = {
-        name: float(getattr(batch, attribute(name))[row, 0])
-        for name, parameter in batch.declared().items()
-        if parameter.numeric and run[name] is None
-    }
-    return {**run, **chosen}
 
 
 def run_one(problem: Problem, method: type[Method], **given: Any) -> Result:
@@ -322,12 +252,13 @@ def _with_target(problem: Problem, run: Settings) -> Settings:
     return {**run, "target_objective": other_run(problem, run["target_from"]).objective}
 
 
-def _as_point(problem: Problem, split: Split, given: Start) -> Point:
+def _as_point(problem: Problem, split: Split, given: Start | State) -> State:
     if given is None:
         return split.zero_point()
-    if isinstance(given, Point):
-        blocks = zip(Point._fields, given, map(len, split.zero_point()))
-        return Point(*(as_vector(name, block, size, "entries") for name, block, size in blocks))
+    if isinstance(given, Point | BlockPoint):
+        names = (".".join(map(str, path)) for path in split.paths)
+        blocks = zip(names, given, split.sizes)
+        return split.as_point(as_vector(*block, "entries") for block in blocks)
     if not isinstance(given, Result):
         return split.point_at(problem.pack(given))
     if given.state is not None and given.form == split.form:
@@ -336,18 +267,18 @@ def _as_point(problem: Problem, split: Split, given: Start) -> Point:
     if given.certificate is None:
         return point
     gamma = problem.split_multiplier(split, given.certificate)
-    return point._replace(gamma=gamma) if gamma.shape == point.gamma.shape else point
+    return split.with_multiplier(point, gamma) if gamma.shape == split.b.shape else point
 
 
-def _first_point(problem: Problem, split: Split, run: Settings, start: Start) -> Point:
+def _first_point(problem: Problem, split: Split, run: Settings, start: Start) -> State:
     start = other_run(problem, run["start_from"]) if run["start_from"] else start
     point = _as_point(problem, split, start)
     if run["gamma0"] is None:
         return point
-    return point._replace(gamma=np.full(len(split.b), run["gamma0"]))
+    return split.with_multiplier(point, np.full(len(split.b), run["gamma0"]))
 
 
-def _saddle_point(problem: Problem, method: type[Method], run: Settings) -> Point:
+def _saddle_point(problem: Problem, method: type[Method], run: Settings) -> State:
     """The certified optimum, taken to the method's fixed point."""
     split = method.choose_split(problem, run)
     kept = {

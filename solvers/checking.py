@@ -3,6 +3,7 @@
 import inspect
 import traceback
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,10 +12,10 @@ import numpy as np
 
 from .batch import check_fit, check_settings, run_batch, run_one
 from .compiler.stepper import CompiledStepper
-from .engine.inspection import as_seen_by
+from .engine.limits import MEASURES, Settings, limits_of
 from .engine.method import Method
 from .engine.recording import Recording
-from .engine.stopping import MEASURES, Settings, limits_of
+from .engine.stepper import Redo
 from .models.basis_pursuit import BasisPursuit
 from .models.lasso import Lasso
 from .models.two_block import TwoBlock
@@ -22,6 +23,7 @@ from .parts.functions import L1, Squares
 from .problem import Problem, Unsupported
 from .registry import find_method, models
 from .result import Result, Status
+from .usage import as_seen_by, try_on
 
 ACCURACY = 1e-4
 """The relative gap and violation at which a method has reached the optimum."""
@@ -119,6 +121,7 @@ def check_method(method: str | type[Method], **parameters: Any) -> MethodCheck:
         question = "optimum"
         try:
             check_fit(instance.problem, found, settings)
+            try_on(found, instance.problem, settings)
             findings[question] = _reaches_optimum(instance, found, given)
             if found.iterative:
                 question = "batch"
@@ -206,6 +209,8 @@ def _batch_is_single_runs(problem: Problem, method: type[Method], settings: Sett
         return Finding(True, "its runs are not batched, as it does not set `lockstep`")
     runs = _unequal_runs(problem, method, settings)
     together = dict(run_batch(problem, method, runs, NO_TRACE))
+    if reason := next(filter(None, (result.why_plain for result in together.values())), ""):
+        return Finding(False, reason)
     for position, run in enumerate(runs):
         alone = next(run_batch(problem, method, [run], NO_TRACE))[1].state
         batched = together[position].state
@@ -230,7 +235,7 @@ def _compiles(problem: Problem, method: type[Method], settings: Settings) -> tup
     if kernel := method.kernel(problem, settings):
         return Finding(True, f"yes, by the hand-written {kernel.__name__}"), ""
     stepper, limits = CompiledStepper(batch, start=1), limits_of(runs, problem.constrained)
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), suppress(Redo):
         while not stepper.compiled and stepper.obstacle is None:
             stepper.advance(np.empty((1, MEASURES, len(runs))), limits, True)
     if stepper.obstacle:

@@ -1,25 +1,29 @@
 """A function from a problem to coefficients, as a method whose answer we judge ourselves."""
 
 import copy
-import dis
 import importlib
 import inspect
 from collections.abc import Callable
 from contextlib import suppress
-from time import perf_counter
+from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
 
 from .arrays import Array, InputError
-from .engine.inspection import reachable_functions, with_nested_code
+from .engine.limits import ERROR, Limits, Settings
+from .engine.loop import Hooks, Loop
 from .engine.method import Method
-from .engine.stopping import Settings
+from .engine.recording import Recording
+from .engine.stepper import Stepper
 from .parameters import CONTROLS, Parameter
-from .parts.factorisations import Account, charged_to, untimed
+from .parts.factorisations import Account, untimed
 from .problem import Problem, errors_against_optimum
 from .result import Result, Status
+from .watching.bytecode import summarise
+from .watching.reach import Reach
 
 OUR_CONTROLS = {
     "tol": Parameter(1e-4, "the relative gap and violation that count as converged", least=0),
@@ -31,6 +35,7 @@ OUR_CONTROLS = {
 class OutsideSolver(Method):
     """What `as_method` makes. Its runs have no iterations and no traces."""
 
+    name = ""
     iterative = False
     needs = "what its function needs"
     function: ClassVar[Callable[..., Any]]
@@ -61,43 +66,57 @@ class OutsideSolver(Method):
         start: Any,
         heartbeat: Callable[[], None],
     ) -> Result:
-        keywords = cls.keywords(settings)
+        tol = settings["tol"]
+        if not isinstance(tol, float | int) or tol <= 0:
+            tol = OUR_CONTROLS["tol"].default
+        call = _Call(problem, cls.name, partial(cls.function, **cls.keywords(settings)))
+        judged = [{"tol": np.nextafter(tol, np.inf), "stop": "gap"}]
+        hooks = Hooks(heartbeat, Account())
         with untimed():
-            _import_ahead(cls.function)
-            own_copy = copy.deepcopy(problem)  # it may overwrite the data
-        heartbeat()
-        account = Account()
-        began = perf_counter()
-        with charged_to(account):
-            answer = cls.function(own_copy, **keywords)
-        seconds = perf_counter() - began - account.spent
-        with untimed(), np.errstate(all="ignore"):
-            solution = _as_solution(problem, answer, cls.name)[None]
-            status, cautions = _judge(problem, solution, seconds, settings)
-            coef, intercept = problem.unpack(solution[0])
-            return Result(
-                coef=coef,
-                intercept=intercept,
-                status=status,
-                iterations=0,
-                objective=float(problem.objectives(solution)[0]),
-                violation=float(problem.violations(solution)[0]),
-                seconds=seconds,
-                setup_seconds=account.seconds,
-                method=cls.name,
-                parameters=dict(settings),
-                cautions=cautions,
+            optimum = problem.optimal_value()
+            call.can_be_judged = optimum is not None and optimum.error <= tol
+        _, result = next(iter(Loop(call, judged, Recording("none"), hooks)))
+        if result.status != Status.DIVERGED and result.seconds > (settings["time_limit"] or np.inf):
+            result.status = Status.TIME_LIMIT
+        if result.status == Status.MAX_ITER and not call.can_be_judged:
+            result.cautions.append(
+                f"{problem.name} has no optimum certified to {tol:g}, so no run of an outside "
+                "solver counts as converged"
             )
+        return replace(result, iterations=0, parameters=dict(settings))
+
+
+class _Call(Stepper):
+    """Its one iteration is the whole call."""
+
+    can_be_judged = False
+
+    def __init__(self, problem: Problem, name: str, function: Callable[[Problem], Any]) -> None:
+        self.problem, self.name, self.function = problem, name, function
+        with untimed():
+            _import_ahead(function)
+            self.own_copy = copy.deepcopy(problem)  # it may overwrite the data
+
+    def advance(self, measures: Array, limits: Limits, every: bool) -> int:
+        answer, self.has_ended = self.function(self.own_copy), True
+        with untimed():
+            self.solution = _as_solution(self.problem, answer, self.name)[None]
+            measures[0] = 0.0 if np.isfinite(self.solution).all() else np.nan
+            measures[0, ERROR] = np.inf
+            if self.can_be_judged and np.isfinite(self.solution).all():
+                measures[0, ERROR] = errors_against_optimum(self.problem, self.solution)
+        return 1
+
+    def solutions(self, rows: Array) -> Array:
+        return self.solution
 
 
 def _import_ahead(function: Callable[..., Any]) -> None:
     """Import what the function will, so that its first run is not charged for that."""
-    for helper in reachable_functions(object, (), [function]):
-        for code in with_nested_code(helper.__code__):
-            for instruction in dis.get_instructions(code):
-                if instruction.opname == "IMPORT_NAME" and instruction.argval:
-                    with suppress(Exception):
-                        importlib.import_module(instruction.argval)
+    for helper in Reach([function]).functions:
+        for module in filter(None, summarise(helper.__code__).imports):
+            with suppress(Exception):
+                importlib.import_module(module)
 
 
 def _as_solution(problem: Problem, answer: Any, name: str) -> Array:
@@ -120,25 +139,6 @@ def _as_solution(problem: Problem, answer: Any, name: str) -> Array:
         found = f"shape {answer.shape}" if hasattr(answer, "shape") else type(answer).__name__
         raise InputError(f"{name} must return {wanted}, not {found}")
     return solution
-
-
-def _judge(
-    problem: Problem, solution: Array, seconds: float, settings: Settings
-) -> tuple[Status, list[str]]:
-    """The status, and a caution if convergence could not be tested."""
-    if not np.isfinite(solution).all():
-        return Status.DIVERGED, []
-    if seconds > (settings["time_limit"] or np.inf):
-        return Status.TIME_LIMIT, []
-    tol = settings["tol"]
-    if not isinstance(tol, float | int) or tol <= 0:
-        tol = OUR_CONTROLS["tol"].default
-    optimum = problem.optimal_value()
-    if optimum is None or not optimum.error <= tol:
-        caution = f"{problem.name} has no optimum certified to {tol:g}, so no run of an outside "
-        return Status.MAX_ITER, [caution + "solver counts as converged"]
-    is_near = errors_against_optimum(problem, solution)[0] <= tol
-    return (Status.CONVERGED if is_near else Status.MAX_ITER), []
 
 
 def name_of(value: Any) -> str:

@@ -5,7 +5,7 @@ from enum import StrEnum
 from typing import Any, NamedTuple
 
 from .arrays import Array
-from .parts.split import Point
+from .formulations.split import Point
 
 
 class Status(StrEnum):
@@ -77,7 +77,7 @@ class Result:
         setup_seconds: the time of the factorisations that the run used, and of its method's
             `setup`. It is the whole time, even if other runs shared them, and not in `seconds`.
         compiled: whether compiled code made the iterates.
-        why_plain: if compiling a user's step would have paid, what in it prevented that.
+        why_plain: if compiling the step would have paid, what in it prevented that.
         rescaled: whether the method worked in other units, because its steps were left unset.
             Those in `parameters` are then in its units; everything else is in yours.
 

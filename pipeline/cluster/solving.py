@@ -12,8 +12,8 @@ from ...datasets.dataset import Array
 from ...solvers import Problem, Result
 from ...solvers.batch import run_batch
 from ...solvers.certified.budget import Budget
+from ...solvers.formulations.split import Form
 from ...solvers.outside import OutsideSolver
-from ...solvers.parts.split import Form
 from ...solvers.result import NO_SOLUTION
 from ..errors import describe
 from ..plan.instance import BuiltInstance

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from ...datasets import Dataset
 from ...datasets.dataset import Array
+from ...solvers.engine.limits import Settings
 from ...solvers.engine.recording import Recording
-from ...solvers.engine.stopping import Settings
 from ..plan.components import Component
 from ..plan.instance import Instance
 from ..store.record import RunRecord

@@ -8,7 +8,7 @@ how a run happened to be made are a `Kept` instead, since the runs of a cell sha
 from enum import IntEnum
 
 from ...solvers import Problem
-from ...solvers.batch import as_seen_by, is_confirmed
+from ...solvers.batch import is_confirmed
 from ...solvers.methods.auto import Auto
 from ...solvers.problem.inheritance import lost_rules
 from .former_keys import updates_in_place
@@ -44,13 +44,16 @@ def kept_for_pair(problem: Problem | None, setting: ProblemSetting, solver: Solv
     return Kept.IF_PLAIN if plugin else Kept.ALWAYS
 
 
-def corrections(problem: Problem | None, solver: SolverSetting, reference: bool) -> list[str]:
+def corrections(
+    problem: Problem | None, solver: SolverSetting, reference: bool, is_stacked: bool
+) -> list[str]:
     """The words for one solver on one kind of problem.
 
     Args:
         problem: a specimen that the solver is known to accept, or None if none could be made.
         solver: the method and its settings.
         reference: whether the sweep stores each instance's optimum.
+        is_stacked: whether the method is given the stacked split in place of its own.
     """
     method, settings = solver.method.load(), solver.settings
     words = []
@@ -59,10 +62,8 @@ def corrections(problem: Problem | None, solver: SolverSetting, reference: bool)
     if method.iterative and solver.method.plugin:
         if method.lockstep and updates_in_place(method):
             words.append("in-place")
-        if problem is not None:
-            given = method.choose_split(as_seen_by(method, problem, settings), settings)
-            if given.form != method.choose_split(problem, settings).form:
-                words.append("stacked")
+        if is_stacked:
+            words.append("stacked")
     # With no certified route, `auto` is a general method under the confirmed rule.
     named_runs = (settings.get("start_from"), settings.get("target_from"))
     uses_auto = reference or issubclass(method, Auto) or "auto" in named_runs

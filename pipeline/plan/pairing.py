@@ -1,5 +1,6 @@
 """Trying each method on a specimen of each model, before any work."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,11 +9,13 @@ from ...solvers import Method, Problem, Unsupported
 from ...solvers.batch import check_fit, check_settings
 from ...solvers.engine.recording import Recording
 from ...solvers.methods.auto import GENERAL, Auto
+from ...solvers.problem import has_rule
 from ...solvers.registry import find_method
 from ..errors import SweepError, describe
 from .grid import located
 from .instance import Instance, build
 from .recipes import ProblemSetting, SolverSetting
+from .trial import Verdict, trials
 
 LARGEST_SPECIMEN = 4_000_000
 """A built-in generator that would draw more entries is asked for a smaller instance."""
@@ -56,15 +59,35 @@ def specimen(instance: Instance, data: Dataset | None) -> Problem | None:
 
 def has_certified_route(problem: Problem) -> bool:
     """Whether `auto` proves this problem's optimum, and does not fall back on a general method."""
-    return type(problem).certify is not Problem.certify
+    return has_rule(problem, "certify")
 
 
-def check_pair(problem: Problem, setting: ProblemSetting, solver: SolverSetting) -> str:
-    """Raise `SweepError` unless the solver, and each run that it names, can solve the problem.
+def check_pairs(
+    problem: Problem | None, setting: ProblemSetting, solvers: Sequence[SolverSetting]
+) -> list[Verdict]:
+    """Raise `SweepError` unless each solver, and each run that it names, can solve the problem.
 
     Returns:
-        The reason instead, if the solver may be skipped. It is empty for a pair that will do.
+        A verdict for each. It has a refusal only for a solver that may be skipped.
     """
+    if problem is None:
+        return [Verdict()] * len(solvers)
+    verdicts = [Verdict(_check_pair(problem, setting, solver)) for solver in solvers]
+    accepted = [at for at, verdict in enumerate(verdicts) if not verdict.refusal]
+    for at, verdict in zip(accepted, trials(problem, [solvers[at] for at in accepted])):
+        verdicts[at] = verdict
+        if verdict.refusal:
+            with located(f"{solvers[at].place} with {setting.place}"):
+                _refuse_unless_skipped(solvers[at], verdict.refusal)
+    return verdicts
+
+
+def _refuse_unless_skipped(solver: SolverSetting, refusal: str) -> None:
+    if not solver.skip_unsupported:
+        raise SweepError(f"{refusal}. With skip_unsupported = true it is left out") from None
+
+
+def _check_pair(problem: Problem, setting: ProblemSetting, solver: SolverSetting) -> str:
     with located(f"{solver.place} with {setting.place}"):
         try:
             _check_method(problem, solver.method.load(), solver.settings)
@@ -72,9 +95,8 @@ def check_pair(problem: Problem, setting: ProblemSetting, solver: SolverSetting)
                 if run := solver.settings.get(name):
                     _check_at_defaults(problem, run.partition(":")[0])
         except Unsupported as error:
-            if solver.skip_unsupported:
-                return str(error)
-            raise SweepError(f"{error}. With skip_unsupported = true it is left out") from None
+            _refuse_unless_skipped(solver, str(error))
+            return str(error)
         except ValueError:
             raise
         except Exception as error:

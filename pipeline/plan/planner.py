@@ -20,7 +20,7 @@ from .components import Component
 from .corrections import Kept, corrections, kept_for_pair, kept_for_problem
 from .grid import located
 from .instance import Instance, build
-from .pairing import check_pair, specimen, structure
+from .pairing import check_pairs, specimen, structure
 from .recipes import ProblemSetting, SolverSetting
 from .shipping import ship_together
 from .spec import MOST_RUNS, Sweep
@@ -240,14 +240,11 @@ def _pair(plan: Plan) -> None:
         if kind is None or kind in plan.corrections:
             continue
         problem = specimen(instance, plan.datasets.get(instance.data_version))
-        reasons = [
-            "" if problem is None else check_pair(problem, instance.setting, solver)
-            for solver in plan.solvers
-        ]
-        plan.unsupported[kind] = reasons
+        verdicts = check_pairs(problem, instance.setting, plan.solvers)
+        plan.unsupported[kind] = [verdict.refusal for verdict in verdicts]
         plan.corrections[kind] = [
-            [] if reason else corrections(problem, solver, plan.sweep.reference)
-            for solver, reason in zip(plan.solvers, reasons)
+            [] if refusal else corrections(problem, solver, plan.sweep.reference, is_stacked)
+            for solver, (refusal, is_stacked) in zip(plan.solvers, verdicts)
         ]
         plan.kept[kind] = [kept_for_pair(problem, instance.setting, one) for one in plan.solvers]
     if not len(plan):

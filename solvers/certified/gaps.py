@@ -7,17 +7,13 @@ from a run's own iterates holds whatever method made them.
 import numpy as np
 from scipy.special import entr, expit
 
-from ..arrays import Array, Scalars, dots, norms
-from ..parts.split import Point, Split
-from ..parts.wrappers import WithStep
+from ..arrays import Array, Scalars, dots
 from .atoms import Coordinates
 
 OBJECTIVE_FLOOR = 1e-8
 """An objective below this share of the problem's scale counts as that share."""
 BOUND_FLOOR = 1e-3
 """The same for a constrained quantity and its bound."""
-FIRST_ITERATE_FLOOR = 1e-4
-"""A general problem has no scale but its iterates. Sizes are floored at this share of the first."""
 VIOLATION_WEIGHT = 10
 """No multiplier bounds how far an infeasible point lies below the optimum, so violations weigh
 more than gaps in the test that confirms a run."""
@@ -60,55 +56,3 @@ def balanced_errors(scores: Array, signs: Array, divisors: Scalars) -> Array:
 def logistic_dual(errors: Array, divisors: Scalars) -> Array:
     """The dual objective of the mean logistic loss plus a norm."""
     return ((entr(errors) + entr(1 - errors)) / divisors).sum(axis=1)
-
-
-def kkt_errors(split: Split, point: Point, first: Point, objectives: Array) -> Array:
-    """The relative optimality conditions of a problem that has no dual of its own.
-
-    The largest of: the constraint's residual over the size of its terms; for each block, its
-    distance from stationarity over the size of the gradients; and the error in the objective
-    that those imply to first order, over the objective. `first` is the first iterate.
-    """
-    Ax, By = split.A(point.x), split.B(point.y)
-    residual = Ax + By - split.b
-    size = np.maximum(np.maximum(norms(Ax), norms(By)), norms(split.b))
-    first_size = np.maximum(norms(split.A(first.x)), norms(split.B(first.y)))
-    size = np.maximum(size, FIRST_ITERATE_FLOOR * first_size)
-    multiplier = np.maximum(norms(point.gamma), FIRST_ITERATE_FLOOR * norms(first.gamma))
-    errors = [relative(norms(residual), size)]
-    gap = np.abs(dots(point.gamma, residual))
-    scale = multiplier * size
-    blocks = [
-        (split.f1, split.loss, split.A, point.x, first.x),
-        (split.f2, None, split.B, point.y, first.y),
-    ]
-    for function, loss, operator, block, first_block in blocks:
-        gain = np.sqrt(operator.gram_norm)
-        smooth = [part for part in (function, loss) if part is not None and part.smooth]
-        gradient = -operator.adjoint(point.gamma)
-        gradient_size = gain * multiplier
-        for part in smooth:
-            own = part.gradient(block)
-            gradient = gradient + own
-            floor = FIRST_ITERATE_FLOOR * norms(part.gradient(np.zeros_like(block)))
-            gradient_size = np.maximum(gradient_size, np.maximum(norms(own), floor))
-        length = np.maximum(norms(block), size / gain)
-        length = np.maximum(length, FIRST_ITERATE_FLOOR * norms(first_block))
-        if isinstance(function, WithStep) and not function.smooth and not function.proximal:
-            # A block is stationary if its own step, from where it is, leaves its image in place.
-            known = (multiplier > 0) & (size > 0)
-            rho = np.where(known, relative(multiplier, size), 1.0)[:, None]
-            moved = function.step(operator(block) + point.gamma / rho, rho)
-            gradient = rho * operator.adjoint(operator(block - moved))
-            gradient_size = np.where(known, gradient_size, gain * size)
-        elif not function.smooth:
-            # The residual of a proximal gradient step that is as long as the block itself.
-            known = (gradient_size > 0) & (length > 0)
-            step = np.where(known, relative(length, gradient_size), 1.0)[:, None]
-            gradient = (block - function.prox(block - step * gradient, step)) / step
-            gradient_size = np.where(known, gradient_size, length)
-        errors.append(relative(norms(gradient), gradient_size))
-        gap = gap + norms(gradient) * length
-        scale = np.maximum(scale, gradient_size * length)
-    errors.append(relative(gap, np.maximum(np.abs(objectives), BOUND_FLOOR * scale)))
-    return np.max(errors, axis=0)

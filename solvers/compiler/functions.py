@@ -23,7 +23,7 @@ _ON_TRUTH_VALUES = {
 }
 _KEEP_INTEGERS = (
     *("add", "subtract", "multiply", "negative", "absolute", "copy", "square", "sign"),
-    *("maximum", "minimum", "remainder", "floor_divide", "power", "where", "clip"),
+    *("maximum", "minimum", "remainder", "floor_divide", "power", "where", "clip", "invert"),
 )
 
 
@@ -35,6 +35,20 @@ def kind_of(value: Any) -> str:
 
 def _first(values: Sequence[Any]) -> Any:
     return next(value for value in values if isinstance(value, Symbolic))
+
+
+def _may_be_huge(value: Any) -> bool:
+    """Integers are computed as floats, which lose their last digits beyond 2⁵³."""
+    waiting = list(value.nodes.ravel()) if isinstance(value, Symbolic) else []
+    seen = set(waiting)
+    while waiting:
+        node = waiting.pop()
+        if node.op in ("multiply", "power") and not node.fixed:
+            return True
+        values = node.args[1:] if node.op == "where" else node.args
+        waiting += set(values) - seen
+        seen.update(values)
+    return False
 
 
 def _remainder(graph: Graph, a: Node, b: Node) -> Node:
@@ -52,6 +66,7 @@ def _floor_divide(graph: Graph, a: Node, b: Node) -> Node:
 _COMPOSED: dict[str, Callable[..., Node]] = {
     "square": lambda graph, a: graph.apply("multiply", a, a),
     "reciprocal": lambda graph, a: graph.apply("divide", graph.literal(1), a),
+    "invert": lambda graph, a: graph.apply("subtract", graph.literal(-1), a),
     "remainder": _remainder,
     "floor_divide": _floor_divide,
 }
@@ -66,6 +81,8 @@ def apply_ufunc(name: str, *values: Any) -> Any:
     kind = max(map(kind_of, values[1:] if name == "where" else values), key="bif".find)
     if name == "power" and isinstance(values[1], int | float) and values[1] in _POWERS:
         return apply_ufunc(_POWERS[values[1]], first if kind == first.kind else first.astype(float))
+    if kind == "i" and name in ("remainder", "floor_divide") and _may_be_huge(values[0]):
+        raise Untraceable("it divides a product of integers, which may be too large to be exact")
     if kind == "b":
         name = _ON_TRUTH_VALUES.get(name, name)
     if name not in OPERATIONS and name not in _COMPOSED:

@@ -9,7 +9,7 @@ sparse vectors are ever multiplied. Each product is moved or left as it is by an
 from collections.abc import Collection
 from typing import NamedTuple
 
-from ..engine.stopping import DUAL, OBJECTIVE
+from ..engine.limits import DUAL, OBJECTIVE
 from .graph import Chain, Factor, Graph, Node, Step, is_sparse, linear_arguments, needed_by
 from .operations import OPERATIONS
 

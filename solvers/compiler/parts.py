@@ -15,11 +15,12 @@ from ..parts.least_squares import FixedStepSquares
 from ..parts.operators import Matrix, Operator, is_dense, products
 from ..parts.rotation import Rotation
 from ..parts.wrappers import Proximal, Smooth, WithStep
+from ..watching.kinds import contents, is_known_class
+from ..watching.reach import Reach
 from .contractions import called, multiplied, result_axes
 from .graph import Basis
-from .purity import may_keep_state
 from .symbolic import Axes, Symbolic
-from .tape import Untraceable
+from .tape import Tape, Untraceable
 
 
 def intercept(
@@ -34,16 +35,28 @@ def intercept(
     if type(owner) is Matrix and name in ("__call__", "adjoint"):
         products.count += owner.counted
         return multiplied(values[0], owner, adjoint=name == "adjoint")
+    originals = [(value, value.cells.copy()) for value in values if isinstance(value, Symbolic)]
     try:
-        if not may_keep_state(owner, name):
-            result = _special(owner, name, *values) if not kwargs else None
-            return method(owner, *args, **kwargs) if result is None else result
+        result = _special(owner, name, *values) if not kwargs else None
+        return method(owner, *args, **kwargs) if result is None else result
     except (Untraceable, Exception):
         products.count = counted
+        has_written = any((value.cells != cells).any() for value, cells in originals)
+        if has_written or not _can_be_called(owner, first.tape):
+            raise
     function = update_wrapper(partial(method, owner), method)
     return called(
         function, args, kwargs, result_axes(values[0], _shape(owner, name, values[0].shape))
     )
+
+
+def _can_be_called(owner: Any, tape: Tape) -> bool:
+    """Not if it holds a value that changes, or may hold something for each run of the batch."""
+    held = (item for holder in Reach([owner]).holders for item in contents(holder).values())
+    if any(isinstance(item, Symbolic) for item in held):
+        return False
+    has_own_batch_code = not is_known_class(type(owner))
+    return tape.runs == 1 or not has_own_batch_code or tape.of_problem(owner)
 
 
 def _shape(owner: Any, name: str, given: tuple[int, ...]) -> tuple[int, ...]:

@@ -5,8 +5,8 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from ..engine.method import Method
-from ..engine.stopping import Settings
+from ..engine.limits import Settings
+from ..formulations.base import Formulation
 from ..parts.operators import Gram, Matrix, Operator
 
 STEP_SECONDS, VECTOR_SECONDS, MATRIX_SECONDS = 100e-6, 50e-9, 0.25e-9
@@ -28,14 +28,13 @@ def _entries(part: Any) -> int:
     return sum(map(_entries, inner)) * (2 if isinstance(part, Gram) else 1)
 
 
-def first_compiled_iteration(method: Method, runs: Sequence[Settings]) -> int | None:
+def first_compiled_iteration(split: Formulation, runs: Sequence[Settings]) -> int | None:
     """After how many plain iterations to compile the batch; None if it never pays."""
     mode = os.environ.get("ADMMSWEEP_COMPILE", "")
     if mode in ("always", "never"):
         return 1 if mode == "always" else None
-    split = method.split
-    matrices = sum(map(_entries, (split.A, split.B, split.f1, split.f2, split.loss)))
-    vectors = method.x.shape[1] + method.y.shape[1]
+    matrices = _entries(split.loss) + sum(_entries(part) for term in split.terms for part in term)
+    vectors = sum(split.sizes[:-1])
     seconds = (
         STEP_SECONDS
         + len(runs) * VECTOR_SECONDS * vectors

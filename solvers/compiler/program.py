@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterator, Mapping
 import numpy as np
 
 from ..arrays import Array
-from ..engine.stopping import ERROR, MEASURES, Limits
+from ..engine.limits import ERROR, MEASURES, Limits
 from ..native.columns import CachedColumns
 from ..native.machine import load
 from ..native.memory import Callback, aligned, checked, keep_rows, library, padded

@@ -8,7 +8,7 @@ of vector. A sum is ready for the level after its loop.
 from collections import defaultdict
 from typing import NamedTuple
 
-from ..engine.stopping import DUAL, ERROR, OBJECTIVE
+from ..engine.limits import DUAL, ERROR, OBJECTIVE
 from .graph import BATCH_OPERATIONS, REDUCTIONS, Node, Step, needed_by, pieces_of
 from .operations import OPERATIONS
 

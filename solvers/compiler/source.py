@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 
-from ..engine.stopping import ERROR, MEASURES, PRIMAL_ERROR
+from ..engine.limits import ERROR, MEASURES, PRIMAL_ERROR
 from .eigenbasis import Coefficients
 from .graph import BATCH_OPERATIONS, REDUCTIONS, Chain, Node, pieces_of
 from .linearity import Image

@@ -1,63 +1,68 @@
 """Running a batch by its compiled step: when that pays, and only while it can be trusted."""
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..engine.attributes import Path, leaves, map_attributes
-from ..engine.method import Method, is_built_in
-from ..engine.stepper import Stepper
-from ..engine.stopping import MEASURES, Limits
+from ..engine.limits import EVERY_MEASURE, MEASURES, Limits
+from ..engine.method import Method, take_measures, take_step
+from ..engine.method_stepper import MethodStepper
+from ..engine.rules import rule_named
+from ..engine.stepper import Redo
+from ..formulations.base import Path, State
 from ..parts.factorisations import untimed
-from ..parts.split import Point
+from ..watching.bytecode import is_our_file
+from .agreement import first_difference, nudge
+from .attributes import write
 from .drift import DriftProbe
+from .obstacles import Obstacle, fault, obstacle_of
 from .plan import plan_for
 from .program import Program
-from .purity import Obstacle, Surroundings
 from .symbolic import DTYPES, as_blocks, from_blocks
-from .tape import Untraceable
-from .tracer import Changes, Unsettled, obstacle_of, trace
+from .tape import NeedsValues, Untraceable
+from .tracer import Refused, Unsettled, changed_attributes, trace
+from .world import World
 
-CHECKED_ITERATIONS = 2
-AGREEMENT = 1e-7
-"""A compiled iteration must be this near to the plain one. It is far above rounding error, which
-a step may amplify, and far below the effect of a wrong formula."""
 LAST_ATTEMPT = 128
 """Until this iteration a step may still be filling its history."""
+LONGEST_UNCHECKED = 0.25
+"""A run is reported without a last check only if the one before lies within this share of it."""
 FIRST_SPAN, LEAST_SPAN = 256, 4
 REFRESHED_DRIFT, REFUSED_DRIFT = 1e-13, 1e-11
 
 
-class CompiledStepper(Stepper):
-    """It makes plain steps first, then traces one, and checks the code against the next two.
+class CompiledStepper(MethodStepper):
+    """It makes plain steps first, and then traces one.
+
+    The code is checked against the plain step at once, after iterations 2, 4, 8, …, and when runs
+    end. Finished runs leave the program, whose rows are independent, but not the method.
 
     Args:
         method: the batch.
         start: the iteration after which to compile; at least 1.
+        must_compile: whether to raise `Redo` at an obstacle, and not go on in plain steps.
 
     Attributes:
         obstacle: why the step runs plain, once that is known.
         source: the generated source, once there is some.
     """
 
-    def __init__(self, method: Method, start: int) -> None:
+    def __init__(self, method: Method, start: int, must_compile: bool = False) -> None:
         super().__init__(method)
-        self.iteration = 0
+        self.iteration = self.last_check = 0
         self.next_attempt: float = start
+        self.must_compile = must_compile
         self.program: Program | None = None
-        self.unchecked = 0
         self.span = FIRST_SPAN
         self.obstacle: Obstacle | None = None
         self.source = ""
 
     @property
-    def why_plain(self) -> str:
-        if self.obstacle is None or is_built_in(type(self.method)):
-            return ""
-        return f"{self.method.name} is not compiled, and so runs slower: {self.obstacle}."
+    def width(self) -> int:
+        return super().width if self.program is None else len(self.live)
 
     def advance(self, measures: Array, limits: Limits, every: bool) -> int:
         done = 0
@@ -69,120 +74,158 @@ class CompiledStepper(Stepper):
         return done
 
     def _advance_some(self, measures: Array, limits: Limits, every: bool) -> int:
-        if self.program is not None and self.unchecked:
-            return self._checked_iteration(self.program, measures[:1], limits)
         if self.program is not None:
+            if not self.last_check or self.iteration >= 2 ** self.last_check.bit_length():
+                self._check(self.program)
             return self._compiled_iterations(self.program, measures, limits, every)
         plain = self.next_attempt - 1 - self.iteration
         if plain > 0:
-            return self.method.advance(measures[: int(min(plain, len(measures)))], limits, every)
+            return super().advance(measures[: int(min(plain, len(measures)))], limits, every)
         self._step_and_compile(measures[:1], limits)
         return 1
 
     def _step_and_compile(self, measures: Array, limits: Limits) -> None:
         """One plain step shows what changes, inside the method and around it."""
         with untimed():
-            changes, surroundings = Changes(self.method), Surroundings(self.method)
-        self.method.advance(measures, limits, True)
+            self.world = before = World(self.method)
+        super().advance(measures, limits, True)
         self.next_attempt = np.inf
         with untimed():
-            try:
-                self.obstacle = surroundings.obstacle()
-                if self.obstacle is None:
-                    self.trace = trace(self.method, changes.since())
-                    self._start(rewrite=True)
-            except Unsettled as error:
-                if self.iteration < LAST_ATTEMPT:
-                    self.next_attempt = 2 * (self.iteration + 1)
-                else:
-                    self.obstacle = surroundings.first_use([error.attribute], str(error))
-            except MemoryError:
-                self.obstacle = Obstacle("there is too little memory for the packed matrices")
-            except (Untraceable, Exception) as error:
-                self.obstacle = obstacle_of(error)
+            obstacle = before.opening() or before.outside_change()
+            obstacle = obstacle or self._compile(changed_attributes(before), rewrite=True)
+        if obstacle:
+            self._give_up(obstacle)
+            if self.must_compile:
+                raise Redo(self.why_plain)
+
+    def _give_up(self, obstacle: Obstacle) -> None:
+        """A known limit of the compiler is not reported if the user has no line to change."""
+        self.obstacle, self.program = obstacle, None
+        files = [function.__code__.co_filename for function in self.world.reach.functions]
+        is_ours = obstacle.is_in_our_step or all(map(is_our_file, files))
+        if obstacle.is_fault or not is_ours:
+            self.why_plain = f"{self.name} is not compiled, and so runs slower: {obstacle}."
+
+    def _compile(self, changing: Collection[Path], rewrite: bool) -> Obstacle | None:
+        self.world = world = World(self.method)
+        if obstacle := world.opening():
+            return obstacle
+        try:
+            self.trace = trace(world, changing)
+        except Refused as refusal:
+            return refusal.obstacle
+        except (Untraceable, Exception) as error:
+            if (
+                rewrite
+                and isinstance(error, Unsettled | NeedsValues)
+                and self.iteration < LAST_ATTEMPT
+            ):
+                self.next_attempt = 2 * (self.iteration + 1)
+                return None
+            if isinstance(error, Unsettled):
+                return Obstacle(str(error), world.site_of(error.attribute))
+            return obstacle_of(error)
+        try:
+            self._start(rewrite)
+        except MemoryError:
+            return Obstacle("there is too little memory for the packed matrices")
+        except Exception as error:
+            return fault(f"{type(error).__name__}: {error}")
+        return None
 
     def _start(self, rewrite: bool) -> None:
-        method, tape = self.method, self.trace.tape
-        has_own_rule = type(method).measure is not Method.measure
-        error_is_optional = method.stop == "shrink-subgradient" or (
-            method.stop == "residual" and not has_own_rule
-        )
+        method, tape, rule = self.method, self.trace.tape, rule_named(self.method.stop)
+        has_own_error = type(method).measure is not Method.measure and not rule.is_imposed
+        error_is_optional = rule.waits_for_primal and not has_own_error
         plan = plan_for(tape.graph, self.trace.step, error_is_optional, rewrite)
-        program = Program(plan, tape.inputs, len(method.x))
+        program = Program(plan, tape.inputs, self.batch_size)
         values: dict[Hashable, Array] = {}
-        now = leaves(method)
         for path, variable in self.trace.variables.items():
-            blocks = as_blocks(np.asarray(now[path], float), variable.axes)
+            blocks = as_blocks(np.asarray(self.world.own.leaves[path], float), variable.axes)
             values.update(zip((state.detail for state in variable.states), blocks))
         program.load(values)
+        program.keep(np.isin(np.arange(self.batch_size), self.live))
         self.probe, self.source = DriftProbe(program), plan.source.text
-        self.program, self.unchecked = program, CHECKED_ITERATIONS
+        self.program, self.last_check = program, 0
 
-    def _checked_iteration(self, program: Program, measures: Array, limits: Limits) -> int:
-        """The plain step is the one that counts, until the code has passed."""
-        self.method.advance(measures, limits, True)
+    def vouch(self, ended: Array) -> None:
+        unchecked = self.iteration - self.last_check
+        is_due = ended.all() or unchecked > LONGEST_UNCHECKED * self.iteration
+        if self.program is not None and self.compiled and is_due:
+            self._check(self.program)
+
+    def _check(self, program: Program) -> None:
+        """Make the next iteration both ways, and then go back. It raises `Redo` if they differ."""
         with untimed():
-            compiled = np.empty_like(measures)
             try:
-                program.iterate(compiled, limits, 0)
-                program.take_products()
-                wrong = self._first_difference(compiled[0], measures[0])
+                obstacle = self._disagreement(program)
             except Exception as error:
-                wrong = f"a call from it, which raised {type(error).__name__}"
-        self.unchecked -= 1
-        if wrong:
-            self.program = None
-            self.obstacle = Obstacle(
-                f"its compiled form differs from it in {wrong}. It may depend on something other "
-                "than its attributes, or amplify rounding errors greatly"
-            )
-        return 1
+                obstacle = Obstacle(f"a check against its plain form raised {type(error).__name__}")
+        self.last_check = self.iteration
+        if obstacle:
+            self._give_up(obstacle)
+            raise Redo(self.why_plain)
 
-    def _first_difference(self, compiled: Array, plain: Array) -> str | None:
-        """Rounding error in one variable can come from the size of another, so each has a floor."""
-        now = leaves(self.method)
-        pairs = {
-            f"self.{'.'.join(map(str, path))}": (self._read(path), now.get(path, np.nan))
-            for path in self.trace.variables
-        }
-        pairs |= {f"measure {at}": (compiled[at], plain[at]) for at in range(MEASURES)}
-        sizes = {name: _size(expected) for name, (_, expected) in pairs.items()}
-        largest = max(sizes[f"self.{block}"] for block in Point._fields)
-        for name, (found, expected) in pairs.items():
-            # A norm that comes from inner products keeps only half its digits when it is small.
-            floor = 1e-4 * largest if name.startswith("self.") else 10 * largest
-            if np.shape(found) != np.shape(expected):
-                return name
-            found, expected = np.asarray(found, float), np.asarray(expected, float)
-            errors = np.abs(found - expected)
-            is_wrong = ~(errors <= AGREEMENT * max(sizes[name], floor)) & np.isfinite(expected)
-            if is_wrong.any():
-                return name
-        return None
+    def _disagreement(self, program: Program) -> Obstacle | None:
+        """The measures are compared the first time. Later they would double a check's cost."""
+        paths, with_measures = self.trace.variables, not self.last_check
+        before, saved = {path: self._read(path) for path in paths}, program.save()
+        measures = np.empty((1, MEASURES, len(self.live)))
+        program.iterate(measures, Limits.never(len(self.live)), 0)
+        program.take_products()
+        compiled = {path: self._read(path) for path in paths}
+        program.restore(saved)
+        if with_measures:
+            compiled |= {("measure", at): row for at, row in enumerate(measures[0])}
+        plain = self._plain_iteration(before, with_measures)
+        compared = (
+            compiled,
+            plain,
+            before,
+            self.split.paths,
+            self.penalties(np.arange(len(self.live))),
+        )
+        if first_difference(*compared):
+            nudged = [self._plain_iteration(nudge(before, seed), with_measures) for seed in (0, 1)]
+            if wrong := first_difference(*compared, nudged):
+                name = ".".join(map(str, ["self", *wrong] if wrong in paths else wrong))
+                return fault(
+                    f"its code differs from it in {name} at iteration {self.iteration + 1}"
+                )
+        self._write(before)
+        return self.world.outside_change() if program.calls else None
+
+    def _plain_iteration(self, state: dict[Path, Any], with_measures: bool) -> dict[Path, Any]:
+        """The live runs' values after the plain step from this state."""
+        self._write(state)
+        old = take_step(self.method)
+        now = self.world.attributes().leaves
+        found = {path: self._of_live(path, now[path]) for path in state}
+        if with_measures:
+            rows = np.empty((MEASURES, self.batch_size))
+            take_measures(self.method, rows, old, EVERY_MEASURE, with_objective=True)
+            found |= {("measure", at): row[self.live] for at, row in enumerate(rows)}
+        return found
 
     def _compiled_iterations(
         self, program: Program, measures: Array, limits: Limits, every: bool
     ) -> int:
         """Images are refreshed only at fixed iterations, so no result depends on timing."""
-        count = min(len(measures), self.span - self.iteration % self.span)
+        until_check = 2 ** self.iteration.bit_length() - self.iteration
+        count = min(len(measures), self.span - self.iteration % self.span, until_check)
         is_complete = every or np.isfinite(limits.target).any()
         may_drift = bool(program.images or program.coefficients)
         # A trace can force blocks of one iteration, whose checks would outweigh the step itself.
         checking = untimed if count == 1 else nullcontext
         with checking():
-            saved = program.save() if may_drift or program.calls else None
+            saved = program.save() if may_drift else None
         try:
             done = program.iterate(
                 measures[:count], limits, 0 if is_complete else len(measures) - 1
             )
-        except Exception as error:
-            if saved is None:
-                raise
-            # The plain step meets the same error, and may handle it.
-            program.restore(saved)
-            self._go_plain()
-            self.obstacle = Obstacle(f"a call from its compiled loop raised {type(error).__name__}")
-            return 0
+        except Exception as error:  # the plain step meets it too, if it is the step's own
+            self._give_up(Obstacle(f"a call from its compiled loop raised {type(error).__name__}"))
+            raise Redo(self.why_plain) from error
         called = program.take_products()
         with checking():
             drift = self.probe.largest_error() if may_drift else 0.0
@@ -201,15 +244,12 @@ class CompiledStepper(Stepper):
         program.refresh()
         self.span //= 4
         if self.span < LEAST_SPAN:
-            self._go_plain()
+            self.update_method()
             self.span = FIRST_SPAN
             with untimed():
-                self.trace = trace(self.method, self.trace.variables)
-                self._start(rewrite=False)
-
-    def _go_plain(self) -> None:
-        self.update_method()
-        self.program = None
+                obstacle = self._compile(self.trace.variables, rewrite=False)
+            if obstacle:
+                self._give_up(obstacle)
 
     def _read(self, path: Path, rows: Any = slice(None)) -> Any:
         assert self.program is not None
@@ -218,36 +258,37 @@ class CompiledStepper(Stepper):
         array = from_blocks(blocks, variable.axes).astype(DTYPES[variable.kind], copy=False)
         return array if variable.type is np.ndarray else variable.type(array)
 
-    @property
-    def _is_ahead(self) -> bool:
-        """Whether the method's attributes lag behind the program."""
-        return self.program is not None and not self.unchecked
+    def _of_live(self, path: Path, value: Any) -> Any:
+        has_runs = self.trace.variables[path].axes.run is not None
+        return value[self.live] if has_runs else value
+
+    def _write(self, values: dict[Path, Any]) -> None:
+        """Give the method these values of the live runs, in arrays of its own."""
+        for path, value in values.items():
+            if self.trace.variables[path].axes.run is not None:
+                of_all = self.world.own.leaves[path].copy()  # riders stay as they were traced
+                of_all[self.live] = value
+                value = of_all
+            write(self.method, path, value.copy() if type(value) is np.ndarray else value)
 
     def update_method(self) -> None:
-        if self._is_ahead:
-            known = self.trace.variables
-            values = map_attributes(
-                self.method, lambda path, old: self._read(path) if path in known else old
-            )
-            vars(self.method).update(values)
+        if self.program is not None:
+            self._write({path: self._read(path) for path in self.trace.variables})
 
-    def points(self, rows: Array) -> Point:
-        if not self._is_ahead:
+    def points(self, rows: Array) -> State:
+        if self.program is None:
             return super().points(rows)
-        return Point(*(self._read((name,), rows) for name in Point._fields))
+        return self.split.as_point(self._read(path, rows) for path in self.split.paths)
 
-    def penalties(self) -> Array:
-        if self._is_ahead and ("rho",) in self.trace.variables:
-            return self._read(("rho",))
-        return super().penalties()
+    def penalties(self, rows: Array) -> Array:
+        if self.program is None or ("rho",) not in self.trace.variables:
+            return super().penalties(rows)
+        return np.broadcast_to(self._read(("rho",)), (len(self.live), 1))[rows]
 
     def keep(self, mask: Array) -> None:
-        super().keep(mask)
-        if self.program is not None:
-            self.program.keep(mask)
-            self.probe.keep(mask)
-
-
-def _size(values: Any) -> float:
-    sizes = np.abs(np.asarray(values, float))
-    return float(sizes[np.isfinite(sizes)].max(initial=0.0))
+        if self.program is None:
+            super().keep(mask)
+            return
+        self.forget(mask)
+        self.program.keep(mask)
+        self.probe.keep(mask)

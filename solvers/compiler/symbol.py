@@ -1,5 +1,6 @@
 """NumPy's interface for symbols."""
 
+import inspect
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -12,7 +13,7 @@ from .functions import FUNCTIONS, apply_ufunc, unknown, vecdot
 from .indexing import get_item, reshaped, set_item, transposed
 from .parts import intercept
 from .symbolic import DTYPES, Symbolic
-from .tape import Untraceable
+from .tape import NeedsValues, Untraceable
 
 _METHODS = (
     *("sum", "max", "min", "mean", "any", "all", "dot", "clip", "cumsum"),
@@ -63,7 +64,9 @@ class Symbol(Symbolic, NDArrayOperatorsMixin):
         self.write(value)
 
     def item(self) -> Any:
-        return self.copy().reshape(())
+        number = self.copy().reshape(())
+        number.is_python = True
+        return number
 
     def astype(self, dtype: Any, copy: bool = True) -> Any:
         kind = np.dtype(dtype).kind
@@ -76,7 +79,7 @@ class Symbol(Symbolic, NDArrayOperatorsMixin):
 
     def __getattr__(self, name: str) -> Any:
         if name in _METHODS:
-            return partial(FUNCTIONS[getattr(np, name)], self)
+            return partial(_called_as, f".{name}", FUNCTIONS[getattr(np, name)], self)
         if name.startswith("_") or not hasattr(np.ndarray, name):
             raise AttributeError(name)
         raise unknown(f".{name}")
@@ -114,11 +117,16 @@ class Symbol(Symbolic, NDArrayOperatorsMixin):
 
     __int__ = __index__ = __complex__ = __float__
 
+    def __format__(self, style: str = "") -> NoReturn:
+        raise Untraceable("it turns a value that changes into text. Leave that out")
+
+    __str__ = __repr__ = __format__
+
     def __round__(self, digits: Any = None) -> NoReturn:
         self.__float__()
 
     def __array__(self, *args: Any, **kwargs: Any) -> NoReturn:
-        raise Untraceable(
+        raise NeedsValues(
             "it needs the values of an array that changes. Use np.stack in place of np.array, "
             "np.zeros_like in place of np.zeros, and the split's operators for sparse products"
         )
@@ -137,17 +145,18 @@ class Symbol(Symbolic, NDArrayOperatorsMixin):
             out.write(result)
             return out
         # `total += symbol` rebinds the name, and a new array that is filled in is returned.
-        if isinstance(out, np.ndarray) and not (
-            out.flags.owndata and (out is inputs[0] or where is not True)
-        ):
-            self.__array__()
+        if isinstance(out, np.ndarray):
+            self.tape.overwritten.append(out)
+            if not (out.flags.owndata and (out is inputs[0] or where is not True)):
+                self.__array__()
         return result
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        name = f"{function.__module__}.{function.__name__}".replace("numpy", "np")
         if function not in FUNCTIONS:
-            raise unknown(f"{function.__module__}.{function.__name__}".replace("numpy", "np"))
+            raise unknown(name)
         out = kwargs.pop("out", None)
-        result = FUNCTIONS[function](*args, **kwargs)
+        result = _called_as(name, FUNCTIONS[function], *args, **kwargs)
         if out is None:
             return result
         out[...] = result
@@ -155,3 +164,55 @@ class Symbol(Symbolic, NDArrayOperatorsMixin):
 
     def intercept(self, method: Callable[..., Any], owner: Any, *args: Any, **kwargs: Any) -> Any:
         return intercept(method, owner, args, kwargs)
+
+
+def _called_as(name: str, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
+    """Our form of one of NumPy's functions, which may lack some of its options."""
+    try:
+        return function(*args, **kwargs)
+    except TypeError:
+        try:
+            inspect.signature(function).bind(*args, **kwargs)
+        except TypeError:
+            raise unknown(f"{name} with these arguments") from None
+        raise
+
+
+def _is_python(value: Any) -> bool:
+    return value.is_python if isinstance(value, Symbol) else type(value) in (bool, int, float)
+
+
+def _as_number(value: Any) -> Any:
+    if isinstance(value, Symbol):
+        return value.astype(int) if value.kind == "b" else value
+    return int(value) if type(value) is bool else value
+
+
+def _keeping_pythons_rules(operator: Callable[..., Any], counts_truth: bool) -> Callable[..., Any]:
+    """Between Python's own numbers the result is one too, and arithmetic counts True as 1."""
+
+    def apply(*operands: Any) -> Any:
+        if not all(map(_is_python, operands)):
+            return operator(*operands)
+        result = operator(*(map(_as_number, operands) if counts_truth else operands)).copy()
+        result.is_python = True
+        return result
+
+    return apply
+
+
+def _define_operators() -> None:
+    arithmetic = ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow")
+    binary = [
+        (side + name, name in arithmetic)
+        for name in (*arithmetic, "and", "or", "xor")
+        for side in ("", "r", "i")
+    ]
+    unary = [(name, True) for name in ("neg", "pos", "abs", "invert")]
+    comparisons = [(name, False) for name in ("lt", "le", "gt", "ge", "eq", "ne")]
+    for name, counts_truth in (*binary, *unary, *comparisons):
+        operator = getattr(NDArrayOperatorsMixin, f"__{name}__")
+        setattr(Symbol, f"__{name}__", _keeping_pythons_rules(operator, counts_truth))
+
+
+_define_operators()

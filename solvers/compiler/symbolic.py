@@ -60,6 +60,7 @@ class Symbolic(Placeholder):
             has no long axis.
         kind: "b", "i" or "f", as in a dtype. Every value is computed as a float.
         origin: the symbol that owns the cells.
+        is_python: whether it stands for one of Python's own numbers, on which True + True is 2.
     """
 
     def __init__(self, tape: Tape, cells: Array, axes: Axes, kind: str = "f") -> None:
@@ -72,6 +73,7 @@ class Symbolic(Placeholder):
         self.origin: Symbolic = self
         self.is_written = False
         self.is_writable = True
+        self.is_python = False
 
     def new(self, cells: Array, axes: Axes, kind: str | None = None) -> Any:
         return type(self)(self.tape, cells, axes, kind or self.kind)

@@ -1,6 +1,7 @@
 """What is written down while a step runs on symbols."""
 
-from collections.abc import Collection, Hashable
+from collections.abc import Callable, Collection, Hashable
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -23,6 +24,10 @@ class Untraceable(BaseException):
     """
 
 
+class NeedsValues(Untraceable):
+    """A symbol is wanted as an array. That may be to fill a buffer that has not changed so far."""
+
+
 class Tape:
     """A graph and its data.
 
@@ -37,6 +42,10 @@ class Tape:
         self.in_step = True
         self.rotated: dict[int, Rotation] = {}
         """The loss whose basis the graph has, by its `id`."""
+        self.overwritten: list[Array] = []
+        """The real arrays into which a symbol should have been written."""
+        self.of_problem: Callable[[Any], bool] = lambda part: True
+        """Whether a part is the problem's, and so can hold nothing that belongs to one run."""
         self._constants: dict[Hashable, Node] = {}
         self._matrices: dict[Hashable, int] = {}
 

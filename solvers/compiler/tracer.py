@@ -1,24 +1,30 @@
-"""Calling a method's step once, with symbols in place of the attributes that it changes."""
+"""Calling a method's step once, with symbols in place of the attributes that it changes.
 
-import traceback
+The step runs on the method itself, since closures and bound methods would lead a copy back to the
+original. All that it can reach is put back from a snapshot afterwards.
+"""
+
 from collections.abc import Collection, Mapping
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..engine.attributes import Path, has_rows, leaves, map_attributes
-from ..engine.inspection import updates_in_place
-from ..engine.method import EVERY_MEASURE, Method, is_built_in, take_measures, take_step
-from ..engine.stopping import MEASURES
+from ..engine.limits import EVERY_MEASURE, MEASURES
+from ..engine.method import take_measures, take_step
+from ..formulations.base import Path
 from ..parts.operators import products
-from ..parts.split import Point
+from ..watching.reach import Reach
+from ..watching.snapshot import differs
+from .attributes import write
 from .graph import Node, Step
-from .purity import Obstacle
+from .obstacles import Obstacle
 from .symbol import Symbol
 from .symbolic import DTYPES, Axes, each
 from .tape import Tape, Untraceable
+from .world import World
 
-_NUMBERS = (np.ndarray, np.generic, int, float)
+_PYTHON_NUMBERS = (bool, int, float)
 
 
 class Cell(NamedTuple):
@@ -57,46 +63,41 @@ class Unsettled(Untraceable):
         self.attribute = str(name)
 
 
-def differs(old: Any, new: Any) -> bool:
-    """Whether two values of an attribute are not the same."""
-    if isinstance(old, _NUMBERS) and isinstance(new, _NUMBERS):
-        old, new = np.asarray(old), np.asarray(new)
-        return (old.shape, old.dtype, old.tobytes()) != (new.shape, new.dtype, new.tobytes())
-    return old is not new and not (isinstance(old, str) and old == new)
+class Refused(Untraceable):
+    """The step has changed something that is not its own."""
+
+    def __init__(self, obstacle: Obstacle) -> None:
+        self.obstacle = obstacle
 
 
-def _copied(value: Any) -> Any:
-    return value.copy(order="K") if isinstance(value, np.ndarray) else value
+def _is_numeric(value: Any) -> bool:
+    return type(value) in (np.ndarray, *_PYTHON_NUMBERS) or isinstance(value, np.generic)
 
 
-class Changes:
-    """A first guess at the attributes that a step changes, from watching one."""
-
-    def __init__(self, method: Method) -> None:
-        self.method = method
-        self.objects = leaves(method)
-        self.values = {path: _copied(value) for path, value in self.objects.items()}
-
-    def since(self) -> set[Path]:
-        """Those that have changed, and the runs' arrays that were replaced or may be written to."""
-        method = self.method
-        found: set[Path] = {(name,) for name in Point._fields}
-        writes = not is_built_in(type(method)) and updates_in_place(type(method))
-        for path, value in leaves(method).items():
-            is_buffer = writes and path[0] not in method.declared()
-            is_replaced = value is not self.objects.get(path)
-            is_suspect = has_rows(value, len(method.x)) and (is_buffer or is_replaced)
-            if is_suspect or path not in self.values or differs(self.values[path], value):
-                found.add(path)
-        return found
+def changed_attributes(before: World) -> set[Path]:
+    """Those that a plain step has changed since, as a first guess that tracing completes."""
+    method, old = before.method, before.own.leaves
+    written = {id(array) for array in before.snapshot.changed_arrays()}
+    largest = max(np.size(block) for block in method.point())
+    found = set(method.split.paths)
+    for path, value in before.attributes().leaves.items():
+        if type(value) is np.ndarray and value.size <= largest:
+            has_changed = value is not old.get(path) or id(value) in written
+        else:
+            has_changed = id(value) in written or (path in old and differs(old[path], value))
+        if has_changed and _is_numeric(value):
+            found.add(path)
+    return found
 
 
 def _variable(tape: Tape, path: Path, value: Any) -> tuple[Variable, Symbol]:
+    if not _is_numeric(value):
+        raise Unsettled(path[0])
     array = np.asarray(value)
     kind = array.dtype.kind
-    if not isinstance(value, _NUMBERS) or kind not in DTYPES or not array.size:
+    if kind not in DTYPES or not array.size:
         raise Unsettled(path[0])
-    if kind == "f" and array.dtype != float:
+    if array.dtype != DTYPES[kind]:
         raise Untraceable(f"it keeps self.{path[0]} as {array.dtype}. Stay with float64")
     run = 0 if tape.runs > 1 and array.shape[:1] == (tape.runs,) else None
     long = [at for at, length in enumerate(array.shape) if at != run and tape.is_long(length)]
@@ -109,43 +110,41 @@ def _variable(tape: Tape, path: Path, value: Any) -> tuple[Variable, Symbol]:
     states = [tape.graph.state(Cell(path, cell), axes.length) for cell in np.ndindex(*short)]
     cells = np.empty(len(states), object)
     cells[:] = states
-    return Variable(states, axes, kind, type(value)), Symbol(
-        tape, cells.reshape(axes.cells), axes, kind
-    )
+    symbol = Symbol(tape, cells.reshape(axes.cells), axes, kind)
+    symbol.is_python = type(value) in _PYTHON_NUMBERS
+    return Variable(states, axes, kind, type(value)), symbol
 
 
-def trace(method: Method, changing: Collection[Path]) -> Trace:
+def trace(world: World, changing: Collection[Path]) -> Trace:
     """One iteration, with its measures. `changing` is a first guess at what the step changes.
 
     Raises:
         Untraceable: with the step's line in its traceback, if there is one.
     """
-    counted, attributes, changing = products.count, dict(vars(method)), set(changing)
+    counted, changing = products.count, set(changing)
     while True:
         try:
-            found = _attempt(method, changing)
+            found = _attempt(world, changing)
         finally:
             products.count = counted
-            vars(method).clear()
-            vars(method).update(attributes)
+            world.snapshot.restore()
         if isinstance(found, Trace):
             return found
         changing |= found
 
 
-def _attempt(method: Method, changing: set[Path]) -> Trace | set[Path]:
+def _attempt(world: World, changing: set[Path]) -> Trace | set[Path]:
     """A trace, or else further attributes that turn out to change. It leaves symbols behind."""
-    split, before = method.split, leaves(method)
-    tape = Tape(len(method.x), {*split.A.shape, split.B.shape[1]})
+    method, before = world.method, world.own.leaves
+    tape = Tape(len(method.point()[-1]), set(method.split.sizes))
+    of_problem = cache(lambda: Reach([method.problem, method.split]))
+    tape.of_problem = lambda part: part in of_problem()
     variables, symbols = {}, {}
     for path, value in before.items():
         if path in changing:
             variables[path], symbols[path] = _variable(tape, path, value)
-    # The method itself is traced, and not a copy, as its attributes may hold its bound methods.
-    vars(method).update(
-        map_attributes(method, lambda path, v: symbols[path] if path in symbols else _copied(v))
-    )
-    any_symbol = symbols["x",]
+            write(method, path, symbols[path])
+    any_symbol = symbols[method.split.paths[-1]]
     row = any_symbol.new(
         np.full((MEASURES, 1), tape.graph.literal(0)),
         Axes((MEASURES, tape.runs), 1 if tape.runs > 1 else None),
@@ -156,48 +155,72 @@ def _attempt(method: Method, changing: set[Path]) -> Trace | set[Path]:
     counted, tape.in_step = products.count - counted, False
     take_measures(method, row, old, EVERY_MEASURE, with_objective=True)
 
-    after = leaves(method)
+    after = world.attributes().leaves
     if odd := before.keys() ^ after.keys():
         raise Unsettled(next(iter(odd))[0])
-    if more := {path for path in before.keys() - changing if differs(before[path], after[path])}:
+    if obstacle := world.outside_change():
+        raise Refused(obstacle)
+    if more := _further_changes(world, tape, after, changing):
         return more
-    _refuse_shared_memory(before, symbols)
+    _refuse_shared_memory(world, after, symbols)
     updates: dict[Node, Node] = {}
     for path, variable in variables.items():
-        value = after[path]
-        is_array = isinstance(value, (Symbol, *_NUMBERS))
-        if not is_array or np.shape(value) != variable.axes.shape:
-            raise Unsettled(path[0])
-        value = any_symbol.lift(value, variable.axes)
-        if value.kind != variable.kind or (
-            value.axes.run is not None and variable.axes.run is None
-        ):
-            raise Unsettled(path[0])
-        nodes = np.broadcast_to(value.nodes, variable.axes.cells)
-        filled = each(tape.graph.fill, nodes, np.array(variable.axes.length, object))
-        updates.update(zip(variable.states, filled.ravel()))
+        updates |= _updates(any_symbol, path, variable, after[path])
     return Trace(tape, Step(updates, tuple(row.nodes.ravel())), variables, counted)
 
 
-def _refuse_shared_memory(values: Mapping[Path, Any], symbols: Mapping[Path, Symbol]) -> None:
-    for path in [path for path, symbol in symbols.items() if symbol.is_written]:
-        for other, value in values.items():
-            is_other = other != path and isinstance(value, np.ndarray)
-            if is_other and np.may_share_memory(value, values[path]):
+def _further_changes(
+    world: World, tape: Tape, after: Mapping[Path, Any], changing: set[Path]
+) -> set[Path]:
+    """The attributes that were taken for constants, and were replaced or written to."""
+    written = [*tape.overwritten, *world.snapshot.changed_arrays()]
+    found = set()
+    for path, old in world.own.leaves.items():
+        is_written = type(old) is np.ndarray and any(array is old for array in written)
+        if path not in changing and (is_written or differs(old, after[path])):
+            found.add(path)
+    if not found and any(array in world.reach for array in written):
+        raise Untraceable("it writes into an array that is not only its own. Keep a .copy()")
+    return found
+
+
+def _updates(any_symbol: Symbol, path: Path, variable: Variable, value: Any) -> dict[Node, Node]:
+    """The next value of each of a variable's states."""
+    is_symbol = isinstance(value, Symbol)
+    if not (is_symbol or _is_numeric(value)) or np.shape(value) != variable.axes.shape:
+        raise Unsettled(path[0])
+    is_python = value.is_python if is_symbol else type(value) in _PYTHON_NUMBERS
+    value = any_symbol.lift(value, variable.axes)
+    gains_runs = value.axes.run is not None and variable.axes.run is None
+    if value.kind != variable.kind or gains_runs or is_python != (variable.type in _PYTHON_NUMBERS):
+        raise Unsettled(path[0])
+    nodes = np.broadcast_to(value.nodes, variable.axes.cells)
+    filled = each(any_symbol.tape.graph.fill, nodes, np.array(variable.axes.length, object))
+    return dict(zip(variable.states, filled.ravel()))
+
+
+def _refuse_shared_memory(
+    world: World, after: Mapping[Path, Any], symbols: Mapping[Path, Symbol]
+) -> None:
+    """An attribute that is updated in place must be the only way to its memory, now and later."""
+    written = [path for path, symbol in symbols.items() if symbol.is_written]
+    if not written:
+        return
+    before = world.own.leaves
+    path_of = {id(symbol): path for path, symbol in symbols.items()}
+    memory = {path: before[path] for path in symbols if type(before[path]) is np.ndarray}
+    constants = world.arrays_within_reach()
+    for _ in range(len(memory) + 1):  # the step hands memory on from one attribute to the next
+        for path in written:
+            others = [*constants, *(array for other, array in memory.items() if other != path)]
+            if any(np.may_share_memory(array, memory[path]) for array in others):
                 raise Untraceable(
-                    f"it updates self.{path[0]} in place, which also changes self.{other[0]}. "
+                    f"it updates self.{path[0]} in place, which also changes another array. "
                     "Give one of them a .copy()"
                 )
-
-
-def obstacle_of(error: BaseException) -> Obstacle:
-    """The reason, at the last line of the user's code that led to it."""
-    reason = str(error)
-    if not isinstance(error, Untraceable):
-        reason = f"it cannot be traced ({type(error).__name__}: {error}). Use plain NumPy functions"
-    found = Obstacle(reason)
-    for frame, line in traceback.walk_tb(error.__traceback__):
-        module = str(frame.f_globals.get("__name__"))
-        if not module.startswith(("admmsweep.solvers.", "numpy", "scipy")):
-            found = Obstacle(reason, frame.f_code.co_filename, line)
-    return found
+        fresh: dict[int, Any] = {}
+        origins = {path: getattr(after[path], "origin", after[path]) for path in memory}
+        memory = {
+            path: memory.get(path_of.get(id(origin), ()), fresh.setdefault(id(origin), np.ones(1)))
+            for path, origin in origins.items()
+        }

@@ -16,10 +16,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Array
-from ..certified.gaps import kkt_errors
-from ..parts.split import Point
-from .method import Method, is_built_in
-from .stopping import ERROR, OBJECTIVE
+from .limits import ERROR, OBJECTIVE
 
 SLACK = 500
 """The rule is believed if the error is below this many tolerances."""
@@ -39,29 +36,6 @@ def next_checkpoint(iteration: int, per_doubling: int) -> int:
 
 def is_checkpoint(iteration: int, per_doubling: int) -> bool:
     return iteration == 1 or next_checkpoint(iteration - 1, per_doubling) == iteration
-
-
-def optimality_errors(method: Method, point: Point, first: Point, rho: Array) -> Array:
-    """The model's duality gap at some iterates, or else the split's optimality conditions."""
-    problem, split = method.problem, method.split
-    solutions = split.read(point.x, point.y)
-
-    def with_multiplier(factor: Array | float) -> Array:
-        gamma = factor * point.gamma
-        errors = problem.optimality_errors(solutions, gamma)
-        if errors is None:
-            scaled_first = first._replace(gamma=factor * first.gamma)
-            objectives = problem.objectives(solutions)
-            errors = kkt_errors(split, point._replace(gamma=gamma), scaled_first, objectives)
-        return errors
-
-    errors = with_multiplier(1.0)
-    uses_multiplier = problem.constrained or problem.proves_by_multiplier
-    if uses_multiplier and not is_built_in(type(method)):
-        # Any multiplier may serve as a proof, and papers differ in its sign and its scaling.
-        for factor in (-1.0, rho, -rho):
-            errors = np.fmin(errors, with_multiplier(factor))
-    return errors
 
 
 class Confirmation:

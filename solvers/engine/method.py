@@ -6,17 +6,18 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..arrays import Array, Scalars, norms
+from ..arrays import Array, Scalars
+from ..formulations.base import State
+from ..formulations.split import Form, Point, Split
 from ..parameters import CONTROLS, Parameter, declare
 from ..parts.operators import products
-from ..parts.split import Form, Point, Split
-from ..problem import Problem, Unsupported, errors_against_optimum
+from ..problem import Problem, Unsupported
 from ..result import Result
-from .attributes import SHARED, Path, has_rows, map_attributes
-from .stopping import DUAL, ERROR, OBJECTIVE, PRIMAL, PRIMAL_ERROR, Limits, Settings
+from ..watching.reads import unwatched
+from .limits import DUAL, ERROR, EVERY_MEASURE, OBJECTIVE, PRIMAL, PRIMAL_ERROR, Limits, Settings
+from .rows import keep_declared_rows
+from .rules import rule_named
 
-EVERY_MEASURE = np.inf
-"""The tolerance under which no measure is skipped."""
 AVERAGES = "_ergodic_sums"
 """The attribute that holds the weight and the blocks of the ergodic sums, if they are traced."""
 
@@ -34,6 +35,11 @@ class Method:
         rho: the penalty, with shape (runs, 1).
         split: the `Split`, which holds `f1`, `f2`, `A`, `B` and `b`.
         problem: the `Problem`.
+        per_run: optional: the names of the further attributes that have a row for each run. With
+            it, a run that has finished leaves its batch; without, it is carried to the batch's end.
+        keeps_conventions: optional: set it to vouch that the step uses every part of the split,
+            that `gamma` is the multiplier as defined here, and that its unset steps follow the
+            data's scale. It is then not watched, and may be given the problem in other units.
 
     Example:
         >>> import numpy as np
@@ -69,6 +75,10 @@ class Method:
     iterative: ClassVar[bool] = True
     """False for a method that defines `solve` in place of `step`."""
 
+    x: Array
+    y: Array
+    gamma: Array
+    per_run: Sequence[str]
     rho: Array
     step_size: Array
     Ax: Array | None = None
@@ -77,14 +87,15 @@ class Method:
     """For each block, the τ of a proximal term τ/2‖x⁺ − x‖² in its step, such as a linearized
     step has. The residual rule adds τ‖x⁺ − x‖ to the dual residual."""
 
-    def __init__(self, problem: Problem, runs: Sequence[Settings], start: Point) -> None:
+    def __init__(self, problem: Problem, runs: Sequence[Settings], start: State) -> None:
         """`runs` holds each run's checked settings, and `start` a row for each."""
         self.problem = problem
         self.settings = runs[0]
         self.matvecs = 0
-        self.split = self.choose_split(problem, self.settings)
+        with unwatched():  # to look at a part is not to use it
+            self.split = self.choose_split(problem, self.settings)
         self.stop = self.settings["stop"] or problem.default_stop
-        self.x, self.y, self.gamma = start
+        self.split.place(self, start)
         self.rho = np.full((len(runs), 1), np.nan)
         for name, parameter in self.declared().items():
             if parameter.numeric:
@@ -96,17 +107,14 @@ class Method:
         self.setup()
 
     def __init_subclass__(cls) -> None:
-        """A kernel is not inherited, as the step may have changed.
-
-        A user's subclass is named after itself, and is not batched unless it says otherwise.
-        """
-        cls.kernel = vars(cls).get("kernel", vars(Method)["kernel"])  # type: ignore[method-assign]
-        if not is_built_in(cls):
-            cls.name = vars(cls).get("name", cls.__name__)
-            cls.lockstep = vars(cls).get("lockstep", False)
-            for name in cls.parameters:
-                if hasattr(Method, attribute(name)) or name in {*CONTROLS, *Point._fields}:
-                    raise TypeError(f"{cls.name} cannot call a parameter {name!r}; it is taken")
+        """What a class says of its own step is not inherited, as a subclass may change the step."""
+        own = vars(cls)
+        cls.kernel = own.get("kernel", vars(Method)["kernel"])  # type: ignore[method-assign]
+        cls.name = own.get("name", cls.__name__)
+        cls.lockstep = own.get("lockstep", False)
+        for name in cls.parameters:
+            if hasattr(Method, attribute(name)) or name in {*CONTROLS, *Point._fields}:
+                raise TypeError(f"{cls.name} cannot call a parameter {name!r}; it is taken")
 
     @classmethod
     def declared(cls) -> dict[str, Parameter]:
@@ -175,20 +183,15 @@ class Method:
 
     def point(self) -> Point:
         """The variables of all the runs."""
-        return Point(self.x, self.y, self.gamma)
+        return self.split.point_of(self)
 
     def points(self, rows: Array) -> Point:
         """The variables of some runs."""
-        return Point(*(block[rows] for block in self.point()))
+        return self.split.as_point(block[rows] for block in self.point())
 
     def keep(self, rows: Array) -> None:
-        """Keep the runs that this mask selects, and drop those that have finished."""
-        shared = vars(self).get(SHARED, ())
-
-        def kept(path: Path, value: Any) -> Any:
-            return value[rows] if has_rows(value, len(rows)) and path not in shared else value
-
-        vars(self).update(map_attributes(self, kept))
+        """Keep the runs that this mask selects. It is called only if the class has `per_run`."""
+        keep_declared_rows(self, rows)
 
     def advance(self, measures: Array, limits: Limits, every: bool) -> int:
         """Iterate until `measures` is full or a limit is met, and say how many steps that took.
@@ -213,78 +216,49 @@ class Method:
 
         The dual residual is skipped while no primal error is below `tol`.
         """
-        split, rule = self.split, self.split.rule
-        Ax = split.A(self.x) if self.Ax is None else self.Ax
-        By = split.B(self.y)
-        size = np.maximum(np.maximum(norms(Ax), norms(By)), rule.offset)
-        row[PRIMAL] = norms(Ax + By - split.b)
-        row[ERROR] = row[PRIMAL_ERROR] = row[PRIMAL] / (rule.primal_floor + size)
-        if tol is EVERY_MEASURE or (row[PRIMAL_ERROR] < tol).any():
+        row[PRIMAL], scale = self.split.primal_residual(self.point(), self.Ax)
+        row[ERROR] = row[PRIMAL_ERROR] = row[PRIMAL] / scale
+        has_dual = tol is EVERY_MEASURE or (row[PRIMAL_ERROR] < tol).any()
+        if has_dual:
             row[DUAL] = self.dual_residual(old, rho)
-            if self.stop == "residual":
-                scale = rule.dual_floor + norms(split.A.adjoint(self.gamma))
-                row[ERROR] = np.maximum(row[ERROR], row[DUAL] / scale)
-        if self.stop == "subgradient":
-            row[ERROR] = self.problem.subgradient_distances(split.read(self.x, self.y))
+        rule_named(self.stop).propose(self, row, has_dual)
 
     def shrink_subgradient(self, old: Point, rho: Array) -> Array:
         """The subgradient of f₁ at x that the shrinking step from `old` yields, if x = y."""
-        return rho * (old.y - self.x) + old.gamma
+        return self.split.shrink_subgradient(self.point(), old, rho)
 
     def dual_residual(self, old: Point, rho: Array) -> Array:
         """For each run, that of the split's rule, after a step from `old` with penalty `rho`."""
-        A, B, kind = self.split.A, self.split.B, self.split.rule.dual
-        if kind == "multiplier":
-            return norms(self.gamma - old.gamma)
-        if kind == "image":
-            return norms(rho * A.adjoint(self.gamma - old.gamma))
-        residual = norms(rho * A.adjoint(B(self.y - old.y)))
-        if kind == "full":
-            x_inertia, y_inertia = self.inertia
-            residual += norms(x_inertia * (self.x - old.x))
-            residual += norms(y_inertia * (self.y - old.y))
-        return residual
+        return self.split.dual_residual(self.point(), old, rho, self.inertia)
 
 
-def take_step(method: Method) -> tuple[Point, Array]:
-    """Make one step. Returns the point and the penalty that it started from."""
-    old, rho = method.point(), method.rho
-    if not is_built_in(type(method)):  # a user's step may update in place
-        old, rho = Point(*(block.copy() for block in old)), copy(rho)
+def take_step(method: Method) -> tuple[State, Array]:
+    """Make one step. Returns copies of the point and of the penalty that it started from."""
+    old = method.split.as_point(block.copy() for block in method.point())
+    rho = copy(method.rho)
     method.step()
     if sums := getattr(method, AVERAGES, None):
-        weight, x, y = method.ergodic_term()  # type: ignore[attr-defined]
-        total, x_sum, y_sum = sums
-        y_sum = None if y is None else y_sum + weight * y
-        setattr(method, AVERAGES, (total + weight, x_sum + weight * x, y_sum))
+        weight, *blocks = method.ergodic_term()  # type: ignore[attr-defined]
+        total, *totals = sums
+        totals = [None if new is None else sum_ + weight * new for sum_, new in zip(totals, blocks)]
+        setattr(method, AVERAGES, (total + weight, *totals))
     return old, rho
 
 
 def take_measures(
-    method: Method, row: Array, old: tuple[Point, Array], tol: Scalars, with_objective: bool
+    method: Method, row: Array, old: tuple[Any, Array], tol: Scalars, with_objective: bool
 ) -> None:
     """Fill in `row` after a step from `old`, with NaN for what is skipped."""
-    problem, split = method.problem, method.split
     row[:] = np.nan
     if with_objective:
-        row[OBJECTIVE] = problem.objectives(split.read(method.x, method.y))
+        row[OBJECTIVE] = method.problem.objectives(method.split.solutions(method.point()))
     method.measure(row, *old, tol)
-    if method.stop == "gap":
-        row[ERROR] = errors_against_optimum(problem, split.read(method.x, method.y))
-    elif method.stop == "shrink-subgradient":
-        # The true distance is cheaper, and must pass first. It also guards against a user's
-        # x-step that is not ADMM's, and so yields no subgradient.
-        row[ERROR] = row[PRIMAL_ERROR] = problem.subgradient_distances(method.x)
-        if tol is EVERY_MEASURE or (row[PRIMAL_ERROR] < tol).any():
-            subgradient = split.f2.gradient(method.x) + method.shrink_subgradient(*old)
-            row[ERROR] = np.maximum(row[PRIMAL_ERROR], np.abs(subgradient).max(axis=1))
-    elif method.stop == "below-target":
-        row[ERROR] = np.inf
+    rule_named(method.stop).impose(method, row, old, tol)
 
 
-def is_built_in(method: type) -> bool:
-    """Whether a class is ours, and not a user's."""
-    return method.__module__.startswith("admmsweep.solvers.")
+def states(method: type[Method], flag: str) -> bool:
+    """Whether the class itself sets a flag. One that it only inherits is about another step."""
+    return bool(vars(method).get(flag))
 
 
 def attribute(parameter: str) -> str:

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Scalars, norms
-from ..parts.split import Point
+from ..formulations.base import State
 from ..problem import Unsupported
 from .method import AVERAGES, Method
+from .method_stepper import MethodStepper
 
 COST_TRACES = {
     "seconds": "the time in the iterations so far",
@@ -47,70 +48,76 @@ def check_traces(method: type[Method], names: Sequence[str]) -> None:
 
 
 def observe(
-    method: Method, names: Sequence[str], optimum: Callable[[], Point], units: Scalars
+    stepper: MethodStepper, names: Sequence[str], optimum: Callable[[], State], units: Scalars
 ) -> "Observer | None":
     """The observer of these traces, if any. `optimum` is called only if one of them needs it.
 
     `units` turns a solution into the user's units.
     """
-    check_traces(type(method), names)
+    check_traces(type(stepper.method), names)
     names = method_traces(names)
     if not names:
         return None
     needs_optimum = set(names) - {"penalty", "h_step"}
-    return Observer(method, names, optimum() if needs_optimum else None, units)
-
-
-def _minus(left: Point, right: Point) -> Point:
-    return Point(*(a - b for a, b in zip(left, right)))
+    return Observer(stepper, names, optimum() if needs_optimum else None, units)
 
 
 class Observer:
     """Follows one run. A method takes part by defining the hooks named in `_HOOKS`."""
 
     def __init__(
-        self, method: Any, names: Sequence[str], optimum: Point | None, units: Scalars
+        self, stepper: MethodStepper, names: Sequence[str], optimum: State | None, units: Scalars
     ) -> None:
-        self.units = units
+        method: Any = stepper.method
+        self.stepper, self.units, self.split = stepper, units, method.split
         self.names, self.count = names, 0
-        self.first = self.previous = Point(*map(np.copy, method.point()))
-        self.best = Point(*(block[None] for block in optimum)) if optimum else self.first
+        self.first = self.previous = self._point()
+        self.best = self.split.as_point(block[None] for block in optimum) if optimum else self.first
         self.step_bound = self.ergodic_bound = np.full(1, np.nan)
         if "ergodic_bound" in names:
-            self.ergodic_bound = method.ergodic_bound(_minus(self.first, self.best))
+            self.ergodic_bound = method.ergodic_bound(self._minus(self.first, self.best))
         if any(name.startswith("ergodic") for name in names):
-            setattr(method, AVERAGES, (0.0, 0.0 * method.x, 0.0 * method.y))
+            setattr(method, AVERAGES, (0.0, *(0.0 * block for block in self.first[:-1])))
 
-    def remember(self, method: Method) -> None:
+    def _point(self) -> State:
+        self.stepper.update_method()
+        return self.stepper.points(np.arange(1))
+
+    def _minus(self, left: State, right: State) -> State:
+        return self.split.as_point(a - b for a, b in zip(left, right))
+
+    def remember(self) -> None:
         """Call this one iteration before a trace point, unless that iteration is one too."""
-        self.previous = Point(*map(np.copy, method.point()))
+        self.previous = self._point()
 
-    def __call__(self, method: Any, iteration: int) -> dict[str, Array]:
+    def __call__(self, iteration: int) -> dict[str, Array]:
         """The traced quantities at a trace point, one value for each run."""
         self.count = iteration
-        now = Point(*map(np.copy, method.point()))
+        method: Any = self.stepper.method
+        now = self._point()
         if self.count == 1 and "h_step_bound" in self.names:
-            self.step_bound = method.step_bound(_minus(now, self.best), _minus(now, self.first))
+            self.step_bound = method.step_bound(
+                self._minus(now, self.best), self._minus(now, self.first)
+            )
         values = {name: self.value(name, method, now) for name in self.names}
         self.previous = now
         return values
 
-    def value(self, name: str, method: Any, now: Point) -> Array:
+    def value(self, name: str, method: Any, now: State) -> Array:
         split, best = method.split, self.best
         match name:
             case "penalty":
                 return method.rho[:, 0].copy()
             case "h_step":
-                return method.energy(_minus(now, self.previous))
+                return method.energy(self._minus(now, self.previous))
             case "distance":
-                return norms(self.units * (split.read(now.x, now.y) - split.read(best.x, best.y)))
+                return norms(self.units * (split.solutions(now) - split.solutions(best)))
             case "h_distance":
-                return np.sqrt(np.abs(method.energy(_minus(now, best))))
+                return np.sqrt(np.abs(method.energy(self._minus(now, best))))
             case "h_step_bound":
                 return self.step_bound / (self.count - 1 or np.nan)
-        weight, x_sum, y_sum = getattr(method, AVERAGES)
+        weight, *sums = getattr(method, AVERAGES)
         if name == "ergodic_bound":
             return self.ergodic_bound / weight
-        y = best.y if y_sum is None else y_sum / weight
-        average = split.lagrangian(x_sum / weight, y, best.gamma)
-        return average - split.lagrangian(*best)
+        averages = [block if sum_ is None else sum_ / weight for sum_, block in zip(sums, best)]
+        return split.lagrangian(*averages, best[-1]) - split.lagrangian(*best)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..result import Trace
-from .stopping import DUAL, OBJECTIVE, PRIMAL
+from .limits import DUAL, OBJECTIVE, PRIMAL
 
 DENSE_TRACE = 1000
 """The default trace holds every iteration up to this one, and then a geometric grid."""

@@ -1,44 +1,74 @@
-"""What the loop drives: a method's steps, made one way or another."""
-
-import numpy as np
+"""What the loop drives: anything that makes iterations for a batch of runs."""
 
 from ..arrays import Array
-from ..parts.split import Point
-from .method import Method
-from .stopping import Limits
+from ..formulations.base import State
+from ..problem import Problem
+from .limits import Limits
+
+
+class Redo(Exception):
+    """The batch's unfinished runs must be made again from their start, in a slower way.
+
+    Attributes:
+        reason: what to tell the user, if anything.
+        alone: whether each must run alone. Otherwise it is enough not to compile them.
+    """
+
+    def __init__(self, reason: str = "", alone: bool = False) -> None:
+        super().__init__(reason)
+        self.reason, self.alone = reason, alone
 
 
 class Stepper:
-    """This one leaves the steps to the method.
+    """Rows and masks refer to the runs that are still going, in their order.
 
     Attributes:
+        problem: what is being solved.
+        name: the method's.
+        form: the split that `states` belong to, if any.
         compiled: whether compiled code has made any of the iterations.
+        why_plain: what keeps the step from being compiled, if that was tried.
+        has_ended: whether it can make no more iterations. The runs are judged where they stand.
     """
 
-    def __init__(self, method: Method) -> None:
-        self.method = method
-        self.compiled = False
+    problem: Problem
+    name: str
+    form = ""
+    compiled = False
+    why_plain = ""
+    has_ended = False
 
     @property
-    def why_plain(self) -> str:
-        """What keeps a user's step from being compiled, if that was tried."""
-        return ""
+    def width(self) -> int:
+        """Among how many runs an iteration's time is shared."""
+        return 1
+
+    @property
+    def matvecs(self) -> int | None:
+        """The products with a data matrix so far, if they are known."""
+        return None
 
     def advance(self, measures: Array, limits: Limits, every: bool) -> int:
-        """As `Method.advance`."""
-        return self.method.advance(measures, limits, every)
+        """As `Method.advance`. It may raise `Redo`."""
+        raise NotImplementedError
 
-    def points(self, rows: Array) -> Point:
-        """The variables of the runs at these positions."""
-        return type(self.method).points(self.method, rows)  # a step may keep a `self.points`
+    def solutions(self, rows: Array) -> Array:
+        """The model's variables, in a row for each of these runs."""
+        raise NotImplementedError
 
-    def penalties(self) -> Array:
-        """The present ρ, as the method keeps it."""
-        return np.asarray(self.method.rho)
+    def states(self, rows: Array) -> list[State | None]:
+        """For each of these runs, what a warm start would need."""
+        return [None] * len(rows)
 
-    def update_method(self) -> None:
-        """Bring all the method's attributes up to date."""
+    def remember_first(self) -> None:
+        """Note the first iterate, which gives `optimality_errors` its scale."""
+
+    def optimality_errors(self, rows: Array) -> Array:
+        """How far these runs are from optimal, in numbers that have no unit."""
+        raise NotImplementedError
+
+    def vouch(self, ended: Array) -> None:
+        """These runs are about to be reported. Raise `Redo` if that would be wrong."""
 
     def keep(self, mask: Array) -> None:
-        """Drop the runs that have finished."""
-        self.method.keep(mask)
+        """Go on with only these runs."""

@@ -1,71 +1,107 @@
-"""What is measured after each iteration, and the values at which a run stops."""
+"""When each run of a batch ends, and why."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..arrays import Array
-
-Settings = Mapping[str, Any]
-
-OBJECTIVE, PRIMAL, DUAL, PRIMAL_ERROR, ERROR = range(5)
-"""The rows of an iteration's measures. The errors are the ratios that are compared with `tol`."""
-MEASURES = 5
-
-BLOWUP = 1e12
-"""A run has diverged once its primal residual is this many times its first measures."""
-TARGET_SLACK = 1e-12
-TARGET_FEASIBILITY = 1e-6
-"""The primal error that a run with `tol = 0` needs before it can meet a target objective."""
+from ..result import Status
+from .confirmation import SLACK, Confirmation
+from .limits import ERROR, Limits, Settings, limits_of, setting_of_each
+from .rules import rule_named
+from .stepper import Stepper
 
 
-class Limits(NamedTuple):
-    """For each run, the values at which a block of iterations ends early."""
+class Stopping:
+    """Judges the last iteration of each block.
 
-    tol: Array
-    target: Array
-    target_tol: Array
-    blowup: Array
+    Attributes:
+        alive: the positions of the runs that are still going.
+        limits: theirs, at which the stepper is to end a block early.
+    """
 
-    def converged(self, measures: Array) -> Array:
-        """Which runs meet their tolerance or their target. `measures` is (MEASURES, runs)."""
-        return (measures[ERROR] < self.tol) | self.on_target(measures)
+    def __init__(
+        self, stepper: Stepper, runs: Sequence[Settings], milestones: Sequence[float]
+    ) -> None:
+        self.stepper, self.problem, self.milestones = stepper, stepper.problem, milestones
+        self.rule = rule_named(runs[0]["stop"])
+        self.alive = np.arange(len(runs))
+        self.max_iter = setting_of_each(runs, "max_iter", np.inf)
+        self.time_limit = setting_of_each(runs, "time_limit", np.inf)
+        self.limits = limits_of(runs, self.problem.constrained, self.rule.strictly_below)
+        # For each run, its milestones and then its own tolerance.
+        self.tolerances = np.array([[*milestones, run["tol"]] for run in runs], float)
+        self.met_at = np.zeros(self.tolerances.shape, dtype=int)
+        self.confirmation = None
+        if runs[0]["stop"] is None and self.tolerances.any():
+            self.confirmation = Confirmation(self.tolerances)
+        self._set_limits()
 
-    def on_target(self, measures: Array) -> Array:
-        """Which runs have reached their target objective."""
-        feasible = measures[PRIMAL_ERROR] < self.target_tol
-        return (measures[OBJECTIVE] <= self.target) & feasible
-
-    def diverged(self, measures: Array) -> Array:
-        """Which runs have a primal residual that is huge or not a number."""
-        return ~(measures[PRIMAL] < self.blowup)
-
-    def any_met(self, measures: Array) -> bool:
-        """Whether some run has converged or diverged, so that a block of iterations must end."""
-        return bool((self.converged(measures) | self.diverged(measures)).any())
+    def block_end(self, iteration: int) -> float:
+        """The next iteration that must be judged, whatever is measured before it."""
+        last = self.max_iter[self.alive].min()
+        if self.confirmation:
+            return min(last, self.confirmation.block_end(iteration, self.alive))
+        return last
 
     def calibrate(self, first: Array) -> None:
-        """Set what counts as divergence from the measures of the first iteration."""
-        size = np.abs(first[[OBJECTIVE, PRIMAL, DUAL]]).sum(axis=0)
-        self.blowup[:] = BLOWUP * (1 + size)
+        """Take the scales from the measures of the first iteration, which has just been made."""
+        self.limits.calibrate(first)
+        if self.confirmation:
+            self.stepper.remember_first()
 
+    def endings(self, iteration: int, last: Array, seconds: Array) -> dict[int, Status]:
+        """The status of each run that this iteration ends, by its row among those alive."""
+        has_no_more = self.stepper.has_ended or iteration >= self.max_iter[self.alive]
+        reasons = {
+            Status.TIME_LIMIT: seconds[self.alive] >= self.time_limit[self.alive],
+            Status.MAX_ITER: np.broadcast_to(has_no_more, len(self.alive)),
+            Status.CONVERGED: self._converged(iteration, last),
+            Status.DIVERGED: self.limits.diverged(last),
+        }
+        found = {int(row): status for status, ends in reasons.items() for row in ends.nonzero()[0]}
+        return dict(sorted(found.items()))  # of several reasons, the last has counted
 
-def setting_of_each(runs: Sequence[Settings], name: str, unset: float) -> Array:
-    """One numeric setting for each run."""
-    return np.array([unset if run[name] is None else run[name] for run in runs], float)
+    def milestones_of(self, run: int) -> dict[float, int | None]:
+        """The first iteration that met each milestone."""
+        return {tol: int(at) or None for tol, at in zip(self.milestones, self.met_at[run])}
 
+    def keep(self, mask: Array) -> None:
+        self.alive = self.alive[mask]
+        self.limits = Limits(*(limit[mask] for limit in self.limits))
 
-def limits_of(runs: Sequence[Settings], constrained: bool) -> Limits:
-    """The limits that the runs' settings ask for."""
-    tol = setting_of_each(runs, "tol", 0.0)
-    target = setting_of_each(runs, "target_objective", -np.inf)
-    if runs[0]["stop"] == "below-target":
-        target = np.nextafter(target, -np.inf)
-    else:
-        target = np.where(target < 0, target * (1 - TARGET_SLACK), target * (1 + TARGET_SLACK))
-    if constrained:  # an infeasible iterate can lie below any target
-        target_tol = np.where(tol > 0, tol, TARGET_FEASIBILITY)
-    else:
-        target_tol = np.full(len(runs), np.inf)
-    return Limits(tol, target, target_tol, blowup=np.full(len(runs), np.inf))
+    def _unmet(self) -> Array:
+        return (self.met_at[self.alive] == 0) & (self.tolerances[self.alive] > 0)
+
+    def _set_limits(self) -> None:
+        """Have the next block end as soon as a run passes the loosest tolerance that is open."""
+        waiting = self._unmet()
+        if self.confirmation:
+            waiting &= ~self.confirmation.refused[self.alive]
+        self.limits.tol[:] = (self.tolerances[self.alive] * waiting).max(axis=1)
+
+    def _converged(self, iteration: int, last: Array) -> Array:
+        """Note the tolerances that the last iteration meets, and say which runs it ends."""
+        unmet, on_target = self._unmet(), self.limits.on_target(last)
+        if self.confirmation:
+            errors_of = self.stepper.optimality_errors
+            met = self.confirmation.met(iteration, self.alive, last, unmet, errors_of)
+            if self.problem.constrained and on_target.any():
+                on_target &= self._nearly_feasible()
+        else:
+            met = unmet & (last[ERROR][:, None] < self.tolerances[self.alive])
+        if self.rule.strictly_below:
+            for row in np.flatnonzero(on_target).tolist():
+                on_target[row] = self._reported_objective(row) <= self.limits.target[row]
+        self.met_at[self.alive] += iteration * met
+        self._set_limits()
+        return met[:, -1] | on_target
+
+    def _reported_objective(self, row: int) -> float:
+        """As a result would state it. A batch or compiled code can differ in the last bits."""
+        return float(self.problem.objectives(self.stepper.solutions(np.array([row])))[0])
+
+    def _nearly_feasible(self) -> Array:
+        """Whether each run is feasible in any units, as far as its tolerance asks."""
+        solutions = self.stepper.solutions(np.arange(len(self.alive)))
+        return self.problem.relative_violations(solutions) < SLACK * self.limits.target_tol

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..engine.limits import Limits
 from ..engine.method import Method
-from ..engine.stepper import Stepper
-from ..engine.stopping import Limits
+from ..engine.method_stepper import MethodStepper
+from ..formulations.split import Point
 from ..native.memory import aligned, keep_rows, padded
 from ..native.products import Product
-from ..parts.split import Point
 from .shared_routines import Constraint, Map, Monitor
 
 
@@ -28,7 +28,7 @@ def as_map(product: Product) -> Map:
     return Map(function=product.function, record=product.record)
 
 
-class Kernel(Stepper):
+class Kernel(MethodStepper):
     """For an ℓ1 penalty and a constraint Kx − y = c with y in a box.
 
     Attributes:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..engine.stopping import Limits
+from ..engine.limits import Limits
 from ..native.memory import checked, compiled, padded
 from ..native.partial import ThresholdedProduct
 from ..native.products import packed

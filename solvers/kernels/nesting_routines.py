@@ -11,7 +11,7 @@ The dense w and u are never formed: their norms and Ww follow from e and the spa
 
 from math import sqrt
 
-from ..engine.stopping import ERROR, MEASURES, OBJECTIVE, PRIMAL_ERROR
+from ..engine.limits import ERROR, MEASURES, OBJECTIVE, PRIMAL_ERROR
 from ..native.language import Floats, Record, clip, lanes
 from ..native.routines import FAILED
 from .inner_tolerance import MOST_INNER_STEPS, InnerTolerance, update_tolerance

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, norms
-from ..engine.stopping import Limits
+from ..engine.limits import Limits
 from ..native.columns import CachedColumns
 from ..native.memory import aligned, checked, compiled, keep_rows, pack, padded
 from ..native.products import packed, packed_product

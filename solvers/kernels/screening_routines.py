@@ -17,7 +17,7 @@ only flips its sign.
 
 from math import nan, sqrt
 
-from ..engine.stopping import DUAL, MEASURES, OBJECTIVE, PRIMAL, PRIMAL_ERROR
+from ..engine.limits import DUAL, MEASURES, OBJECTIVE, PRIMAL, PRIMAL_ERROR
 from ..native.language import Floats, Ints, Record, call, clip, lanes
 from ..native.routines import FAILED
 from .shared_routines import (

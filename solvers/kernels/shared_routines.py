@@ -2,7 +2,7 @@
 
 from math import sqrt
 
-from ..engine.stopping import DUAL, ERROR, OBJECTIVE, PRIMAL, PRIMAL_ERROR
+from ..engine.limits import DUAL, ERROR, OBJECTIVE, PRIMAL, PRIMAL_ERROR
 from ..native.language import Floats, Record, call, clip, lanes
 
 

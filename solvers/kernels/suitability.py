@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..formulations.split import Split
 from ..parts.functions import L1, Box
 from ..parts.operators import Gram, is_dense
-from ..parts.split import Split
 
 LEAST_SAMPLES = 256
 """With fewer, products are too cheap to be worth skipping."""

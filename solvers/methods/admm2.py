@@ -3,13 +3,13 @@
 import numpy as np
 
 from ..arrays import Array, Scalars, norms
+from ..engine.limits import ERROR, PRIMAL_ERROR, Settings
 from ..engine.method import fill
-from ..engine.stopping import ERROR, PRIMAL_ERROR, Settings
+from ..formulations.split import Point, Split
 from ..kernels.inner_tolerance import FAR, MOST_INNER_STEPS, InnerTolerance, update_tolerance
 from ..kernels.suitability import suits_nesting
 from ..parameters import Parameter
 from ..parts.operators import Matrix, dense_matrix
-from ..parts.split import Point, Split
 from ..problem import Problem
 from .gadmm import GADMM, RHO, LinearizedGADMM
 
@@ -41,10 +41,10 @@ class ADMM2(GADMM):
     """
 
     name = "admm2"
+    keeps_conventions = True
     version = 2
     needs = LinearizedGADMM.needs
     parameters = {"rho": RHO, "inner_tol": Parameter(None, "by default `tol`", above=0)}
-    lockstep = False
     needs_unit_scale = True  # the inner penalty is 1
     step_bound = ergodic_bound = None  # type: ignore[assignment]
     inner_tol: Array

@@ -5,10 +5,11 @@ from contextlib import suppress
 import numpy as np
 
 from ..arrays import Array, dots, norms
+from ..engine.limits import Settings
 from ..engine.method import Method
-from ..engine.stopping import Settings
+from ..formulations.split import Form, Point, Split
 from ..parameters import Parameter
-from ..parts.split import Form, Point, Split, exact_step, is_exact
+from ..parts.exact_steps import exact_step, is_exact
 from ..problem import Problem, Unsupported
 from .gadmm import GADMM, TAU_FACTOR
 
@@ -35,8 +36,8 @@ class Alternating(Method):
     A linearized step has the proximal term G1 = τI − ρAᵀA − XᵀX, where X is that of `split.loss`.
     """
 
+    name = ""
     needs = "a closed form for both steps"
-    lockstep = True
     tau_factor: Array
 
     @classmethod
@@ -105,6 +106,9 @@ def _has_exact_x_step(split: Split) -> bool:
 
 class YFirst(Alternating):
     """It takes the y-step, then moves the multiplier, and ends with the x-step."""
+
+    name = ""
+    per_run: tuple[str, ...] = ("proximal_pull",)
 
     def setup(self) -> None:
         super().setup()

@@ -42,6 +42,20 @@ class Anderson(YFirst):
     """
 
     name = "anderson"
+    lockstep = keeps_conventions = True
+    per_run = (
+        "u",
+        "last_image",
+        "last_g",
+        "Y",
+        "Z",
+        "gram",
+        "sizes",
+        "accepted",
+        "first_error",
+        "error",
+        "is_candidate",
+    )
     needs = "a proximal map or a closed form for the x-step, and a closed form for the y-step"
     parameters = {
         "rho": RHO,

@@ -13,8 +13,8 @@ from scipy import sparse
 from ..batch import check_settings, run_batch
 from ..certified.budget import Budget
 from ..certified.squares import LEAST_FOR_DESCENT
+from ..engine.limits import Settings
 from ..engine.method import Method
-from ..engine.stopping import Settings
 from ..models.lasso import SeparableSquares
 from ..parameters import CONTROLS, Parameter
 from ..parts.operators import Matrix, is_dense

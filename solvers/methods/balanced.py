@@ -35,6 +35,8 @@ class Balanced(Alternating):
     """
 
     name = "balanced"
+    lockstep = keeps_conventions = True
+    per_run = ("changes",)
     needs = "a proximal map or a closed form for the x-step, and a closed form for the y-step"
     parameters = {
         "rho": RHO,

@@ -1,9 +1,9 @@
 """Generalized ADMM with both steps linearized (Fang, He, Liu and Yuan, appendix)."""
 
 from ..arrays import Array, dots
-from ..engine.stopping import Settings
+from ..engine.limits import Settings
+from ..formulations.split import Split
 from ..parameters import Parameter
-from ..parts.split import Split
 from .gadmm import LinearizedGADMM
 
 
@@ -25,6 +25,8 @@ class DoublyLinearizedGADMM(LinearizedGADMM):
     """
 
     name = "dl-gadmm"
+    lockstep = keeps_conventions = True
+    per_run = ()
     needs = "proximal maps of f₁ and f₂"
     parameters = {
         **LinearizedGADMM.parameters,

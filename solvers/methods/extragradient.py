@@ -8,10 +8,11 @@ it has no closed form. Below, r(y) = Ax⁺ + By − b.
 import numpy as np
 
 from ..arrays import Array, dots
+from ..engine.limits import Settings
 from ..engine.method import Method, fill
-from ..engine.stopping import Settings
+from ..formulations.split import Point, Split
 from ..parameters import Parameter
-from ..parts.split import Point, Split, exact_step, is_exact
+from ..parts.exact_steps import exact_step, is_exact
 
 STEP = Parameter(None, "the step; by default the largest that the theory allows", above=0)
 
@@ -19,10 +20,10 @@ STEP = Parameter(None, "the step; by default the largest that the theory allows"
 class GradientADM(Method):
     """What the methods of this module share: the x-step, the safe step, and the gradient in y."""
 
+    name = ""
     needs = "a smooth f₂ and a proximal map of f₁"
     form = "smooth"
-    lockstep = True
-    needs_unit_scale = True  # one number is both the gradient step and the penalty
+    per_run: tuple[str, ...] = ("tau",)
     Ax: Array
 
     @classmethod
@@ -70,21 +71,26 @@ class GradientADM(Method):
 class EGADM(GradientADM):
     """Scheme (2.3), an extragradient step in (y, γ) on the plain Lagrangian:
 
-    ȳ  = y − s(∇f₂(y) − Bᵀγ)      γ̄  = γ − s·r(y)
-    y⁺ = y − s(∇f₂(ȳ) − Bᵀγ̄)      γ⁺ = γ − s·r(ȳ)
+        ȳ  = y − s(∇f₂(y) − Bᵀγ)      γ̄  = γ − s·r(y)
+        y⁺ = y − s(∇f₂(ȳ) − Bᵀγ̄)      γ⁺ = γ − s·r(ȳ)
 
-    Args:
-        step: the step; by default the one that the theory gives.
+        Args:
+            step: the step; by default the one that the theory gives.
 
-    Example:
-        >>> import numpy as np
-        >>> from admmsweep.solvers import Lasso, solve
-        >>> problem = Lasso(np.eye(2), [3, 0], lam=1)
-        >>> solve(problem, "egadm", tol=1e-6).coef.round(2)
-        array([2., 0.])
+        Example:
+            >>> from typing import ClassVar
+
+    import numpy as np
+            >>> from admmsweep.solvers import Lasso, solve
+            >>> problem = Lasso(np.eye(2), [3, 0], lam=1)
+            >>> solve(problem, "egadm", tol=1e-6).coef.round(2)
+            array([2., 0.])
     """
 
     name = "egadm"
+    lockstep = keeps_conventions = True
+    per_run = ("y_bar",)
+    needs_unit_scale = True  # one number is both the gradient step and the penalty
     parameters = {"step": STEP}
 
     def step(self) -> None:
@@ -112,20 +118,25 @@ class EGADM(GradientADM):
 class GADM(GradientADM):
     """Scheme (2.2): y⁺ = y − s(∇f₂(y) − Bᵀγ), then γ⁺ = γ − s·r(y⁺).
 
-    The paper does not analyse it; its section 6 cites a later proof of an O(1/ε) complexity.
+        The paper does not analyse it; its section 6 cites a later proof of an O(1/ε) complexity.
 
-    Args:
-        step: the step; by default the one that the theory gives.
+        Args:
+            step: the step; by default the one that the theory gives.
 
-    Example:
-        >>> import numpy as np
-        >>> from admmsweep.solvers import Lasso, solve
-        >>> problem = Lasso(np.eye(2), [3, 0], lam=1)
-        >>> solve(problem, "gadm", tol=1e-6).coef.round(2)
-        array([2., 0.])
+        Example:
+            >>> from typing import ClassVar
+
+    import numpy as np
+            >>> from admmsweep.solvers import Lasso, solve
+            >>> problem = Lasso(np.eye(2), [3, 0], lam=1)
+            >>> solve(problem, "gadm", tol=1e-6).coef.round(2)
+            array([2., 0.])
     """
 
     name = "gadm"
+    lockstep = keeps_conventions = True
+    per_run = ()
+    needs_unit_scale = True  # one number is both the gradient step and the penalty
     parameters = {"step": STEP}
 
     def step(self) -> None:
@@ -137,19 +148,24 @@ class GADM(GradientADM):
 class InexactADMM(GradientADM):
     """ADMM whose y-step is `inner_steps` gradient steps of size ρ on the augmented Lagrangian.
 
-    Args:
-        rho: the penalty; by default from the data's scale.
-        inner_steps: the gradient steps in each y-step.
+        Args:
+            rho: the penalty; by default from the data's scale.
+            inner_steps: the gradient steps in each y-step.
 
-    Example:
-        >>> import numpy as np
-        >>> from admmsweep.solvers import Lasso, solve
-        >>> problem = Lasso(np.eye(2), [3, 0], lam=1)
-        >>> solve(problem, "inexact-admm", tol=1e-6).coef.round(2)
-        array([2., 0.])
+        Example:
+            >>> from typing import ClassVar
+
+    import numpy as np
+            >>> from admmsweep.solvers import Lasso, solve
+            >>> problem = Lasso(np.eye(2), [3, 0], lam=1)
+            >>> solve(problem, "inexact-admm", tol=1e-6).coef.round(2)
+            array([2., 0.])
     """
 
     name = "inexact-admm"
+    lockstep = keeps_conventions = True
+    per_run = ()
+    needs_unit_scale = True  # one number is both the gradient step and the penalty
     parameters = {
         "rho": Parameter(None, "the penalty and the inner step", above=0),
         "inner_steps": Parameter(5, "gradient steps in each y-step", int, least=1),

@@ -13,9 +13,10 @@ from contextlib import suppress
 import numpy as np
 
 from ..arrays import Array
-from ..engine.stopping import Settings
+from ..engine.limits import Settings
+from ..formulations.split import Form, Split
 from ..parameters import Parameter
-from ..parts.split import Form, Split, is_exact
+from ..parts.exact_steps import is_exact
 from ..problem import Problem, Unsupported
 from .gadmm import GADMM, RHO, TAU_FACTOR, LinearizedGADMM
 
@@ -43,6 +44,8 @@ class FADMM(LinearizedGADMM):
     """
 
     name = "fadmm"
+    lockstep = keeps_conventions = True
+    per_run = ("first_rho", "last_rho")
     needs = "a smooth f₂ with a closed form for its step"
     parameters = {
         "rho": RHO,

@@ -15,8 +15,8 @@ Otherwise it restarts: t⁺ = 1, (ŷ, γ̂) = (y, γ), and c is taken to be the 
 import numpy as np
 
 from ..arrays import Array
+from ..formulations.split import Point
 from ..parameters import Parameter
-from ..parts.split import Point
 from .alternating import Alternating, inner
 from .fista import next_weight
 from .gadmm import RHO
@@ -38,6 +38,8 @@ class Fast(Alternating):
     """
 
     name = "fast"
+    lockstep = keeps_conventions = True
+    per_run = ("y_hat", "last_y_hat", "gamma_hat", "t", "combined")
     parameters = {
         "rho": RHO,
         "eta": Parameter(0.999, "the decrease that avoids a restart", above=0, below=1),

@@ -13,8 +13,8 @@ With `restart`, t⁺ = 1 and z⁺ = x⁺ whenever (z − x⁺)·(x⁺ − x) > 0
 import numpy as np
 
 from ..arrays import Array, Scalars, dots
+from ..formulations.split import Point
 from ..parameters import Parameter
-from ..parts.split import Point
 from .ista import ISTA
 
 
@@ -39,6 +39,8 @@ class FISTA(ISTA):
     """
 
     name = "fista"
+    lockstep = keeps_conventions = True
+    per_run = ("z", "last_z", "t")
     parameters = {
         "step": Parameter(None, "by default 1/L, the most that the theory allows", above=0),
         "restart": Parameter(False, "whether to drop the momentum when it points uphill", bool),

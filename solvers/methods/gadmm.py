@@ -12,12 +12,12 @@ theoretical insights and applications". With penalty ρ and relaxation α:
 import numpy as np
 
 from ..arrays import Array, dots
+from ..engine.limits import Settings
 from ..engine.method import Method
-from ..engine.stopping import Settings
+from ..formulations.split import Form, Point, Split, with_fixed_step
 from ..kernels.suitability import suits_screening
 from ..parameters import Parameter
-from ..parts.least_squares import with_fixed_step
-from ..parts.split import Form, Point, Split, exact_step, is_exact
+from ..parts.exact_steps import exact_step, is_exact
 from ..problem import Problem
 
 RHO = Parameter(None, "the penalty; by default from the data's scale", above=0)
@@ -43,9 +43,10 @@ class GADMM(Method):
     """
 
     name = "gadmm"
+    lockstep = keeps_conventions = True
+    per_run: tuple[str, ...] = ("alpha",)
     needs = "a closed form for both steps"
     parameters = {"rho": RHO, "alpha": ALPHA, "first": FIRST}
-    lockstep = True
     alpha: Array
 
     @classmethod
@@ -141,6 +142,8 @@ class ADMM(GADMM):
     """
 
     name = "admm"
+    lockstep = keeps_conventions = True
+    per_run = ()
     parameters = {"rho": RHO, "first": FIRST}
 
 
@@ -164,6 +167,8 @@ class LinearizedGADMM(GADMM):
     """
 
     name = "l-gadmm"
+    lockstep = keeps_conventions = True
+    per_run = ()
     needs = "a proximal map of f₁ and a closed form for the y-step"
     parameters = {"rho": RHO, "alpha": ALPHA, "tau_factor": TAU_FACTOR}
     tau_factor: Array

@@ -45,6 +45,8 @@ class Halpern(YFirst):
     """
 
     name = "halpern"
+    lockstep = keeps_conventions = True
+    per_run = ("w", "anchor", "t", "changes", "first_merit", "merit")
     needs = "a proximal map or a closed form for the x-step, and a closed form for the y-step"
     parameters = {"rho": RHO, "max_changes": MAX_CHANGES, **LINEARIZING}
     max_changes: Array

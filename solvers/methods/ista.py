@@ -1,10 +1,10 @@
 """The proximal gradient method."""
 
 from ..arrays import Array, Scalars, norms
+from ..engine.limits import DUAL, ERROR, PRIMAL, PRIMAL_ERROR, Settings
 from ..engine.method import Method, fill
-from ..engine.stopping import DUAL, ERROR, PRIMAL, PRIMAL_ERROR, Settings
+from ..formulations.split import Point, Split
 from ..parameters import Parameter
-from ..parts.split import Point, Split
 
 
 class ISTA(Method):
@@ -22,10 +22,11 @@ class ISTA(Method):
     """
 
     name = "ista"
+    lockstep = keeps_conventions = True
+    per_run: tuple[str, ...] = ()
     needs = "a smooth term plus a term with a proximal map, and no constraint"
     form = "consensus"
     parameters = {"step": Parameter(None, "by default 1/L; the theory needs below 2/L", above=0)}
-    lockstep = True
 
     @classmethod
     def accepts(cls, split: Split, settings: Settings) -> bool:

@@ -14,10 +14,10 @@ penalty τ. With `kappa`, that penalty decreases as in `fadmm` and the product �
 import numpy as np
 
 from ..arrays import Array
+from ..engine.limits import Settings
 from ..engine.method import Method, fill
-from ..engine.stopping import Settings
+from ..formulations.split import Split
 from ..parameters import Parameter
-from ..parts.split import Split
 from .fadmm import decreased
 
 
@@ -39,6 +39,8 @@ class PDHG(Method):
     """
 
     name = "pdhg"
+    lockstep = keeps_conventions = True
+    per_run = ("extrapolated",)
     needs = "two proximal maps; with kappa, a smooth g (x-first) or strongly convex f (dual-first)"
     form = "stacked"
     parameters = {
@@ -47,7 +49,6 @@ class PDHG(Method):
         "tau": Parameter(None, "the primal step; by default 1/(1.01σ‖AᵀA‖)", above=0),
         "kappa": Parameter(None, "iterations between changes of the steps", int, least=1),
     }
-    lockstep = True
     order: str
     sigma: Array
     tau: Array

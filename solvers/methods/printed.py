@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..arrays import Array
-from ..engine.stopping import Settings
-from ..parts.split import Split
+from ..engine.limits import Settings
+from ..formulations.split import Split
 from ..parts.structure import Copies, Differences
 from .extragradient import EGADM
 from .gadmm import LinearizedGADMM
@@ -20,6 +20,8 @@ class PrintedLinearizedGADMM(LinearizedGADMM):
     """
 
     name = "l-gadmm-printed"
+    lockstep = keeps_conventions = True
+    per_run = ()
     needs = "the constrained lasso, whose optimum it misses"
     step_bound = ergodic_bound = None  # type: ignore[assignment]
 
@@ -43,6 +45,9 @@ class PrintedEGADM(EGADM):
     """
 
     name = "egadm-printed"
+    lockstep = keeps_conventions = True
+    per_run = ()
+    needs_unit_scale = True  # one number is both the gradient step and the penalty
     needs = "a fused model"
     ergodic_bound = None  # type: ignore[assignment]
 

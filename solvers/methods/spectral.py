@@ -43,6 +43,8 @@ class Spectral(Alternating):
     """
 
     name = "spectral"
+    lockstep = keeps_conventions = True
+    per_run = ("changes", "last")
     parameters = {"rho": RHO, "max_changes": MAX_CHANGES}
     max_changes: Array
 

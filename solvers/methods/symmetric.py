@@ -10,7 +10,7 @@ programming". The multiplier moves after each of the two steps, by a stride s in
 """
 
 from ..arrays import Array
-from ..engine.stopping import Settings
+from ..engine.limits import Settings
 from ..parameters import Parameter
 from .alternating import LINEARIZING, Alternating
 from .gadmm import RHO
@@ -34,6 +34,8 @@ class Symmetric(Alternating):
     """
 
     name = "symmetric"
+    lockstep = keeps_conventions = True
+    per_run = ()
     needs = "a proximal map or a closed form for the x-step, and a closed form for the y-step"
     parameters = {
         "rho": RHO,

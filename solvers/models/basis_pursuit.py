@@ -8,10 +8,10 @@ from ..arrays import Array, as_vector, is_same, norms
 from ..certified.budget import Budget
 from ..certified.equalities import solve_under_equalities
 from ..certified.gaps import VIOLATION_WEIGHT, relative, relative_duality_gaps
+from ..formulations.split import Form, Split, consensus_split
 from ..parts.functions import L1, Box
 from ..parts.operators import Identity, as_operator, is_dense, mean_curvature, on_support
 from ..parts.quadratics import AffineSet
-from ..parts.split import Form, Split, consensus_split
 from ..problem import Problem, example_data
 from ..result import Optimum
 

@@ -17,6 +17,7 @@ from ..arrays import (
 from ..certified.boxed import solve_boxed
 from ..certified.budget import Budget
 from ..certified.gaps import BOUND_FLOOR, VIOLATION_WEIGHT, relative, relative_duality_gaps
+from ..formulations.split import Form, Rule, Split
 from ..parts.centring import centre
 from ..parts.functions import L1, Box, shrink
 from ..parts.operators import (
@@ -27,7 +28,6 @@ from ..parts.operators import (
     mean_curvature,
     on_support,
 )
-from ..parts.split import Form, Rule, Split
 from ..problem import Problem, Weight, example_data
 from ..result import Optimum
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from ..arrays import Array, as_weight
 from ..certified.atoms import Coordinates, fused_atoms
+from ..formulations.split import Form, Split, smooth_split
 from ..parts.functions import Function
 from ..parts.penalties import FusedL1
-from ..parts.split import Form, Split
-from ..parts.structure import Copies, fused_weights, smooth_split
+from ..parts.structure import Copies, fused_weights
 from ..problem import Weight, example_data
 from .lasso import PenalisedSquares, has_plain_parts
 

@@ -8,9 +8,9 @@ import numpy as np
 from ..arrays import Array, InputError, as_dense, is_same
 from ..certified.budget import Budget
 from ..certified.splitting import split_until_proved
+from ..formulations.split import Form, Split, consensus_split
 from ..parts.functions import L1
 from ..parts.log_determinant import LogDeterminant, log_determinant, symmetric
-from ..parts.split import Form, Split, consensus_split
 from ..problem import Problem, Weight, example_data
 from ..result import Optimum
 

@@ -18,6 +18,7 @@ from ..certified.gaps import (
 from ..certified.inequalities import LassoData, farkas, solve_under_inequalities
 from ..certified.newton import Newton
 from ..certified.squares import SquaresRoute
+from ..formulations.split import Form, Rule, Split
 from ..parts.functions import (
     L1,
     Box,
@@ -30,7 +31,6 @@ from ..parts.functions import (
     shrink,
 )
 from ..parts.operators import Identity, Stacked, as_operator, mean_curvature, on_support
-from ..parts.split import Form, Rule, Split
 from ..problem import Problem, Weight, errors_against_optimum, example_data
 from ..result import Optimum
 

@@ -18,6 +18,7 @@ from ..certified.gaps import (
 )
 from ..certified.newton import Newton
 from ..certified.separation import are_separable
+from ..formulations.split import Form, Split, smooth_split
 from ..parts.centring import has_common_shift
 from ..parts.functions import (
     L1,
@@ -38,8 +39,7 @@ from ..parts.operators import (
     mean_curvature,
 )
 from ..parts.penalties import FusedL1, L1Ball
-from ..parts.split import Form, Split
-from ..parts.structure import Bordered, Copies, fused_weights, smooth_split
+from ..parts.structure import Bordered, Copies, fused_weights
 from ..problem import Problem, Weight, errors_against_optimum, example_data
 from ..result import Optimum
 from .fused_lasso import fusion_weight, zeroing_penalty

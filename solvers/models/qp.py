@@ -11,11 +11,11 @@ from ..certified.budget import ROUNDING, Budget
 from ..certified.equilibration import Equilibrated, Program, equilibrate
 from ..certified.gaps import BOUND_FLOOR, relative
 from ..certified.interior_point import solve_program
+from ..formulations.split import Form, Split
 from ..parts.functions import Box
 from ..parts.operators import Identity, Matrix, as_operator, is_dense
 from ..parts.quadratics import Quadratic
 from ..parts.sparse_systems import is_semidefinite
-from ..parts.split import Form, Split
 from ..problem import Problem, Unsupported, example_data
 from ..result import Optimum
 

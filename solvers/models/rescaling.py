@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..formulations.split import Point, Split
 from ..parts.functions import Composed, LeastSquares
 from ..parts.operators import Gram, mean_curvature, scaled
-from ..parts.split import Point, Split
 from ..parts.structure import Bordered
 from ..problem import Problem, lost_rules
 from .dantzig import LPD, Dantzig

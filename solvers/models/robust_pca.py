@@ -9,8 +9,8 @@ from ..arrays import Array, as_dense, is_same
 from ..certified.budget import Budget
 from ..certified.gaps import relative, relative_duality_gaps
 from ..certified.splitting import split_until_proved
+from ..formulations.split import Form, Split, consensus_split
 from ..parts.penalties import L1Distance, Nuclear, finite_matrices
-from ..parts.split import Form, Split, consensus_split
 from ..problem import Problem, Weight, example_data
 from ..result import Optimum
 

@@ -9,10 +9,10 @@ from ..arrays import Array, InputError, as_dense, dots, is_same
 from ..certified.budget import Budget
 from ..certified.gaps import relative
 from ..certified.total_variation import denoise_image
+from ..formulations.split import Form, Split
 from ..parts.functions import L1, Squares
 from ..parts.gradient import ImageGradient
 from ..parts.operators import Identity
-from ..parts.split import Form, Split
 from ..problem import Problem, Weight, example_data
 from ..result import Optimum
 

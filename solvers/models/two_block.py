@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, InputError, as_vector, norms
+from ..formulations.split import Form, Split
 from ..parts.functions import Function
 from ..parts.operators import Identity, Matrix, Operator, as_operator
-from ..parts.split import Form, Split
 from ..parts.wrappers import WithStep
 from ..problem import Problem
 

@@ -6,7 +6,7 @@ of the target, and the number of runs. It returns 0, or FAILED if a call to Pyth
 
 from math import sqrt
 
-from ..engine.stopping import ERROR, MEASURES, OBJECTIVE, PRIMAL, PRIMAL_ERROR
+from ..engine.limits import ERROR, MEASURES, OBJECTIVE, PRIMAL, PRIMAL_ERROR
 from .language import (
     Floats,
     Ints,

@@ -1,7 +1,5 @@
 """A least-squares loss for a run whose penalty never changes."""
 
-import copy
-
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri
 
@@ -9,7 +7,6 @@ from ..arrays import Array, Scalars
 from .factorisations import factorisation
 from .functions import Function, LeastSquares
 from .operators import Matrix, is_dense
-from .split import Split
 
 LEAST_SAMPLES = 500
 LEAST_SHIFT = 1e-6
@@ -36,7 +33,7 @@ class FixedStepSquares(LeastSquares):
         return v - self.X.adjoint(self.inverse(self.X(v) - self.y))
 
 
-def _for_fixed_step(f: Function, step: float) -> Function:
+def for_fixed_step(f: Function, step: float) -> Function:
     """`f` itself, unless it is a large wide loss whose inverse at this step loses few digits."""
     if type(f) is not LeastSquares or not is_dense(f.X):
         return f
@@ -45,10 +42,3 @@ def _for_fixed_step(f: Function, step: float) -> Function:
     if 1 / step < LEAST_SHIFT * np.trace(f.X.small_gram):
         return f
     return FixedStepSquares(f, step)
-
-
-def with_fixed_step(split: Split, step: float) -> Split:
-    """The same split, for a run whose proximal maps all take this step."""
-    other = copy.copy(split)
-    other.f1, other.f2 = _for_fixed_step(split.f1, step), _for_fixed_step(split.f2, step)
-    return other

@@ -6,8 +6,7 @@ import numpy as np
 
 from ..arrays import Array, Scalars
 from .functions import L1, Function
-from .operators import Identity, Operator
-from .split import Split
+from .operators import Operator
 
 
 class Bordered(Operator):
@@ -77,17 +76,3 @@ class Differences(Operator):
 def fused_weights(features: int, lam: float, fusion: float) -> Function:
     """The fused penalty as an ℓ1 norm of β followed by its successive differences."""
     return L1(np.repeat([lam, fusion], [features, features - 1]))
-
-
-def smooth_split(penalty: Function, loss: Function, copies: Copies) -> Split:
-    """The split of Lin, Ma and Zhang: y holds the variables, and x the copies that are shrunk."""
-    rows, d = copies.shape[0], copies.features
-    return Split(
-        penalty,
-        loss,
-        Identity(rows),
-        copies,
-        np.zeros(rows),
-        read=lambda x, y: np.concatenate([x[:, :d], y[:, d:]], axis=1),
-        lift=lambda solution: (-copies(solution), solution),
-    )

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ..arrays import Array, as_vector
-from ..parts.split import Form, Split
+from ..formulations.split import Form, Split
 from .memory import WithMemory
 
 

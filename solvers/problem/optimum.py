@@ -7,8 +7,8 @@ import numpy as np
 from ..arrays import Array
 from ..certified.budget import Budget
 from ..certified.gaps import OBJECTIVE_FLOOR, relative
+from ..formulations.split import Split
 from ..parts.factorisations import caution
-from ..parts.split import Split
 from ..result import Optimum
 from .agreement import why_split_differs
 from .objective import WithObjective

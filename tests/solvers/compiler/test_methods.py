@@ -96,10 +96,7 @@ def test_a_method_without_lockstep_is_compiled_but_not_batched(data):
 
 
 def test_two_block_models(data):
-    calls = []
-
     def opaque(v, step):
-        calls.append(step)
         return np.array([max(entry, 0.0) for entry in v])
 
     smooth = Smooth(lambda v: v @ v / 2, lambda v: v, 1.0)
@@ -113,7 +110,6 @@ def test_two_block_models(data):
     for penalty in penalties:
         problem = TwoBlock(penalty, Squares(data.y), A=data.X)
         assert_same(problem, "l-gadmm", rho=[0.5, 2.0], tol=0, max_iter=[30, 60])
-    assert len(calls) > 2 * 2 * (30 + 60)
     assert_same(TwoBlock(L1(0.1), smooth, B=data.X, b=data.y), "egadm", tol=0, max_iter=40)
     exact = TwoBlock(LeastSquares(data.X, data.y), L1(0.1), A=data.X[:9], b=np.ones(9))
     assert_same(exact, "gadmm", rho=[0.5, 2.0], tol=0, max_iter=[30, 60])

@@ -11,8 +11,18 @@ import numpy as np
 import pytest
 from agreement import assert_same
 
-from admmsweep.solvers import CompileWarning, Lasso, Method, solve, solve_many
+from admmsweep.solvers import (
+    CompileWarning,
+    Lasso,
+    Method,
+    Proximal,
+    Squares,
+    TwoBlock,
+    solve,
+    solve_many,
+)
 from admmsweep.solvers.compiler import operations, plan
+from admmsweep.solvers.compiler.graph import Graph
 
 pytestmark = pytest.mark.usefixtures("always_compile")
 RNG = np.random.default_rng(0)
@@ -235,12 +245,12 @@ class Helped(Base):
         count = 0
 
     def setup(self):
-        self.helper = self.Helper()
+        self.Helper.count = 0
 
     def step(self):
         self.plain_step()
-        self.helper.count += 1  # here
-        self.rho = self.rho * (1 + (self.helper.count == 20))
+        self.Helper.count += 1  # here
+        self.rho = self.rho * (1 + (self.Helper.count == 20))
 
 
 class Growing(Base):
@@ -295,12 +305,16 @@ def test_what_cannot_be_traced_runs_plain_and_names_its_line(method):
     assert not results[1].compiled and np.array_equal(results[1].coef, plain.coef)
 
 
-def test_a_batch_whose_runs_are_mixed_is_not_compiled():
+@pytest.mark.parametrize("tuned", [True, False])
+def test_the_runs_of_a_step_that_mixes_them_are_made_alone(tuned):
     class Mixed(OneVector):
         lockstep = True
 
+    options = {"rho": [1.0, 2.0], "tol": 0, "max_iter": 20, "tuned": tuned}
     with pytest.warns(CompileWarning, match="mixes the runs"):
-        assert_same(PROBLEM, Mixed, compiled=False, rho=[1.0, 2.0], tol=0, max_iter=20)
+        results = solve_many(PROBLEM, Mixed, **options)
+    for found, alone in zip(results, solve_many(PROBLEM, OneVector, **options)):
+        assert found.batch_size == 1 and np.array_equal(found.coef, alone.coef)
 
 
 def test_globals_closures_and_parameters_are_never_stale(monkeypatch):
@@ -343,6 +357,69 @@ def test_a_wrong_compilation_is_caught_and_never_used(name, wrong, monkeypatch):
     monkeypatch.setattr(plan, "_plans", type(plan._plans)())
     with pytest.warns(CompileWarning, match="differs"):
         assert_same(PROBLEM, OneVector, compiled=False, tol=0, max_iter=30)
+
+
+@pytest.mark.parametrize("most", [25, 300])
+def test_a_fault_that_shows_late_has_the_run_made_again(most, monkeypatch):
+    class Late(Base):
+        def setup(self):
+            self.count = 0.0
+
+        def step(self):
+            self.plain_step()
+            self.count += 1
+            self.rho = 1 + 0 * self.rho + np.tanh(np.maximum(self.count - 20, 0))
+
+    wrong = operations.OPERATIONS["tanh"]._replace(template="{0}")
+    monkeypatch.setitem(operations.OPERATIONS, "tanh", wrong)
+    monkeypatch.setattr(plan, "_plans", type(plan._plans)())
+    with pytest.warns(CompileWarning, match=f"self.rho at iteration {min(most, 32) + 1}"):
+        assert_same(PROBLEM, Late, compiled=False, tol=0, max_iter=most)
+
+
+@pytest.mark.parametrize("method", ["gadmm", OneVector])
+@pytest.mark.parametrize("broken", [(plan, "Schedule"), (Graph, "reduce")])
+def test_an_error_in_the_compiler_is_reported_as_ours(method, broken, monkeypatch):
+    monkeypatch.setattr(*broken, None)
+    monkeypatch.setattr(plan, "_plans", type(plan._plans)())
+    with pytest.warns(CompileWarning, match="no fault of the step") as caught:
+        assert_same(PROBLEM, method, compiled=False, tol=0, max_iter=30)
+    assert "line" not in str(caught[0].message)
+
+
+def test_tracing_leaves_no_mark_on_what_the_step_can_reach():
+    log, last = {"thousands": 0}, np.zeros((1, 40))
+
+    class Quiet(Base):
+        """For a thousand iterations it stores the value that is there already."""
+
+        def setup(self):
+            self.count = 0
+
+        def step(self):
+            self.plain_step()
+            self.count += 1
+            log["thousands"] = self.count // 1000
+            last[0, 0] = 0.0
+
+    with pytest.warns(CompileWarning, match="outside the method"):
+        solve(PROBLEM, Quiet, tol=0, max_iter=5)
+    assert type(log["thousands"]) is int and not last.any()
+
+
+def test_a_part_that_keeps_state_is_called_as_the_plain_step_calls_it():
+    def objectives(tuned):
+        calls = []
+
+        def inexact(v, step):
+            calls.append(step)
+            return np.array([max(entry, 0.0) for entry in v]) + 1 / len(calls)
+
+        problem = TwoBlock(Proximal(lambda v: 0.0, inexact), Squares(X[:, 0]), A=X)
+        return solve(problem, "l-gadmm", tol=0, max_iter=20, tuned=tuned).trace.objective
+
+    with pytest.warns(CompileWarning, match="outside the method"):
+        assert np.array_equal(objectives(True), objectives(False))
 
 
 def test_a_diverging_run_is_reported_as_by_the_plain_step():

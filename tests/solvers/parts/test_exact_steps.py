@@ -6,9 +6,9 @@ from scipy import sparse
 
 from admmsweep.solvers import L1, LeastSquares, Squares, TVDenoise, TwoBlock, solve
 from admmsweep.solvers.parts import sparse_systems
+from admmsweep.solvers.parts.exact_steps import exact_step
 from admmsweep.solvers.parts.gradient import ImageGradient
 from admmsweep.solvers.parts.operators import as_operator, dense_matrix
-from admmsweep.solvers.parts.split import exact_step
 
 
 def differences(d):

@@ -1,17 +1,18 @@
-"""The form every method works on: min f₁(x) + f₂(y) subject to Ax + By = b."""
+"""A problem in two blocks: min f₁(x) + f₂(y) subject to Ax + By = b."""
 
-from collections.abc import Callable
+import copy
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, dots
-from .functions import Function, LeastSquares, Squares, Zero
-from .normal_equations import normal_equations
-from .operators import Identity, Operator
-from .quadratics import Quadratic
-from .wrappers import WithStep
+from ..arrays import Array, Scalars, dots, norms
+from ..parts.functions import Function, LeastSquares
+from ..parts.least_squares import for_fixed_step
+from ..parts.operators import Identity, Operator
+from ..parts.structure import Copies
+from .base import Formulation, Path, State, Term
 
 Form = Literal["consensus", "loss-first", "linear", "stacked", "smooth"]
 """How a model is cut into two blocks; `Split` describes each form."""
@@ -58,7 +59,7 @@ class Rule:
 
 
 @dataclass(eq=False)
-class Split:
+class Split(Formulation):
     """A problem in two blocks: min f₁(x) + loss(x) + f₂(y) subject to Ax + By = b.
 
     A method finds the one that it works on in `self.split`. A model can offer five forms:
@@ -114,6 +115,14 @@ class Split:
         )
 
     @property
+    def terms(self) -> Sequence[Term]:
+        return [(self.f1, self.A), (self.f2, self.B)]
+
+    @property
+    def paths(self) -> Sequence[Path]:
+        return [(name,) for name in Point._fields]
+
+    @property
     def explicit(self) -> bool:
         """Whether the constraint reads y = Ax − b."""
         return isinstance(self.B, Identity) and self.B.scale == -1
@@ -138,11 +147,6 @@ class Split:
         value = self.f1.value(x) + self.f2.value(y) + (self.loss.value(x) if self.loss else 0.0)
         return value - dots(gamma, self.A(x) + self.B(y) - self.b)
 
-    def zero_point(self, *runs: int) -> "Point":
-        """Both blocks and the multiplier at zero: vectors, or with a count, that many rows."""
-        sizes = (self.A.shape[1], self.B.shape[1], len(self.b))
-        return Point(*(np.zeros((*runs, size)) for size in sizes))
-
     def point_at(self, solution: Array) -> Point:
         """A start at the model's variables, with the multiplier that they imply, if any.
 
@@ -162,6 +166,58 @@ class Split:
                 return Point(x, y, f.gradient(block[None])[0] / operator.scale)
         return Point(x, y, np.zeros(len(self.b)))
 
+    def as_point(self, arrays: Iterable[Array]) -> Point:
+        return Point(*arrays)
+
+    def point_of(self, method: Any) -> Point:
+        return Point(method.x, method.y, method.gamma)
+
+    def place(self, method: Any, point: State) -> None:
+        method.x, method.y, method.gamma = point
+
+    def solutions(self, point: State) -> Array:
+        x, y, _ = point
+        return self.read(x, y)
+
+    def primal_residual(self, point: State, first_image: Array | None) -> tuple[Array, Array]:
+        x, y, _ = point
+        Ax = self.A(x) if first_image is None else first_image
+        By = self.B(y)
+        size = np.maximum(np.maximum(norms(Ax), norms(By)), self.rule.offset)
+        return norms(Ax + By - self.b), self.rule.primal_floor + size
+
+    def dual_residual(
+        self, point: State, old: State, rho: Array, inertia: Sequence[Scalars]
+    ) -> Array:
+        (x, y, gamma), (old_x, old_y, old_gamma) = point, old
+        if self.rule.dual == "multiplier":
+            return norms(gamma - old_gamma)
+        if self.rule.dual == "image":
+            return norms(rho * self.A.adjoint(gamma - old_gamma))
+        residual = norms(rho * self.A.adjoint(self.B(y - old_y)))
+        if self.rule.dual == "full":
+            x_inertia, y_inertia = inertia
+            residual += norms(x_inertia * (x - old_x))
+            residual += norms(y_inertia * (y - old_y))
+        return residual
+
+    def dual_scale(self, point: State) -> Array:
+        return self.rule.dual_floor + norms(self.A.adjoint(point[-1]))
+
+    def shrink_subgradient(self, point: State, old: State, rho: Array) -> Array:
+        """The subgradient of f₁ at x that the shrinking step from `old` yields, if x = y."""
+        (x, _, _), (_, old_y, old_gamma) = point, old
+        return rho * (old_y - x) + old_gamma
+
+    def essential_parts(self) -> dict[str, Any]:
+        is_essential = {
+            "A": not (isinstance(self.A, Identity) and self.A.scale == 1),
+            "B": not self.explicit,
+            "b": self.b.any(),
+            "loss": self.loss is not None,
+        }
+        return {name: getattr(self, name) for name in is_essential if is_essential[name]}
+
 
 def consensus_split(f1: Function, f2: Function, size: int, rho: float, form: Form) -> Split | None:
     """min f₁(x) + f₂(y) with x = y, where both have a proximal map. The answer is f₁'s block."""
@@ -171,24 +227,22 @@ def consensus_split(f1: Function, f2: Function, size: int, rho: float, form: For
     return None if form == "smooth" else Split(f1, f2, A, B, b, rho=rho)
 
 
-def is_exact(f: Function, operator: Operator) -> bool:
-    """Whether `exact_step` has a closed form."""
-    if isinstance(f, LeastSquares | Squares | Zero | Quadratic | WithStep):
-        return True
-    return f.proximal and isinstance(operator, Identity)
+def smooth_split(penalty: Function, loss: Function, copies: Copies) -> Split:
+    """The split of Lin, Ma and Zhang: y holds the variables, and x the copies that are shrunk."""
+    rows, d = copies.shape[0], copies.features
+    return Split(
+        penalty,
+        loss,
+        Identity(rows),
+        copies,
+        np.zeros(rows),
+        read=lambda x, y: np.concatenate([x[:, :d], y[:, d:]], axis=1),
+        lift=lambda solution: (-copies(solution), solution),
+    )
 
 
-def exact_step(f: Function, operator: Operator, v: Array, rho: Array) -> Array:
-    """argmin f(x) + ρ/2‖operator(x) − v‖² for each row."""
-    if isinstance(f, WithStep):
-        return f.step(v, rho)
-    if isinstance(operator, Identity):
-        return f.prox(v / operator.scale, 1 / (rho * operator.gram_norm))
-    right = rho * operator.adjoint(v)
-    if isinstance(f, Squares):
-        return operator.solve_shifted(f.target + right, rho, 1.0)
-    if isinstance(f, LeastSquares):
-        right = right + f.correlation
-    elif isinstance(f, Quadratic):
-        right = right - f.q
-    return normal_equations(f, operator).solve(right, rho)
+def with_fixed_step(split: Split, step: float) -> Split:
+    """The same split, for a run whose proximal maps all take this step."""
+    other = copy.copy(split)
+    other.f1, other.f2 = for_fixed_step(split.f1, step), for_fixed_step(split.f2, step)
+    return other

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..models.rescaling import Rescaling, rescaling
-from ..parts.split import Point, Split
-from ..problem import Problem
-from ..result import Result, Trace
-from .method import Method, is_built_in
-from .stopping import Settings
+from .engine.limits import Settings
+from .engine.method import Method, states
+from .formulations.base import State
+from .formulations.split import Point, Split
+from .models.rescaling import Rescaling, rescaling
+from .problem import Problem
+from .result import Result, Trace
 
 
 class Units:
@@ -23,7 +24,7 @@ class Units:
         self.solution_factors = rescaled.solution_factors()
         self.factors = rescaled.point_factors(split)
 
-    def point(self, point: Point) -> Point:
+    def point(self, point: State) -> Point:
         """The user's point in the rescaled problem."""
         return Point(*(block / factor for block, factor in zip(point, self.factors)))
 
@@ -72,12 +73,9 @@ class Units:
 
 
 def units_for(method: type[Method], problem: Problem, split: Split) -> Units | None:
-    """Other units for this method, if it needs them. A user's method has to ask."""
-    if is_built_in(method):
-        unit_scale = getattr(method, "needs_unit_scale", False)
-    elif vars(method).get("needs_unit_scale"):
-        unit_scale = True
-    else:
+    """Other units for this method, if it needs them and has said that it can take them."""
+    unit_scale = states(method, "needs_unit_scale")
+    if not unit_scale and not states(method, "keeps_conventions"):
         return None
     rescaled = rescaling(problem, split.form, unit_scale)
     return None if rescaled is None else Units(problem, split, rescaled)

@@ -1,5 +1,8 @@
 """A user's method is not trusted further than it has earned."""
 
+import copy
+import itertools
+import operator
 import runpy
 import time
 
@@ -9,8 +12,7 @@ from oracle import TALL, WIDE, case, draw, make
 from scipy.linalg import cho_factor, cho_solve
 from support import ROOT
 
-from admmsweep.solvers import L1, Method, Squares, TwoBlock, Unsupported, solve, solve_many
-from admmsweep.solvers.engine.inspection import updates_in_place
+from admmsweep.solvers import L1, Dantzig, Method, Squares, TwoBlock, Unsupported, solve, solve_many
 from admmsweep.solvers.methods.gadmm import GADMM
 
 LongStep = runpy.run_path(ROOT / "examples/long_step.py")["LongStep"]
@@ -101,7 +103,6 @@ def test_updating_in_place_changes_no_count():
         [r.iterations for r in solve_many(problem, m, **options)] for m in (Consensus, InPlace)
     ]
     assert counts[0] == counts[1]
-    assert updates_in_place(InPlace) and not updates_in_place(Consensus)
 
 
 @pytest.mark.parametrize("runs", [2, 3, TALL[1]])
@@ -153,3 +154,108 @@ def test_every_run_is_charged_for_the_factorisation_that_it_uses(tuned, monkeypa
     first, second = (solve(problem, "admm", max_iter=2, tuned=tuned) for _ in range(2))
     assert min(first.setup_seconds, second.setup_seconds) >= 0.5 > first.seconds
     assert solve(problem, "l-gadmm", max_iter=2, tuned=tuned).setup_seconds < 0.5
+
+
+class Reader:
+    def __call__(self, split, name):
+        return getattr(split, name)
+
+
+DANTZIG = case("Dantzig", TALL)[0]
+CORRELATION = DANTZIG.X.T @ DANTZIG.y
+WAYS_TO_B = {
+    "a helper object": lambda run, read=Reader(): read(run.split, "b"),  # noqa: B008
+    "attrgetter": operator.attrgetter("split.b"),
+    "vars": lambda run: vars(run.split)["b"],
+    "a copy": lambda run: copy.copy(run.split).b,
+    "the data": lambda run: run.problem.X.T @ run.problem.y,
+    "a table of types": lambda run: {Dantzig: lambda p: p.c}[type(run.problem)](run.problem),
+    "the script's own array": lambda run: CORRELATION,
+    "only later": lambda run: run.split.b if run.count > 10 else 0.0,
+}
+NO_WAYS_TO_B = {
+    "the penalty": lambda run: 0 * run.problem.delta * run.problem.penalty_max,
+    "the design": lambda run: 0 * run.problem.X.shape[0],
+    "dead code": lambda run: run.split.b if run.count < 0 else 0.0,
+}
+
+
+def linearized(way_to_b):
+    class Linearized(Method):
+        parameters = {"rho": None}
+        count = 0
+
+        def step(self):
+            self.count += 1
+            split, rho, b = self.split, self.rho, way_to_b(self)
+            tau = 1.01 * rho * split.A.gram_norm
+            excess = split.A(self.x) - self.y - b - self.gamma / rho
+            self.x = split.f1.prox(self.x - rho / tau * split.A.adjoint(excess), 1 / tau)
+            self.y = split.f2.prox(split.A(self.x) - b - self.gamma / rho, 1 / rho)
+            self.gamma = self.gamma - rho * (split.A(self.x) - b - self.y)
+
+    return Linearized
+
+
+@pytest.mark.parametrize("way", WAYS_TO_B)
+def test_a_part_may_be_read_in_any_way(way):
+    result = solve(DANTZIG, linearized(WAYS_TO_B[way]), stop="gap", tuned=False)
+    assert result.objective == pytest.approx(case("Dantzig", TALL)[1], rel=2e-4)
+
+
+@pytest.mark.parametrize("way", NO_WAYS_TO_B)
+def test_a_method_that_reads_neither_a_part_nor_its_data_is_refused(way):
+    with pytest.raises(Unsupported, match=r"never uses split\.b,"):
+        solve(DANTZIG, linearized(NO_WAYS_TO_B[way]), tuned=False)
+
+
+def test_watching_adds_no_step_to_a_run():
+    steps = itertools.count()
+    counting = linearized(lambda run: run.split.b + 0 * next(steps))
+    assert solve(DANTZIG, counting, max_iter=7).iterations == next(steps) == 7
+
+
+def test_an_error_of_the_step_is_not_taken_for_a_misfit():
+    class Assuming(Consensus):
+        form = "linear"
+
+    problem = case("Lasso", WIDE)[0]
+    with pytest.raises(Unsupported, match=r"never uses split\.A"):
+        solve(problem, Assuming)
+    with pytest.raises(ZeroDivisionError):
+        solve(problem, linearized(lambda run: 1 / 0))
+
+
+@pytest.mark.parametrize("declares", [True, False])
+def test_finished_runs_leave_a_batch_only_if_its_rows_are_declared(declares):
+    sizes = []
+
+    class Weighted(Consensus):
+        lockstep = True
+        per_run = ["weights"] if declares else "means something else"
+
+        def setup(self):
+            self.weights, self.shared = [1.0] * len(self.x), np.ones(3)
+
+        def step(self):
+            assert len(self.weights) == len(self.x) and len(self.shared) == 3
+            sizes.append(len(self.x))
+            super().step()
+
+    solve_many(case("Lasso", WIDE)[0], Weighted, tol=0, max_iter=[1, 2, 3], tuned=False)
+    assert sizes[-3:] == ([3, 2, 1] if declares else [3, 3, 3])
+
+
+def test_a_finished_run_that_makes_its_batch_raise_harms_no_other():
+    class Fragile(Consensus):
+        parameters = {"rho": None, "growth": 1.0}
+        lockstep = True
+
+        def step(self):
+            super().step()
+            self.y = self.growth * np.asarray_chkfinite(self.y)
+
+    problem, options = case("Lasso", WIDE)[0], {"tol": 0, "max_iter": 200, "tuned": False}
+    wild, tame = solve_many(problem, Fragile, growth=[1e9, 1.0], **options)
+    assert wild.status == "diverged"
+    assert np.array_equal(tame.coef, solve(problem, Fragile, **options).coef)

@@ -1,0 +1,1 @@
+"""What a method works on: a `Split` into two blocks, or any number of `Blocks`."""

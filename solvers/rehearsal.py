@@ -1,0 +1,89 @@
+"""Checking a method's word that its step treats the runs of a batch alike."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from time import perf_counter
+
+import numpy as np
+
+from .arrays import Array, norms
+from .engine.limits import Settings
+from .engine.loop import Hooks
+from .engine.method import Method
+from .engine.method_stepper import MethodStepper
+from .engine.stepper import Redo
+from .formulations.base import State
+from .parts.factorisations import Account, charged_to, untimed
+from .problem import Problem
+from .watching.undoing import undone
+
+MOST_STEPS = 64
+FEWEST_STEPS, ENOUGH_SECONDS = 2, 0.1
+AGREEMENT = 1e-7
+
+
+class Rehearsal:
+    """The first steps of a batch's first and last run, each made alone before the batch is.
+
+    Attributes:
+        length: the last iteration at which the batch can be compared.
+    """
+
+    def __init__(self) -> None:
+        self.sizes: dict[int, list[Array]] = {}
+        """For some runs, the norms of their variables after each step."""
+        self.length = 0
+
+    def make(
+        self,
+        method: type[Method],
+        problem: Problem,
+        runs: Sequence[Settings],
+        starts: State,
+        steps: int,
+        hooks: Hooks,
+    ) -> None:
+        split = method.choose_split(problem, runs[0])
+        for run in (0, len(runs) - 1):
+            sizes = self.sizes[run] = []
+            start = split.as_point(block[[run]] for block in starts)
+            # An error is left to the batch, which meets it unless the run ends before.
+            with undone(problem, split), suppress(Exception), np.errstate(all="ignore"):
+                with charged_to(Account(setting_up=hooks.account.setting_up)), untimed():
+                    alone = method(problem, [runs[run]], start)
+                enough = perf_counter() + ENOUGH_SECONDS
+                while len(sizes) < min(steps, runs[run]["max_iter"]):
+                    hooks.heartbeat()
+                    with charged_to(Account(setting_up=hooks.account.setting_up)):
+                        alone.step()
+                    sizes.append(_sizes(alone.point()))
+                    if len(sizes) >= FEWEST_STEPS and perf_counter() > enough:
+                        break
+        self.length = max(map(len, self.sizes.values()))
+
+    def compare(self, stepper: MethodStepper, iteration: int, alive: Array) -> None:
+        """Raise `Redo` if one of those runs is elsewhere in the batch than it was alone."""
+        for run, sizes in self.sizes.items():
+            if iteration <= len(sizes) and run in alive:
+                self._compare(
+                    stepper.name, stepper.points(np.flatnonzero(alive == run)), sizes[iteration - 1]
+                )
+
+    def compare_result(self, name: str, run: int, iteration: int, state: State) -> None:
+        """The same for a run that has just ended."""
+        if iteration <= len(self.sizes.get(run, ())):
+            self._compare(
+                name, tuple(block[None] for block in state), self.sizes[run][iteration - 1]
+            )
+
+    def _compare(self, name: str, point: State, alone: Array) -> None:
+        if (np.abs(_sizes(point) - alone) > AGREEMENT * alone.max()).any():
+            raise Redo(
+                f"{name} sets `lockstep`, but its step mixes the runs of a batch, so each is made "
+                "alone. Give every norm, sum or test an axis=1, or unset `lockstep`.",
+                alone=True,
+            )
+
+
+def _sizes(point: State) -> Array:
+    return np.concatenate([norms(block) for block in point])

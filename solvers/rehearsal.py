@@ -7,6 +7,7 @@ from time import perf_counter
 import numpy as np
 
 from .arrays import Array, norms
+from .compiler.vocabulary import RANDOM, advice_on
 from .engine.limits import Settings
 from .engine.loop import Hooks
 from .engine.method import Method
@@ -15,6 +16,7 @@ from .engine.stepper import Redo
 from .formulations.base import State
 from .parts.factorisations import Account, charged_to, untimed
 from .problem import Problem
+from .watching.reach import Reach
 from .watching.undoing import undone
 
 MOST_STEPS = 64
@@ -31,7 +33,7 @@ class Rehearsal:
 
     def __init__(self) -> None:
         self.sizes: dict[int, list[Array]] = {}
-        """For some runs, the norms of their variables after each step."""
+        """For some runs, the norms of their variables after `setup` and after each step."""
         self.length = 0
 
     def make(
@@ -51,38 +53,43 @@ class Rehearsal:
             with undone(problem, split), suppress(Exception), np.errstate(all="ignore"):
                 with charged_to(Account(setting_up=hooks.account.setting_up)), untimed():
                     alone = method(problem, [runs[run]], start)
+                sizes.append(_sizes(alone.point()))
                 enough = perf_counter() + ENOUGH_SECONDS
-                while len(sizes) < min(steps, runs[run]["max_iter"]):
+                while len(sizes) <= min(steps, runs[run]["max_iter"]):
                     hooks.heartbeat()
                     with charged_to(Account(setting_up=hooks.account.setting_up)):
                         alone.step()
                     sizes.append(_sizes(alone.point()))
-                    if len(sizes) >= FEWEST_STEPS and perf_counter() > enough:
+                    if len(sizes) > FEWEST_STEPS and perf_counter() > enough:
                         break
-        self.length = max(map(len, self.sizes.values()))
+        self.length = max(1, *map(len, self.sizes.values())) - 1
 
     def compare(self, stepper: MethodStepper, iteration: int, alive: Array) -> None:
         """Raise `Redo` if one of those runs is elsewhere in the batch than it was alone."""
         for run, sizes in self.sizes.items():
-            if iteration <= len(sizes) and run in alive:
+            if iteration < len(sizes) and run in alive:
                 self._compare(
-                    stepper.name, stepper.points(np.flatnonzero(alive == run)), sizes[iteration - 1]
+                    stepper.name, stepper.points(np.flatnonzero(alive == run)), sizes[iteration]
                 )
 
     def compare_result(self, name: str, run: int, iteration: int, state: State) -> None:
         """The same for a run that has just ended."""
-        if iteration <= len(self.sizes.get(run, ())):
-            self._compare(
-                name, tuple(block[None] for block in state), self.sizes[run][iteration - 1]
-            )
+        if iteration < len(self.sizes.get(run, ())):
+            self._compare(name, tuple(block[None] for block in state), self.sizes[run][iteration])
 
     def _compare(self, name: str, point: State, alone: Array) -> None:
         if (np.abs(_sizes(point) - alone) > AGREEMENT * alone.max()).any():
             raise Redo(
                 f"{name} sets `lockstep`, but its step mixes the runs of a batch, so each is made "
-                "alone. Give every norm, sum or test an axis=1, or unset `lockstep`.",
+                "alone. A norm, a sum or a test may lack an axis=1, or the runs may share random "
+                "draws or a function's state.",
                 alone=True,
             )
+
+
+def draws_at_random(method: Method) -> bool:
+    """Whether its step can reach a generator, whose draws the runs of a batch would divide."""
+    return any(advice_on(*found) == RANDOM for found in Reach([method], ["step"]).opaque)
 
 
 def _sizes(point: State) -> Array:

@@ -16,12 +16,11 @@ from .engine.method import Method, attribute, states
 from .engine.method_stepper import MethodStepper
 from .engine.observers import Observer, method_traces
 from .engine.recording import Recording
-from .engine.rows import declares_rows
 from .engine.stepper import Redo
 from .formulations.base import State
 from .parts.factorisations import Account, charged_to, factorise
 from .problem import Problem
-from .rehearsal import MOST_STEPS, Rehearsal
+from .rehearsal import MOST_STEPS, Rehearsal, draws_at_random
 from .result import Result
 from .usage import WATCHED_STEPS, Usage
 from .watching.reads import watching
@@ -86,10 +85,11 @@ class Batch:
         is_tuned = self.may_compile and runs[0]["tuned"]
         compiled_from = first_compiled_iteration(usage.split, runs) if is_tuned else None
         is_proof_needed = False
-        if len(runs) > 1 and not declares_rows(method):
+        may_mix_runs = len(runs) > 1 and not states(method, "keeps_conventions")
+        if may_mix_runs:
             steps = min(MOST_STEPS, compiled_from or MOST_STEPS)
             is_proof_needed = steps < MOST_STEPS  # a trace shows that the later steps do not mix
-            rehearsal.make(method, self.problem, runs, self.starts, steps + 1, self.hooks)
+            rehearsal.make(method, self.problem, runs, self.starts, steps, self.hooks)
         starts = usage.split.as_point(block.copy() for block in self.starts)
         try:
             with watching(usage.reads) if usage.essential else nullcontext():
@@ -99,6 +99,8 @@ class Batch:
                 settings = [
                     _with_defaults(stepper.method, row, run) for row, run in enumerate(runs)
                 ]
+            if may_mix_runs and draws_at_random(stepper.method):
+                raise Redo(alone=True)
             loop = Loop(stepper, settings, self.recording, self.hooks, self.observe(stepper))
             held_back = self._on_probation(loop, stepper, usage, rehearsal)
         except Redo:
@@ -111,17 +113,22 @@ class Batch:
                 )
                 raise Redo(reason, alone=True) from error
             raise
-        usage.refuse_if_ignored()
+        usage.judge_run()
         for source in (held_back, loop):
             for row, result in source:
                 result.cautions = [*notes[row], *result.cautions]
                 yield row, result
 
     def _on_probation(
-        self, loop: Loop, stepper: MethodStepper, usage: Usage, rehearsal: Rehearsal
+        self,
+        loop: Loop,
+        stepper: MethodStepper,
+        usage: Usage,
+        rehearsal: Rehearsal,
     ) -> list[tuple[int, Result]]:
         """Make the first iterations, in which the method is watched. Returns the runs that end."""
         ended: list[tuple[int, Result]] = []
+        rehearsal.compare(stepper, 0, loop.stopping.alive)
         while not loop.is_done:
             is_watched = loop.iteration < WATCHED_STEPS and bool(usage.unread())
             if loop.iteration and not is_watched and loop.iteration >= rehearsal.length:
@@ -132,7 +139,7 @@ class Batch:
             rehearsal.compare(stepper, loop.iteration, loop.stopping.alive)
             for run, result in results:
                 assert result.state is not None
-                rehearsal.compare_result(stepper.name, run, loop.iteration, result.state)
+                rehearsal.compare_result(stepper.name, run, result.iterations, result.state)
             ended += results
         return ended
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -58,10 +59,20 @@ class Usage:
         """`unread`, less the parts whose data the method's code holds by some other way."""
         if not (names := self.unread()):
             return []
-        arrays = Reach([self.method], ["setup", "step"]).arrays
-        candidates = [*vars(self.problem).values(), *self.essential.values()]
-        data = [value for value in candidates if any(_is_copy(a, value) for a in arrays)]
+        reach = Reach([self.method], ["setup", "step"])
+        data = [
+            value
+            for value in [*vars(self.problem).values(), *self.essential.values()]
+            if value in reach or any(_is_copy(array, value) for array in reach.arrays)
+        ]
         return self._not_made_from(names, data)
+
+    def judge_run(self) -> None:
+        """`refuse_if_ignored`, for a run that may have found its data in a cache of its own."""
+        if self.unread():
+            with suppress(Exception):
+                self.watch_copy(self.split)
+        self.refuse_if_ignored()
 
     def refuse_if_ignored(self) -> None:
         """Raise `Unsupported` if the method would solve another problem than this one."""
@@ -93,15 +104,19 @@ class Usage:
         twin = consensus_split(Squares(), Squares(), self.split.sizes[0], 1.0, "consensus")
         assert twin
         try:
-            self.watch_copy(self.problem.with_split(self.method.choose_form(self.settings), twin))
+            self.watch_copy(twin)
         except Exception:
             return
         self.refuse_if_ignored()
 
-    def watch_copy(self, problem: Problem) -> None:
-        """Set up a run that counts for nothing, and make steps until every part has been read."""
-        start = self.method.choose_split(problem, self.settings).zero_point(1)
-        with undone(problem, self.split), np.errstate(all="ignore"), watching(self.reads):
+    def watch_copy(self, split: Split) -> None:
+        """Set up a run that counts for nothing, and make steps until every part has been read.
+
+        Its problem and its split are copies, which no cache of the method's can know.
+        """
+        problem = self.problem.with_split(self.method.choose_form(self.settings), copy(split))
+        start = split.zero_point(1)
+        with undone(problem, split), np.errstate(all="ignore"), watching(self.reads):
             run = self.method(problem, [self.settings], start)
             for _ in range(WATCHED_STEPS):
                 run.step()
@@ -153,7 +168,7 @@ def as_seen_by(method: type[Method], problem: Problem, settings: Settings) -> Pr
     if "loss" not in usage.essential:
         return problem
     with suppress(Exception):  # the run itself will meet it
-        usage.watch_copy(problem)
+        usage.watch_copy(usage.split)
         if "loss" in usage.ignored():
             return with_stacked_split(method, problem, settings)
     return problem
@@ -169,7 +184,7 @@ def try_on(method: type[Method], problem: Problem, settings: Settings) -> Proble
         return problem
     usage = Usage(method, as_seen_by(method, problem, settings), settings)
     try:
-        usage.watch_copy(usage.problem)
+        usage.watch_copy(usage.split)
     except Exception as error:  # any other is left to the run, which reports it
         usage.explain(error)
     else:

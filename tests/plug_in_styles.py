@@ -145,6 +145,17 @@ STYLES = {
         "self.y = self.y + 0.05 * (self.y - self.{n})\nself.{n}[:] = self.y",
         per_run=True,
     ),
+    "alias": Style(
+        "self.{n} = self.other{n} = np.zeros_like(self.y)",
+        "self.{n} *= 0.5\nself.{n} += 0.5 * self.y\nself.y = 0.9 * self.y + 0.1 * self.other{n}",
+        per_run=True,
+    ),
+    "view": Style(
+        "self.{n} = np.zeros_like(self.y)\nself.head{n} = self.{n}[:, :1]",
+        "self.{n}[:] = self.y\nstride = stride * (1 - 0.2 * np.tanh(self.head{n}) ** 2)",
+        per_run=True,
+    ),
+    "random start": Style("self.y = np.random.default_rng(5).random(self.y.shape)", "pass"),
     "own penalty": Style(
         "self.{n} = L1(0.5)",
         "self.{n}.weight *= 0.7\nself.y = self.{n}.prox(self.y, 0.1)",
@@ -160,10 +171,7 @@ STYLES = {
         "self.{n} = 1 + 0.1 / (1 + self.rho[0, 0])", "stride *= self.{n}"
     ),
 }
-NOT_FOR_DECLARING = {
-    "helper object", "named tuple", "a draw for each run", "norm without an axis",
-    "the first run's penalty",
-}  # fmt: skip
+NOT_FOR_DECLARING = {"helper object", "named tuple"}
 """A plug-in with one of these could not truthfully say which attributes have rows."""
 
 TEMPLATE = """

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, dots
 from ..formulations.base import Path
 
 AGREEMENT = 1e-7
@@ -37,6 +37,24 @@ def nudge(values: Mapping[Path, Any], seed: int) -> dict[Path, Any]:
         return value * (1 + NUDGE * rng.standard_normal(value.shape)) if is_float_array else value
 
     return {path: noisy(value) for path, value in values.items()}
+
+
+def plainly_agree(compiled: Mapping[Path, Any], plain: Mapping[Path, Any]) -> bool:
+    """A quick test that is stricter than `first_difference`, and that most iterations pass."""
+    for path, found in compiled.items():
+        expected = np.asarray(plain[path])
+        if np.shape(found) != expected.shape:
+            return False
+        if expected.dtype.kind != "f":
+            is_close = (found == expected) & (np.abs(expected) < LARGEST_EXACT_INTEGER)
+        elif expected.ndim == 2:
+            errors = found - expected
+            is_close = dots(errors, errors) <= (AGREEMENT / 100) ** 2 * dots(expected, expected)
+        else:
+            is_close = np.abs(found - expected) <= AGREEMENT * np.abs(expected)
+        if not is_close.all():
+            return False
+    return True
 
 
 def first_difference(

@@ -6,6 +6,7 @@ from string import ascii_uppercase
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..arrays import Array
 from ..parts.operators import Matrix
@@ -45,6 +46,8 @@ def _by_array(symbol: Any, array: Array, axis: int) -> Any:
 
 
 def matmul(left: Any, right: Any) -> Any:
+    if sparse.issparse(right):
+        return multiplied(left, Matrix(sparse.csc_array(right, dtype=float), counted=False), True)
     if _is_matrix(right):
         return _by_array(left, right.T, -1)
     if _is_matrix(left):

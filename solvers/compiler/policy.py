@@ -16,6 +16,8 @@ PLAIN_SECONDS = 0.004
 REPAID_SECONDS = 0.015
 """A batch is compiled if it is expected to take this much longer."""
 USUAL_ITERATIONS = 100
+FEWEST_ITERATIONS = 4
+"""In a shorter run, the plain steps that check the code would be all the steps there are."""
 
 
 def _entries(part: Any) -> int:
@@ -31,8 +33,11 @@ def _entries(part: Any) -> int:
 def first_compiled_iteration(split: Formulation, runs: Sequence[Settings]) -> int | None:
     """After how many plain iterations to compile the batch; None if it never pays."""
     mode = os.environ.get("ADMMSWEEP_COMPILE", "")
-    if mode in ("always", "never"):
-        return 1 if mode == "always" else None
+    longest = max(run["max_iter"] or math.inf for run in runs)
+    if mode == "never" or longest < FEWEST_ITERATIONS:
+        return None
+    if mode == "always":
+        return 1
     matrices = _entries(split.loss) + sum(_entries(part) for term in split.terms for part in term)
     vectors = sum(split.sizes[:-1])
     seconds = (
@@ -41,7 +46,6 @@ def first_compiled_iteration(split: Formulation, runs: Sequence[Settings]) -> in
         + math.sqrt(len(runs)) * MATRIX_SECONDS * matrices
     )
     repaid_after = math.ceil(REPAID_SECONDS / seconds)
-    longest = max(run["max_iter"] or math.inf for run in runs)
     runs_to_the_end = all(not run["tol"] and run["target_objective"] is None for run in runs)
     if runs_to_the_end:
         start = 1

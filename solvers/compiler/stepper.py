@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Hashable
 from contextlib import nullcontext
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..engine.stepper import Redo
 from ..formulations.base import Path, State
 from ..parts.factorisations import untimed
 from ..watching.bytecode import is_our_file
-from .agreement import first_difference, nudge
+from .agreement import first_difference, nudge, plainly_agree
 from .attributes import write
 from .drift import DriftProbe
 from .obstacles import Obstacle, fault, obstacle_of
@@ -28,17 +29,21 @@ from .world import World
 
 LAST_ATTEMPT = 128
 """Until this iteration a step may still be filling its history."""
-LONGEST_UNCHECKED = 0.25
-"""A run is reported without a last check only if the one before lies within this share of it."""
+SECOND_CHECK = 64
+"""A check costs as much as some 15 compiled iterations, so only the first comes before this."""
 FIRST_SPAN, LEAST_SPAN = 256, 4
 REFRESHED_DRIFT, REFUSED_DRIFT = 1e-13, 1e-11
+
+
+def _check_after(iteration: int) -> int:
+    return max(SECOND_CHECK, 1 << iteration.bit_length())
 
 
 class CompiledStepper(MethodStepper):
     """It makes plain steps first, and then traces one.
 
-    The code is checked against the plain step at once, after iterations 2, 4, 8, …, and when runs
-    end. Finished runs leave the program, whose rows are independent, but not the method.
+    The code is checked against the plain step at once, after iterations 64, 128, 256, …, and when the
+    loop asks. Finished runs leave the program, whose rows are independent, but not the method.
 
     Args:
         method: the batch.
@@ -75,7 +80,7 @@ class CompiledStepper(MethodStepper):
 
     def _advance_some(self, measures: Array, limits: Limits, every: bool) -> int:
         if self.program is not None:
-            if not self.last_check or self.iteration >= 2 ** self.last_check.bit_length():
+            if not self.last_check or self.iteration >= _check_after(self.last_check):
                 self._check(self.program)
             return self._compiled_iterations(self.program, measures, limits, every)
         plain = self.next_attempt - 1 - self.iteration
@@ -148,10 +153,12 @@ class CompiledStepper(MethodStepper):
         self.probe, self.source = DriftProbe(program), plan.source.text
         self.program, self.last_check = program, 0
 
-    def vouch(self, ended: Array) -> None:
-        unchecked = self.iteration - self.last_check
-        is_due = ended.all() or unchecked > LONGEST_UNCHECKED * self.iteration
-        if self.program is not None and self.compiled and is_due:
+    @property
+    def vouched_until(self) -> float:
+        return self.last_check if self.program is not None and self.compiled else np.inf
+
+    def vouch(self) -> None:
+        if self.program is not None and self.compiled:
             self._check(self.program)
 
     def _check(self, program: Program) -> None:
@@ -178,26 +185,22 @@ class CompiledStepper(MethodStepper):
         if with_measures:
             compiled |= {("measure", at): row for at, row in enumerate(measures[0])}
         plain = self._plain_iteration(before, with_measures)
-        compared = (
-            compiled,
-            plain,
-            before,
-            self.split.paths,
-            self.penalties(np.arange(len(self.live))),
-        )
-        if first_difference(*compared):
-            nudged = [self._plain_iteration(nudge(before, seed), with_measures) for seed in (0, 1)]
-            if wrong := first_difference(*compared, nudged):
+        if not plainly_agree(compiled, plain):
+            rho = self.penalties(np.arange(len(self.live)))
+            wrong = first_difference(compiled, plain, before, self.split.paths, rho)
+            if wrong:
+                nudged = [self._plain_iteration(nudge(before, at), with_measures) for at in (0, 1)]
+                wrong = first_difference(compiled, plain, before, self.split.paths, rho, nudged)
+            if wrong:
                 name = ".".join(map(str, ["self", *wrong] if wrong in paths else wrong))
-                return fault(
-                    f"its code differs from it in {name} at iteration {self.iteration + 1}"
-                )
-        self._write(before)
+                at = f"at iteration {self.iteration + 1}"
+                return fault(f"its code differs from it in {name} {at}")
+        self._write(before)  # a user may look at what the step has kept
         return self.world.outside_change() if program.calls else None
 
     def _plain_iteration(self, state: dict[Path, Any], with_measures: bool) -> dict[Path, Any]:
         """The live runs' values after the plain step from this state."""
-        self._write(state)
+        self._write({path: copy(value) for path, value in state.items()})
         old = take_step(self.method)
         now = self.world.attributes().leaves
         found = {path: self._of_live(path, now[path]) for path in state}
@@ -211,7 +214,7 @@ class CompiledStepper(MethodStepper):
         self, program: Program, measures: Array, limits: Limits, every: bool
     ) -> int:
         """Images are refreshed only at fixed iterations, so no result depends on timing."""
-        until_check = 2 ** self.iteration.bit_length() - self.iteration
+        until_check = _check_after(self.iteration) - self.iteration
         count = min(len(measures), self.span - self.iteration % self.span, until_check)
         is_complete = every or np.isfinite(limits.target).any()
         may_drift = bool(program.images or program.coefficients)
@@ -260,16 +263,16 @@ class CompiledStepper(MethodStepper):
 
     def _of_live(self, path: Path, value: Any) -> Any:
         has_runs = self.trace.variables[path].axes.run is not None
-        return value[self.live] if has_runs else value
+        return value[self.live] if has_runs and len(self.live) < self.batch_size else value
 
     def _write(self, values: dict[Path, Any]) -> None:
-        """Give the method these values of the live runs, in arrays of its own."""
+        """Give the method these values of the live runs."""
         for path, value in values.items():
-            if self.trace.variables[path].axes.run is not None:
+            if self.trace.variables[path].axes.run is not None and len(value) < self.batch_size:
                 of_all = self.world.own.leaves[path].copy()  # riders stay as they were traced
                 of_all[self.live] = value
                 value = of_all
-            write(self.method, path, value.copy() if type(value) is np.ndarray else value)
+            write(self.method, path, value)
 
     def update_method(self) -> None:
         if self.program is not None:

@@ -80,14 +80,16 @@ def changed_attributes(before: World) -> set[Path]:
     written = {id(array) for array in before.snapshot.changed_arrays()}
     largest = max(np.size(block) for block in method.point())
     found = set(method.split.paths)
-    for path, value in before.attributes().leaves.items():
+    now = before.attributes().leaves
+    for path, value in now.items():
         if type(value) is np.ndarray and value.size <= largest:
             has_changed = value is not old.get(path) or id(value) in written
         else:
             has_changed = id(value) in written or (path in old and differs(old[path], value))
         if has_changed and _is_numeric(value):
             found.add(path)
-    return found
+    former = {id(old[path]) for path in found if type(old.get(path)) is np.ndarray}
+    return found | {path for path, value in now.items() if id(value) in former}  # as a last_x
 
 
 def _variable(tape: Tape, path: Path, value: Any) -> tuple[Variable, Symbol]:
@@ -216,7 +218,7 @@ def _refuse_shared_memory(
             if any(np.may_share_memory(array, memory[path]) for array in others):
                 raise Untraceable(
                     f"it updates self.{path[0]} in place, which also changes another array. "
-                    "Give one of them a .copy()"
+                    "If that is not meant, give one of them a .copy()"
                 )
         fresh: dict[int, Any] = {}
         origins = {path: getattr(after[path], "origin", after[path]) for path in memory}

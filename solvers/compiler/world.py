@@ -20,6 +20,10 @@ _USED_BY_THE_ENGINE = (
     *("step", "measure", "dual_residual", "shrink_subgradient", "point", "ergodic_term"),
     *("problem", "split", "rho", "Ax", "inertia", AVERAGES),
 )
+_CHANGES_A_PART = (
+    "it changes the state of a function or an operator. Keep that number in an attribute of the "
+    "method, and make the part from it in each step"
+)
 
 
 class World:
@@ -67,7 +71,8 @@ class World:
             if id(holder) not in self.own.holders:
                 sites = [self.site_of(key) for key in keys if isinstance(key, str)]
                 sites.append(self.reach.site_of(holder))
-                return Obstacle(OUTSIDE, next((site for site in sites if site.file), Site()))
+                reason = _CHANGES_A_PART if isinstance(holder, PARTS) else OUTSIDE
+                return Obstacle(reason, next((site for site in sites if site.file), Site()))
         own_arrays = {id(leaf) for leaf in self.own.leaves.values()}
         for array in self.snapshot.changed_arrays():
             if id(array) not in own_arrays:

@@ -20,6 +20,8 @@ from .stopping import Stopping
 BLOCK_SECONDS = 0.05
 """The loop looks at the clock, and can be interrupted, about this often."""
 LONGEST_BLOCK = 4096
+LONGEST_WAIT = 256
+"""For so many iterations a result may wait for the next check that the stepper makes anyway."""
 
 
 class Hooks(NamedTuple):
@@ -52,9 +54,12 @@ class Loop:
         self.stopping = Stopping(stepper, runs, recording.milestones)
         self.recorder = Recorder(recording.trace, len(runs))
         self.cost_traces = [name for name in recording.traces if name in COST_TRACES]
+        self.judging = Account(setting_up=self.account.setting_up, cautions=self.account.cautions)
+        """What it factorises is not charged to the runs."""
         self.iteration = 0
         self.seconds = np.zeros(len(runs))
         self.length = 1
+        self.unvouched: list[tuple[int, Result]] = []
 
     @property
     def is_done(self) -> bool:
@@ -65,14 +70,27 @@ class Loop:
             yield from self.run_block()
 
     def run_block(self, most: int = LONGEST_BLOCK) -> list[tuple[int, Result]]:
-        """Make at most so many iterations. Returns the runs that the last of them ended."""
+        """Make at most so many iterations. Returns the runs that can be reported now."""
         self.heartbeat()
         with np.errstate(all="ignore"):
             measures, seconds = self._advance(min(self.length, most))
             in_time = len(measures) * BLOCK_SECONDS / max(seconds, 1e-9)
             self.length = int(max(1, min(8 * self.length, in_time, LONGEST_BLOCK)))
-            with charged_to(Account(cautions=self.account.cautions)):  # judging costs a run nothing
-                return self._finish(measures[-1])
+            with charged_to(self.judging):
+                self.unvouched += self._finish(measures[-1])
+                return self._vouched()
+
+    def _vouched(self) -> list[tuple[int, Result]]:
+        """Take the results that no later check of the stepper can call into doubt."""
+        if not self.unvouched:
+            return []
+        _, oldest = self.unvouched[0]
+        if self.is_done or self.iteration >= oldest.iterations + LONGEST_WAIT:
+            self.stepper.vouch()
+        until = self.stepper.vouched_until
+        ready = [(run, result) for run, result in self.unvouched if result.iterations <= until]
+        del self.unvouched[: len(ready)]
+        return ready
 
     def _block_length(self, most: int) -> int:
         iteration, recorder = self.iteration, self.recorder
@@ -80,6 +98,8 @@ class Loop:
             most = min(most, max(1, recorder.next_point - 1 - iteration))
         elif self.score:
             most = min(most, recorder.next_point - iteration)
+        if self.unvouched:
+            most = min(most, self.unvouched[0][1].iterations + LONGEST_WAIT - iteration)
         last = min(self.stopping.block_end(iteration), recorder.block_end(iteration))
         return int(min(most, last - iteration))
 
@@ -132,10 +152,8 @@ class Loop:
             return []
         rows, going_on = np.array(list(endings)), np.ones(len(self.stopping.alive), bool)
         going_on[rows] = False
-        with charged_to(self.account):
-            self.stepper.vouch(~going_on)
         runs = self.stopping.alive[rows]
-        solutions, states = self.stepper.solutions(rows), self.stepper.states(rows)
+        solutions, states = self.stepper.answers(rows)
         outcomes = zip(runs, endings.values(), solutions, states, self.recorder.traces(runs))
         results = [(int(outcome[0]), self._result(*outcome)) for outcome in outcomes]
         self.stopping.keep(going_on)

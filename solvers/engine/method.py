@@ -37,9 +37,10 @@ class Method:
         problem: the `Problem`.
         per_run: optional: the names of the further attributes that have a row for each run. With
             it, a run that has finished leaves its batch; without, it is carried to the batch's end.
-        keeps_conventions: optional: set it to vouch that the step uses every part of the split,
-            that `gamma` is the multiplier as defined here, and that its unset steps follow the
-            data's scale. It is then not watched, and may be given the problem in other units.
+        keeps_conventions: optional: set it to vouch that the step uses every part of the split
+            and changes none, that it keeps the runs of a batch apart, that `gamma` is the
+            multiplier as defined here, and that its unset steps follow the data's scale. It is
+            then neither watched nor rehearsed, and may be given the problem in other units.
 
     Example:
         >>> import numpy as np

@@ -89,9 +89,10 @@ class MethodStepper(Stepper):
     def solutions(self, rows: Array) -> Array:
         return self.split.solutions(self.points(rows))
 
-    def states(self, rows: Array) -> list[State | None]:
+    def answers(self, rows: Array) -> tuple[Array, list[State | None]]:
         point = self.points(rows)
-        return [self.split.as_point(block[at].copy() for block in point) for at in range(len(rows))]
+        states_of_runs = (self.split.as_point(map(np.copy, run)) for run in zip(*point))
+        return self.split.solutions(point), list(states_of_runs)
 
     def remember_first(self) -> None:
         self.first = self.points(np.arange(len(self.live)))

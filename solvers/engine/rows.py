@@ -9,7 +9,7 @@ from ..arrays import Array
 
 
 class UnclearRows(Exception):
-    """An attribute can be read in two ways, or in none, as having a row for each run."""
+    """It is not clear how to cut an attribute, or cutting it would change what the step does."""
 
 
 def declares_rows(method: type) -> bool:
@@ -33,12 +33,17 @@ def keep_declared_rows(method: Any, mask: Array) -> None:
     names = {"rho", "step_size", "Ax", *numeric}
     for base in type(method).__mro__:
         names.update(_names(vars(base).get("per_run")) or ())
-    names -= {path[0] for path in method.split.paths}
+    variables = {path[0] for path in method.split.paths}
+    names -= variables
     attributes = vars(method)
-    kept = {name: _kept(attributes[name], mask) for name in names & attributes.keys()}
+    cutter = _Cutter(mask)
+    kept = {name: cutter.cut(attributes[name]) for name in names & attributes.keys()}
     if "inertia" in attributes:
-        kept["inertia"] = tuple(_kept(tau, mask) for tau in method.inertia)
-    method.split.place(method, [block[mask] for block in method.point()])
+        kept["inertia"] = tuple(map(cutter.cut, method.inertia))
+    point = [cutter.cut(block) for block in method.point()]
+    others = [value for name, value in attributes.items() if name not in names | variables]
+    cutter.refuse_views([value for value in others if isinstance(value, np.ndarray)])
+    method.split.place(method, point)
     attributes.update(kept)
 
 
@@ -48,23 +53,36 @@ def _has_rows(value: Any, runs: int) -> bool:
     return isinstance(value, np.ndarray) and value.shape[:1] == (runs,)
 
 
-def _kept(value: Any, mask: Array) -> Any:
-    """A sequence has either an item for each run, or items that each have rows, as a history."""
-    runs = len(mask)
-    if value is None or (
-        isinstance(value, int | float | np.generic | np.ndarray) and not np.ndim(value)
-    ):
-        return value
-    if isinstance(value, np.ndarray) and len(value) == runs:
-        return value[mask]
-    if type(value) is dict and _has_rows(list(value.values()), runs) and len(value) != runs:
-        return {key: _kept(item, mask) for key, item in value.items()}
-    if type(value) not in (list, tuple, deque):
-        raise UnclearRows
-    if len(value) != runs:
-        items = [_kept(item, mask) for item in value]
-    elif not _has_rows(value, runs) and type(value) is not deque:
-        items = [item for item, is_kept in zip(value, mask) if is_kept]
-    else:
-        raise UnclearRows
-    return deque(items, value.maxlen) if type(value) is deque else type(value)(items)
+class _Cutter:
+    """An array that has several names is cut once, and so stays one array."""
+
+    def __init__(self, mask: Array) -> None:
+        self.mask = mask
+        self.arrays: dict[int, tuple[Array, Array]] = {}
+
+    def cut(self, value: Any) -> Any:
+        """A sequence has an item for each run, or items that each have rows, as a history has."""
+        runs = len(self.mask)
+        if value is None or np.isscalar(value):
+            return value
+        if isinstance(value, np.ndarray) and value.shape[:1] in ((), (runs,)):
+            kept = value[self.mask] if value.ndim else value
+            return self.arrays.setdefault(id(value), (value, kept))[1]
+        if type(value) is dict and _has_rows(list(value.values()), runs) and len(value) != runs:
+            return {key: self.cut(item) for key, item in value.items()}
+        if type(value) not in (list, tuple, deque):
+            raise UnclearRows
+        if len(value) != runs:
+            items = [self.cut(item) for item in value]
+        elif not _has_rows(value, runs) and type(value) is not deque:
+            items = [item for item, is_kept in zip(value, self.mask) if is_kept]
+        else:
+            raise UnclearRows
+        return deque(items, value.maxlen) if type(value) is deque else type(value)(items)
+
+    def refuse_views(self, uncut: list[Array]) -> None:
+        """Two arrays that share their memory would no longer do so."""
+        cut = [whole for whole, _ in self.arrays.values()]
+        for at, array in enumerate(cut):
+            if any(np.may_share_memory(array, other) for other in [*cut[:at], *uncut]):
+                raise UnclearRows

@@ -1,5 +1,7 @@
 """What the loop drives: anything that makes iterations for a batch of runs."""
 
+import math
+
 from ..arrays import Array
 from ..formulations.base import State
 from ..problem import Problem
@@ -25,7 +27,7 @@ class Stepper:
     Attributes:
         problem: what is being solved.
         name: the method's.
-        form: the split that `states` belong to, if any.
+        form: the split that its states belong to, if any.
         compiled: whether compiled code has made any of the iterations.
         why_plain: what keeps the step from being compiled, if that was tried.
         has_ended: whether it can make no more iterations. The runs are judged where they stand.
@@ -56,9 +58,9 @@ class Stepper:
         """The model's variables, in a row for each of these runs."""
         raise NotImplementedError
 
-    def states(self, rows: Array) -> list[State | None]:
-        """For each of these runs, what a warm start would need."""
-        return [None] * len(rows)
+    def answers(self, rows: Array) -> tuple[Array, list[State | None]]:
+        """`solutions`, and for each of these runs what a warm start would need."""
+        return self.solutions(rows), [None] * len(rows)
 
     def remember_first(self) -> None:
         """Note the first iterate, which gives `optimality_errors` its scale."""
@@ -67,8 +69,13 @@ class Stepper:
         """How far these runs are from optimal, in numbers that have no unit."""
         raise NotImplementedError
 
-    def vouch(self, ended: Array) -> None:
-        """These runs are about to be reported. Raise `Redo` if that would be wrong."""
+    @property
+    def vouched_until(self) -> float:
+        """The iteration up to which its numbers have been checked, if they need that."""
+        return math.inf
+
+    def vouch(self) -> None:
+        """Check them up to the present iteration. It may raise `Redo`."""
 
     def keep(self, mask: Array) -> None:
         """Go on with only these runs."""

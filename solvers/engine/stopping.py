@@ -27,6 +27,7 @@ class Stopping:
         self.rule = rule_named(runs[0]["stop"])
         self.alive = np.arange(len(runs))
         self.max_iter = setting_of_each(runs, "max_iter", np.inf)
+        self.soonest_end = float(self.max_iter.min())
         self.time_limit = setting_of_each(runs, "time_limit", np.inf)
         self.limits = limits_of(runs, self.problem.constrained, self.rule.strictly_below)
         # For each run, its milestones and then its own tolerance.
@@ -39,10 +40,9 @@ class Stopping:
 
     def block_end(self, iteration: int) -> float:
         """The next iteration that must be judged, whatever is measured before it."""
-        last = self.max_iter[self.alive].min()
         if self.confirmation:
-            return min(last, self.confirmation.block_end(iteration, self.alive))
-        return last
+            return min(self.soonest_end, self.confirmation.block_end(iteration, self.alive))
+        return self.soonest_end
 
     def calibrate(self, first: Array) -> None:
         """Take the scales from the measures of the first iteration, which has just been made."""
@@ -52,6 +52,8 @@ class Stopping:
 
     def endings(self, iteration: int, last: Array, seconds: Array) -> dict[int, Status]:
         """The status of each run that this iteration ends, by its row among those alive."""
+        if self._is_uneventful(iteration, last, seconds):
+            return {}
         has_no_more = self.stepper.has_ended or iteration >= self.max_iter[self.alive]
         reasons = {
             Status.TIME_LIMIT: seconds[self.alive] >= self.time_limit[self.alive],
@@ -62,12 +64,19 @@ class Stopping:
         found = {int(row): status for status, ends in reasons.items() for row in ends.nonzero()[0]}
         return dict(sorted(found.items()))  # of several reasons, the last has counted
 
+    def _is_uneventful(self, iteration: int, last: Array, seconds: Array) -> bool:
+        """A quick test for the many blocks that end only at a trace point."""
+        if self.confirmation or self.stepper.has_ended or iteration >= self.soonest_end:
+            return False
+        return not self.limits.any_met(last) and not (seconds >= self.time_limit)[self.alive].any()
+
     def milestones_of(self, run: int) -> dict[float, int | None]:
         """The first iteration that met each milestone."""
         return {tol: int(at) or None for tol, at in zip(self.milestones, self.met_at[run])}
 
     def keep(self, mask: Array) -> None:
         self.alive = self.alive[mask]
+        self.soonest_end = float(self.max_iter[self.alive].min(initial=np.inf))
         self.limits = Limits(*(limit[mask] for limit in self.limits))
 
     def _unmet(self) -> Array:

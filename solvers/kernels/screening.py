@@ -153,7 +153,9 @@ class ScreeningKernel(Kernel):
         """The supports and the near misses, if they are few and γ moves slowly enough."""
         x, y, gamma = self.points(np.arange(self.runs))
         method: Any = self.method
-        pace = method.rho * method.alpha * norms(self._residuals() * (gamma != 0))[:, None]
+        pace = (method.rho * method.alpha)[self.live] * norms(self._residuals() * (gamma != 0))[
+            :, None
+        ]
         if not LEAST_SPAN * self.gains.rest * pace.max() < 1 - NEAR:
             return None
         nearness = np.maximum(np.abs(self.block.Mgamma[: self.runs]), 2.0 * (x != 0))

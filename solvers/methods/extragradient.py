@@ -24,6 +24,7 @@ class GradientADM(Method):
     needs = "a smooth f₂ and a proximal map of f₁"
     form = "smooth"
     per_run: tuple[str, ...] = ("tau",)
+    needs_unit_scale = True  # one number is both the gradient step and the penalty
     Ax: Array
 
     @classmethod
@@ -89,8 +90,8 @@ class EGADM(GradientADM):
 
     name = "egadm"
     lockstep = keeps_conventions = True
-    per_run = ("y_bar",)
-    needs_unit_scale = True  # one number is both the gradient step and the penalty
+    per_run: tuple[str, ...] = ("y_bar",)
+    needs_unit_scale = True
     parameters = {"step": STEP}
 
     def step(self) -> None:
@@ -136,7 +137,7 @@ class GADM(GradientADM):
     name = "gadm"
     lockstep = keeps_conventions = True
     per_run = ()
-    needs_unit_scale = True  # one number is both the gradient step and the penalty
+    needs_unit_scale = True
     parameters = {"step": STEP}
 
     def step(self) -> None:
@@ -165,7 +166,7 @@ class InexactADMM(GradientADM):
     name = "inexact-admm"
     lockstep = keeps_conventions = True
     per_run = ()
-    needs_unit_scale = True  # one number is both the gradient step and the penalty
+    needs_unit_scale = True
     parameters = {
         "rho": Parameter(None, "the penalty and the inner step", above=0),
         "inner_steps": Parameter(5, "gradient steps in each y-step", int, least=1),

@@ -168,7 +168,7 @@ class LinearizedGADMM(GADMM):
 
     name = "l-gadmm"
     lockstep = keeps_conventions = True
-    per_run = ()
+    per_run: tuple[str, ...] = ()
     needs = "a proximal map of f₁ and a closed form for the y-step"
     parameters = {"rho": RHO, "alpha": ALPHA, "tau_factor": TAU_FACTOR}
     tau_factor: Array

@@ -29,7 +29,11 @@ class Record:
         fields = type(self).__annotations__
         words = np.zeros(len(fields), np.int64)
         positions = {name: at for at, name in enumerate(fields)}
-        vars(self).update(_words=words, _positions=positions, address=words.ctypes.data)
+        floats = words.view(np.float64)
+        views = {name: floats if kind is float else words for name, kind in fields.items()}
+        vars(self).update(
+            _words=words, _views=views, _positions=positions, address=words.ctypes.data
+        )
         for name, value in values.items():
             setattr(self, name, value)
 
@@ -37,20 +41,16 @@ class Record:
         """A live view of the integers and addresses from one field to another."""
         return self._words[self._positions[first] : self._positions[last] + 1]
 
-    def _view(self, name: str) -> NDArray[Any]:
-        is_float = type(self).__annotations__[name] is float
-        return self._words.view(np.float64) if is_float else self._words
-
     def __setattr__(self, name: str, value: Any) -> None:
         if isinstance(value, np.ndarray | Record):
             vars(self)[name] = value  # which also keeps its memory alive
             value = value.ctypes.data if isinstance(value, np.ndarray) else value.address
-        self._view(name)[self._positions[name]] = value
+        self._views[name][self._positions[name]] = value
 
     def __getattr__(self, name: str) -> Any:
         if name not in type(self).__annotations__:
             raise AttributeError(name)
-        return self._view(name)[self._positions[name]].item()
+        return self._views[name][self._positions[name]].item()
 
 
 def lanes(count: int) -> Iterator[int]:

@@ -6,7 +6,6 @@ the code names what it uses. A function that makes names at run time, such as `g
 among the opaque values.
 """
 
-import builtins
 import sys
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
@@ -36,9 +35,8 @@ from .kinds import (
 )
 
 MOST_OBJECTS = 20_000
-LIBRARIES = {"numpy", "scipy", "numba", "sklearn", "pandas", *sys.stdlib_module_names} - {
-    "__main__"
-}
+_PACKAGES = ("numpy", "scipy", "numba", "sklearn", "pandas", "_pytest")
+LIBRARIES = {*_PACKAGES, *sys.stdlib_module_names} - {"__main__"}
 """Their code is not entered, and so is opaque."""
 _MISSING = object()
 _NOT_WHILE_ITERATING = {
@@ -97,7 +95,10 @@ class Reach:
             value, site = self._waiting.popleft()
             if id(value) not in self._seen and not is_constant(value):
                 self._seen[id(value)] = (value, site)
-                self._visit(value, site)
+                try:
+                    self._visit(value, site)
+                except Exception:  # its own code has run, as a property does, and has failed
+                    self.opaque.append((value, site))
         self.is_whole = not self._waiting
 
     def __contains__(self, value: Any) -> bool:
@@ -129,9 +130,10 @@ class Reach:
         elif (wrapped := _wrapped_by(value)) is not None:
             self._follow(wrapped, site)
         elif kind is ModuleType:
-            self._open(value)
             if _is_from_a_library(value.__name__):
                 self.opaque.append((value, site))
+            else:
+                self._open(value)
         elif isinstance(value, type) and _can_be_entered(value):
             self._open_class(value, site)
             for base in value.__mro__:
@@ -257,7 +259,8 @@ def _callables_in(values: Iterable[Any]) -> Iterator[Any]:
 
 def _outside_value(function: FunctionType, name: str, is_global: bool) -> Any:
     if is_global:
-        return function.__globals__.get(name, vars(builtins).get(name, _MISSING))
+        builtins = function.__builtins__  # type: ignore[attr-defined]
+        return function.__globals__.get(name, builtins.get(name, _MISSING))
     cell = (function.__closure__ or ())[function.__code__.co_freevars.index(name)]
     try:
         return cell.cell_contents

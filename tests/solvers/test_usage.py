@@ -1,6 +1,7 @@
 """A user's method is not trusted further than it has earned."""
 
 import copy
+import functools
 import itertools
 import operator
 import runpy
@@ -161,6 +162,11 @@ class Reader:
         return getattr(split, name)
 
 
+@functools.cache
+def correlation_of(problem):
+    return problem.X.T @ problem.y
+
+
 DANTZIG = case("Dantzig", TALL)[0]
 CORRELATION = DANTZIG.X.T @ DANTZIG.y
 WAYS_TO_B = {
@@ -171,6 +177,7 @@ WAYS_TO_B = {
     "the data": lambda run: run.problem.X.T @ run.problem.y,
     "a table of types": lambda run: {Dantzig: lambda p: p.c}[type(run.problem)](run.problem),
     "the script's own array": lambda run: CORRELATION,
+    "a cache": lambda run: correlation_of(run.problem),
     "only later": lambda run: run.split.b if run.count > 10 else 0.0,
 }
 NO_WAYS_TO_B = {
@@ -199,7 +206,8 @@ def linearized(way_to_b):
 
 @pytest.mark.parametrize("way", WAYS_TO_B)
 def test_a_part_may_be_read_in_any_way(way):
-    result = solve(DANTZIG, linearized(WAYS_TO_B[way]), stop="gap", tuned=False)
+    for _ in range(2):
+        result = solve(DANTZIG, linearized(WAYS_TO_B[way]), stop="gap", tuned=False)
     assert result.objective == pytest.approx(case("Dantzig", TALL)[1], rel=2e-4)
 
 

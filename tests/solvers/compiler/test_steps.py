@@ -362,6 +362,8 @@ def test_a_wrong_compilation_is_caught_and_never_used(name, wrong, monkeypatch):
 @pytest.mark.parametrize("most", [25, 300])
 def test_a_fault_that_shows_late_has_the_run_made_again(most, monkeypatch):
     class Late(Base):
+        lockstep = True
+
         def setup(self):
             self.count = 0.0
 
@@ -373,8 +375,8 @@ def test_a_fault_that_shows_late_has_the_run_made_again(most, monkeypatch):
     wrong = operations.OPERATIONS["tanh"]._replace(template="{0}")
     monkeypatch.setitem(operations.OPERATIONS, "tanh", wrong)
     monkeypatch.setattr(plan, "_plans", type(plan._plans)())
-    with pytest.warns(CompileWarning, match=f"self.rho at iteration {min(most, 32) + 1}"):
-        assert_same(PROBLEM, Late, compiled=False, tol=0, max_iter=most)
+    with pytest.warns(CompileWarning, match=f"self.rho at iteration {min(most, 64) + 1}"):
+        assert_same(PROBLEM, Late, compiled=False, tol=0, max_iter=[24, most])
 
 
 @pytest.mark.parametrize("method", ["gadmm", OneVector])

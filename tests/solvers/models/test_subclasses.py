@@ -1,6 +1,7 @@
 """A subclass that changes a model's problem gets no number that was derived for its parent's."""
 
 import pickle
+import warnings
 
 import cloudpickle
 import cvxpy as cp
@@ -26,6 +27,7 @@ from admmsweep.solvers import (
     RobustPCA,
     SparseLogistic,
     Squares,
+    TheoryWarning,
     TVDenoise,
     Unsupported,
     solve,
@@ -207,7 +209,8 @@ def test_another_objective_on_the_parents_split_is_never_confirmed(parent):
         return type("Child", (parent,), {"objectives": objectives}).example()
 
     ridged = example_with(lambda values, x: values + ((x - 1) ** 2).sum(axis=1))
-    assert solve(ridged, max_iter=300).status != "converged"
+    with warnings.catch_warnings(action="ignore", category=TheoryWarning):
+        assert solve(ridged, max_iter=300).status != "converged"
     with charged_to(account := Account()):
         ridged.optimality_errors(np.ones((1, 1)), np.ones((1, 1)))
     assert "Override make_split too" in account.cautions[0]

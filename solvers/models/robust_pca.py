@@ -38,6 +38,7 @@ class RobustPCA(Problem):
     name = "robust-pca"
     penalty_name = "lam"
     predicts = False
+    takes_matrix = True
     proves_by_multiplier = True
     lam: float
 

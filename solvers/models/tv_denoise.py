@@ -40,6 +40,7 @@ class TVDenoise(Problem):
     name = "tv-denoise"
     penalty_name = "lam"
     predicts = False
+    takes_matrix = True
     proves_by_multiplier = True
     lam: float
 

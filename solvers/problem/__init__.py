@@ -81,6 +81,8 @@ class Problem(WithOptimum, WithPenalty, WithPrediction):
     """The arguments that a sweep takes from the data alone."""
     label_arguments: ClassVar[tuple[str, ...]] = ()
     """The arguments that may have a label for each feature."""
+    takes_matrix: ClassVar[bool] = False
+    """Whether X is a plain matrix, such as an image, and not a table of samples."""
     default_stop: ClassVar[str] = "residual"
     """The stopping rule when `stop` is not given."""
 

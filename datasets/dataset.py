@@ -8,7 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from .. import checks
+
 Array = NDArray[Any]
+_MODELS_ARRAYS = ("A", "b", "P", "q", "lower", "upper", "offset", "groups", "sample_weight")
 
 
 class DataError(ValueError):
@@ -46,7 +49,7 @@ class Dataset:
     """Samples in the rows of `X`, with a response or labels in `y`.
 
     Args:
-        X: A dense or sparse matrix of shape (n, d).
+        X: A dense or sparse real matrix of shape (n, d). A masked entry becomes NaN, as missing.
         y: Numbers or class labels of shape (n,), or None.
         extras: Further arrays that a model may ask for by name, such as `A` and `b`.
         penalties: The penalties that the source states, by the model's argument name.
@@ -72,6 +75,11 @@ class Dataset:
     feature_names: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     sample_names: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if checks.mask_of(self.X) is not None and not checks.is_complex(self.X):
+            with_gaps = checks.as_floats("X", self.X, DataError, masked_as_nan=True)
+            object.__setattr__(self, "X", with_gaps)
 
     def rows(self, index: Array) -> "Dataset":
         """Select samples.
@@ -117,6 +125,10 @@ class Dataset:
                 parts = [value.indptr, value.indices, value.data]
             else:
                 parts = [value]
+            if (mask := checks.mask_of(value)) is not None:
+                parts.append(mask)
+            if parts[-1].dtype.kind == "c":
+                parts[-1:] = parts[-1].real, parts[-1].imag
             for part in parts:
                 is_text = part.dtype.kind in "OUST"  # objects, and every kind of string
                 if is_text:
@@ -124,3 +136,14 @@ class Dataset:
                 else:
                     digest.update(np.ascontiguousarray(part, dtype="<f8").data)
         return digest.hexdigest()[:16]
+
+
+def require_real(data: Dataset) -> None:
+    """Refuse complex values, and masked ones that cannot be imputed.
+
+    An extra under a name of the user's own is left to the model that asks for it.
+    """
+    of_models = {name: data.extras.get(name) for name in _MODELS_ARRAYS}
+    for name, value in {"X": data.X, "y": data.y, "truth": data.truth, **of_models}.items():
+        if value is not None:
+            checks.refuse_altered(name, value, DataError)

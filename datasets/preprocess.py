@@ -7,8 +7,9 @@ import numpy as np
 from annotated_types import Ge
 from scipy import sparse
 
+from .. import checks
 from .centred import CentredSparse
-from .dataset import Array, DataError, Dataset
+from .dataset import Array, DataError, Dataset, require_real
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ def one_against_rest(data: Dataset, positive: Any) -> Dataset:
     """Labels +1 for the named class and −1 for every other."""
     if positive is None:
         return data
-    labels = np.asarray(data.y)
+    labels = checks.as_labels("y", data.y, DataError)
     try:
         label = float(positive) if labels.dtype.kind in "fiub" else str(positive)
         chosen = labels == label
@@ -112,6 +113,8 @@ def preprocess(
     """
     # In `parts`, `Xs` and `ys`, the training part comes first.
     parts = [train] if test is None else [train, test]
+    for part in parts:
+        require_real(part)
     Xs = [part.X for part in parts]
     if first_features is not None:
         if first_features > train.X.shape[1]:
@@ -121,6 +124,10 @@ def preprocess(
         raise DataError("log needs positive values, and a sparse matrix has zeros; leave it out")
     if impute:
         Xs = _impute(Xs, impute)
+    elif log or centre or normalise:  # they would spread a missing value, and hide its place
+        for X in Xs:
+            if (isinstance(X, np.ndarray) or sparse.issparse(X)) and X.dtype.kind == "f":
+                checks.require_finite("X", X, DataError, ". Correct it, or set impute")
     if log:
         Xs = [_log(X) for X in Xs]
 
@@ -144,6 +151,8 @@ def preprocess(
     offset = 0.0
     boundary = None
     if not labelled and train.y is not None:
+        if response or centre or ys[0].dtype == object:
+            ys = [checks.as_labels("y", y, DataError) for y in ys]
         ys = _numeric_responses(ys, response)
         if centre:
             offset = float(ys[0].mean())

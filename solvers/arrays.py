@@ -1,11 +1,15 @@
 """Array types, and the checks that turn a caller's arrays into them."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
+
+from .. import checks
 
 Array = NDArray[Any]
+T = TypeVar("T")
 Scalars = Array | float
 """One number, or a column with one number for each run of a batch."""
 
@@ -25,26 +29,20 @@ class InputError(ValueError):
 
 
 def as_floats(name: str, value: Any) -> Array:
-    """Convert to float64, refusing text and complex numbers."""
-    try:
-        if not np.iscomplexobj(value):
-            return np.asarray(value, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must hold real numbers: {error}") from None
-    raise InputError(f"{name} must hold real numbers, not complex ones")
+    """Convert to float64, refusing text, and masked and complex entries."""
+    return checks.as_floats(name, value, InputError)
 
 
-def require_finite(name: str, values: Array) -> None:
-    """Name the first entry that is missing or infinite."""
-    flat = values.ravel(order="K")
-    with np.errstate(all="ignore"):
-        if np.isfinite(flat @ flat):
-            return
-    bad = np.argwhere(~np.isfinite(values))
-    if len(bad):
-        place = ", ".join(map(str, bad[0]))
-        raise InputError(f"{name}[{place}] is {values[tuple(bad[0])]}; values must be finite")
-    raise InputError(f"{name} holds values too large to square in float64; rescale it")
+def require_finite(name: str, values: Any) -> None:
+    """Name the first entry of a dense or sparse array that is missing or infinite."""
+    checks.require_finite(name, values, InputError)
+
+
+def unaltered(name: str, value: T) -> T:
+    """The value as it is, unless it has masked or complex entries."""
+    if isinstance(value, np.ndarray | list | tuple | complex) or sparse.issparse(value):
+        checks.refuse_altered(name, value, InputError)
+    return value
 
 
 def as_vector(name: str, value: Any, length: int, counted: str) -> Array:
@@ -61,6 +59,11 @@ def as_vector(name: str, value: Any, length: int, counted: str) -> Array:
 def as_dense(name: str, value: Any, dimensions: tuple[int, ...], kind: str) -> Array:
     """A finite array with entries, and one of these numbers of dimensions."""
     array = as_floats(name, value.toarray() if hasattr(value, "toarray") else value)
+    if array.ndim == 3 and 3 not in dimensions:
+        raise InputError(
+            f"{name} must be {kind}, not three-dimensional, of shape {array.shape}. If it is a "
+            f"colour image, {name}[..., :3] @ [0.299, 0.587, 0.114] makes it grey"
+        )
     if array.ndim not in dimensions or not array.size:
         raise InputError(f"{name} must be {kind}, not of shape {array.shape}")
     require_finite(name, array)
@@ -69,11 +72,9 @@ def as_dense(name: str, value: Any, dimensions: tuple[int, ...], kind: str) -> A
 
 def as_classes(labels: Any, length: int) -> tuple[Array, Array]:
     """The two sorted classes, and whether each sample is of the second."""
-    labels = np.asarray(labels).ravel()
+    labels = checks.as_labels("labels", labels, InputError).ravel()
     if len(labels) != length:
         raise InputError(f"there are {len(labels)} labels, but {length} rows of X")
-    if labels.dtype.kind == "f":
-        require_finite("labels", labels)
     classes = np.unique(labels)
     if len(classes) != 2:
         shown = ", ".join(map(str, classes[:6]))
@@ -93,7 +94,7 @@ def as_weight(name: str, value: Any) -> float:
 
 def as_sample_weights(value: Any, length: int) -> Array:
     """A weight for each row of X, from a vector or from one number."""
-    value = np.full(length, value) if np.isscalar(value) else np.asarray(value)
+    value = np.full(length, value) if np.isscalar(value) else value
     weights = as_floats("sample_weight", value)
     if weights.shape != (length,):
         raise InputError(f"sample_weight has shape {weights.shape}, but X has {length} rows")

@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import sparse
 
-from .arrays import Array, InputError
+from .arrays import Array, InputError, unaltered
 from .engine.limits import ERROR, Limits, Settings
 from .engine.loop import Hooks, Loop
 from .engine.method import Method
@@ -128,6 +128,7 @@ def _as_solution(problem: Problem, answer: Any, name: str) -> Array:
             raise InputError(f"{name} returned an intercept, and {problem.name} has none")
         answer = np.append(coef, intercept) if problem.has_intercept else coef
     size = problem.n_features + 1 if problem.has_intercept else problem.n_features
+    unaltered(f"the answer of {name}", answer)
     try:
         solution = np.array(answer.toarray() if sparse.issparse(answer) else answer, float).ravel()
     except (TypeError, ValueError):

@@ -2,7 +2,7 @@
 
 import fnmatch
 import glob
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...datasets import CATALOGUE, Dataset, load, read_file, stream
+from ... import checks
+from ...datasets import CATALOGUE, DataError, Dataset, load, read_file, stream
+from ...datasets.dataset import require_real
 from ...datasets.files.options import FileOptions
 from ...datasets.generators import SHAPES
 from ...datasets.maros_meszaros import FOLDER, programs
@@ -58,16 +60,32 @@ class Source:
 
     def draw(self, options: Mapping[str, Any], seed: int, repetition: int) -> Dataset:
         """Call the generator on the repetition's own random stream."""
-        assert self.generator
-        drawn = self.generator.load()(stream(seed, self.name, options, repetition), **options)
+        drawn = self._call(options, seed, repetition)
         if not isinstance(drawn, tuple | Mapping | Dataset):
             raise SweepError(f"{self.name} must return (X, y), a dict of arrays or a Dataset")
         return as_dataset(drawn)
+
+    def _call(self, options: Mapping[str, Any], seed: int, repetition: int) -> Any:
+        assert self.generator
+        return self.generator.load()(stream(seed, self.name, options, repetition), **options)
+
+    def draws_masked_or_complex(self, options: Mapping[str, Any], seed: int) -> bool:
+        """Whether the generator's first draw has such values in any array."""
+        drawn = self._call(options, seed, 0)
+        if isinstance(drawn, Dataset):  # it has already made its masked features NaN
+            has_gaps = isinstance(drawn.X, np.ndarray) and bool((drawn.X != drawn.X).any())
+            return has_gaps or _any_altered([drawn.X, drawn.y, *drawn.extras.values()])
+        return _any_altered(drawn.values() if isinstance(drawn, Mapping) else drawn)
+
+
+def _any_altered(arrays: Iterable[Any]) -> bool:
+    return any(checks.mask_of(array) is not None or checks.is_complex(array) for array in arrays)
 
 
 def as_dataset(drawn: tuple[Any, ...] | Mapping[str, Any] | Dataset) -> Dataset:
     """From (X, y), or from arrays by name."""
     if isinstance(drawn, Dataset):
+        require_real(drawn)
         return drawn
     if isinstance(drawn, tuple):
         drawn = dict(zip(("X", "y"), drawn, strict=True))
@@ -76,8 +94,10 @@ def as_dataset(drawn: tuple[Any, ...] | Mapping[str, Any] | Dataset) -> Dataset:
     y = drawn.get("y", extras.pop("labels", None))
     X = drawn.get("X", drawn.get("P"))
     if X is not None and not sparse.issparse(X):
-        X = np.asarray(X)
-    return Dataset(X, None if y is None else np.asarray(y), extras)
+        is_masked = checks.mask_of(X) is not None
+        X = checks.as_floats("X", X, DataError, masked_as_nan=True) if is_masked else np.asarray(X)
+    checks.refuse_masked("y", y, DataError)
+    return as_dataset(Dataset(X, None if y is None else np.asarray(y), extras))
 
 
 def holds_arrays(value: Any) -> bool:
@@ -92,14 +112,14 @@ def holds_arrays(value: Any) -> bool:
 def checked_arrays(value: Any) -> tuple[Dataset, str]:
     """A user's data as plain arrays, and a hash of all that a run can depend on."""
     data = as_dataset(value)
-    try:
-        X = sparse.csr_array(data.X) if sparse.issparse(data.X) else np.asarray(data.X, float)
-    except (TypeError, ValueError) as error:
-        raise SweepError(f"the data's X must hold numbers: {error}") from None
+    if sparse.issparse(data.X):
+        X = sparse.csr_array(data.X)
+    else:
+        X = checks.as_floats("the data's X", data.X, SweepError)
     y, truth = (None if part is None else np.asarray(part) for part in (data.y, data.truth))
     if y is not None and X.ndim == 2 and y.shape[:1] != X.shape[:1]:
         raise SweepError(f"the data's X has {X.shape[0]} rows, but its y has shape {y.shape}")
-    extras = {k: v if sparse.issparse(v) else np.asarray(v) for k, v in data.extras.items()}
+    extras = {k: v if sparse.issparse(v) else np.asanyarray(v) for k, v in data.extras.items()}
     data = replace(data, X=X, y=y, truth=truth, extras=extras)
     penalties = sorted((name, float(value)) for name, value in data.penalties.items())
     return data, Fingerprint((data.digest(), truth, penalties)).digest

@@ -6,6 +6,7 @@ they did. So their keys are kept only for the runs that no such fault could reac
 """
 
 import hashlib
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -29,6 +30,11 @@ INSTANCE_KEY_LENGTH = 16
 """A run's key starts with that of its instance."""
 
 
+def _renewed(instance: Instance, reason: str) -> Instance:
+    key = hashlib.sha256(f"{instance.key} {reason}".encode()).hexdigest()
+    return replace(instance, key=key[:INSTANCE_KEY_LENGTH])
+
+
 @dataclass
 class StoredVersions:
     """A plug-in whose former version is that of stored runs keeps it as its version in the store.
@@ -45,7 +51,10 @@ class StoredVersions:
     """Whether each run ended without failing, and was neither compiled nor batched."""
     aliases: dict[str, str] = field(default_factory=dict)
     instances: set[str] = field(default_factory=set)
-    """The keys of the stored instances, if any is cross-validated."""
+    """The keys of the stored instances."""
+    former_instances: set[str] = field(default_factory=set)
+    """Those that have runs under the keys of the two releases."""
+    altered_draws: dict[tuple[str, str], bool] = field(default_factory=dict)
     chosen_on_fixed_grid: dict[str, float] = field(default_factory=dict)
     """By an instance's key, the penalty that was chosen without looking beyond the grid."""
 
@@ -65,6 +74,9 @@ class StoredVersions:
 
     def _read_runs(self, variables: Variables) -> None:
         self.keys = variables.read_intact("key")
+        self.instances = {key[:INSTANCE_KEY_LENGTH] for key in self.keys}
+        former = (key for key in self.keys if not key.endswith(PLUG_IN_MARK))
+        self.former_instances = {key[:INSTANCE_KEY_LENGTH] for key in former}
         status, stale = variables.read_intact("status"), variables.read_intact("stale")
         for name in set(VERSIONS).intersection(variables.arrays):
             versions = variables.read_intact(name)
@@ -89,7 +101,6 @@ class StoredVersions:
 
     def _read_choices(self, variables: Variables) -> None:
         keys = np.array([key[:INSTANCE_KEY_LENGTH] for key in self.keys])
-        self.instances = set(keys)
         penalties, folds = (variables.read_intact(name) for name in ("penalty", "cv"))
         if not len(keys) == len(penalties) == len(folds) or folds.dtype.kind != "f":
             return
@@ -99,16 +110,38 @@ class StoredVersions:
         self.chosen_on_fixed_grid = dict(zip(keys[is_old], penalties[is_old]))
 
     def of_instance(self, instance: Instance, data: Dataset | None) -> Instance:
-        """One whose stored choice lay on the grid's edge gets a new key, so its runs go stale."""
-        if not instance.folds:
-            return instance
-        renewed = hashlib.sha256(f"{instance.key} beyond the edge".encode()).hexdigest()
-        renewed = renewed[:INSTANCE_KEY_LENGTH]
-        is_renewed = renewed in self.instances
-        if not is_renewed and instance.key in self.chosen_on_fixed_grid:
-            edges = RATIOS[[0, -1]] * build(instance, data).problem.penalty_max
-            is_renewed = bool(np.isclose(self.chosen_on_fixed_grid[instance.key] / edges, 1).any())
-        return replace(instance, key=renewed) if is_renewed else instance
+        """One whose stored runs may have solved another problem gets a new key: they go stale."""
+        if instance.folds and self._lay_on_the_edge(instance, data):
+            instance = _renewed(instance, "beyond the edge")
+        if self._was_altered(instance):
+            instance = _renewed(instance, "as drawn")
+        return instance
+
+    def _lay_on_the_edge(self, instance: Instance, data: Dataset | None) -> bool:
+        """Whether its stored penalty was chosen on the edge of a grid that was not extended."""
+        if _renewed(instance, "beyond the edge").key in self.instances:
+            return True
+        if instance.key not in self.chosen_on_fixed_grid:
+            return False
+        edges = RATIOS[[0, -1]] * build(instance, data).problem.penalty_max
+        return bool(np.isclose(self.chosen_on_fixed_grid[instance.key] / edges, 1).any())
+
+    def _was_altered(self, instance: Instance) -> bool:
+        """Whether a release dropped a mask or an imaginary part of what a user's generator drew."""
+        setting = instance.setting
+        if not (setting.source.generator and setting.source.generator.plugin):
+            return False
+        if _renewed(instance, "as drawn").key in self.instances:
+            return True
+        if instance.key not in self.former_instances:
+            return False
+        draw = (setting.source.name, repr(setting.source_options))
+        if draw not in self.altered_draws:
+            self.altered_draws[draw] = False
+            with suppress(Exception, SystemExit):  # its runs have stored the error
+                is_altered = setting.source.draws_masked_or_complex
+                self.altered_draws[draw] = is_altered(setting.source_options, instance.seed)
+        return self.altered_draws[draw]
 
     def _known(self, component: Component) -> Component:
         plugin = component.plugin

@@ -42,8 +42,8 @@ def _check_after(iteration: int) -> int:
 class CompiledStepper(MethodStepper):
     """It makes plain steps first, and then traces one.
 
-    The code is checked against the plain step at once, after iterations 64, 128, 256, …, and when the
-    loop asks. Finished runs leave the program, whose rows are independent, but not the method.
+    The code is checked against the plain step at once, after iterations 64, 128, 256, …, and when
+    the loop asks. Finished runs leave the program, whose rows are independent, but not the method.
 
     Args:
         method: the batch.

@@ -12,8 +12,9 @@ from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets, type_of_target
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from ...checks import refuse_masked
 from ..api import solve
-from ..arrays import Array, InputError, as_sample_weights
+from ..arrays import Array, InputError, as_floats, as_sample_weights
 from ..models.dantzig import LPD
 from ..parameters import TheoryWarning
 from ..parts.centring import centre, scale_rows
@@ -69,6 +70,8 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
         raise NotImplementedError
 
     def _samples(self, X: Any, y: Any, sample_weight: Any) -> Samples:
+        refuse_masked("X", X, InputError)  # scikit-learn would take what lies under the mask
+        refuse_masked("y", y, InputError)
         X, y = self._validate_training_data(X, y)
         weights = None if sample_weight is None else as_sample_weights(sample_weight, len(y))
         return Samples(X, y, weights)
@@ -152,7 +155,7 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
         """If `relative`, the penalties are shares of the one that makes β zero."""
         centred = self._centred_problem(samples)
         scale = centred.problem.penalty_max if relative else 1.0
-        values = scale * np.asarray(penalties)
+        values = scale * as_floats("penalties", penalties)
         with warnings.catch_warnings(action="ignore", category=TheoryWarning):
             results = solve_path(centred.problem, values, **self._solver_options)
         self._warn_if_unconverged(results)
@@ -189,6 +192,7 @@ class LinearEstimator(BaseEstimator):  # type: ignore[misc]
 
     def _linear_predictor(self, X: Any) -> Array:
         check_is_fitted(self, "coef_")
+        refuse_masked("X", X, InputError)
         X = validate_data(self, X, reset=False, **_INPUT_CHECKS)
         return X @ self.coef_ + self.intercept_
 

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.base import is_classifier
 from sklearn.model_selection import check_cv
 
-from ..arrays import Array, InputError, as_floats
+from ..arrays import Array, InputError, as_floats, unaltered
 from ..models.dantzig import LPD
 from ..validation import RATIOS, choose_penalty
 from . import plain
@@ -29,7 +29,7 @@ class CrossValidated(LinearEstimator):
             raise InputError(f"there are {len(groups)} groups, but {len(seen)} rows of X")
         if hasattr(splitter, "n_splits"):
             seen = np.flatnonzero(weights)
-        groups = None if groups is None else np.asarray(groups)[seen]
+        groups = None if groups is None else np.asarray(unaltered("groups", groups))[seen]
         X = samples.X if weights.all() else samples.X[seen]
         folds = [(seen[a], seen[b]) for a, b in splitter.split(X, samples.y[seen], groups)]
         return [(train, test) for train, test in folds if weights[test].any()]

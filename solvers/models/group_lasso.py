@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...checks import as_labels
 from ..arrays import Array, InputError, dots
 from ..certified.budget import Budget
 from ..certified.gaps import relative, relative_duality_gaps, squares_dual
@@ -26,7 +27,7 @@ def _group_numbers(groups: Any, features: int) -> Array:
             groups = int(groups)
         elif len(names) > 1:
             groups = names
-    labels = np.asarray(groups)
+    labels = as_labels("groups", groups, InputError)
     if labels.ndim == 0:
         if labels.dtype.kind not in "iuf" or not labels >= 1 or labels % 1 != 0:
             raise InputError(
@@ -36,9 +37,6 @@ def _group_numbers(groups: Any, features: int) -> Array:
         return np.arange(features) // int(labels)
     if labels.shape != (features,):
         raise InputError(f"groups has shape {labels.shape}, but there are {features} features")
-    for at, label in enumerate(labels.tolist()):
-        if label is None or label != label:
-            raise InputError(f"groups[{at}] is {label}; every feature needs a label")
     comparable = labels.astype(str) if labels.dtype.kind == "O" else labels
     return np.unique(comparable, return_inverse=True)[1]
 

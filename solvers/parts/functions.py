@@ -5,7 +5,7 @@ from typing import Any, TypeGuard
 
 import numpy as np
 
-from ..arrays import Array, Scalars, as_floats, as_vector, dots, is_same
+from ..arrays import Array, Scalars, as_floats, as_vector, dots, is_same, unaltered
 from .factorisations import factorisation
 from .interception import intercept_methods
 from .operators import Identity, Operator, as_operator
@@ -138,7 +138,7 @@ class L1(Function):
     proximal = True
 
     def __init__(self, weight: Scalars = 1.0) -> None:
-        self.weight = weight
+        self.weight = unaltered("weight", weight)
 
     def value(self, x: Array) -> Array:
         return (self.weight * np.abs(x)).sum(axis=1)
@@ -164,7 +164,7 @@ class Box(Function):
     proximal = True
 
     def __init__(self, lower: Scalars = -np.inf, upper: Scalars = np.inf) -> None:
-        self.lower, self.upper = lower, upper
+        self.lower, self.upper = unaltered("lower", lower), unaltered("upper", upper)
 
     def prox(self, v: Array, step: Scalars) -> Array:
         return np.minimum(np.maximum(v, self.lower), self.upper)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
-from ..arrays import Array, Scalars
+from ..arrays import Array, Scalars, as_floats, unaltered
 from .factorisations import caution
 from .functions import Function
 
@@ -27,8 +27,8 @@ class Logistic(Function):
     proximal = smooth = True
 
     def __init__(self, signs: Array, weights: Array | None = None) -> None:
-        self.signs = np.asarray(signs, dtype=float)
-        self.weights = weights
+        self.signs = as_floats("signs", signs)
+        self.weights = unaltered("weights", weights)
         self.divisors: Scalars = len(self.signs) if weights is None else weights.sum() / weights
         """What each sample's term is divided by."""
 

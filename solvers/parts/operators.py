@@ -9,7 +9,8 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
 
-from ..arrays import Array, InputError, Scalars, as_floats, dots, require_finite
+from ...checks import refuse_complex
+from ..arrays import Array, InputError, Scalars, as_floats, dots, require_finite, unaltered
 from .conjugate_gradients import conjugate_gradients
 from .factorisations import Factorised, factorisation
 from .interception import intercept_methods
@@ -388,19 +389,14 @@ def as_operator(name: str, value: Any) -> Operator:
         assert isinstance(matrix, Matrix)
         return Centred(matrix, value.shares[None], value.means[None])
     if hasattr(value, "rmatvec"):
+        refuse_complex(name, value, InputError)
         return MatrixFree(value)
-    if sparse.issparse(value):
-        data = sparse.csc_array(value, dtype=float)
+    if sparse.issparse(value) and value.ndim == 2:
+        data = sparse.csc_array(unaltered(name, value), dtype=float)
     else:
         data = as_floats(name, value)
     if data.ndim != 2 or 0 in data.shape:
         raise InputError(f"{name} must be a matrix with rows and columns, not shape {data.shape}")
-    if isinstance(data, np.ndarray):
-        require_finite(name, data)
-        return Matrix(data if data.flags.forc else np.ascontiguousarray(data))
-    if not np.isfinite(data.data).all():
-        entries = data.tocoo()
-        at = np.flatnonzero(~np.isfinite(entries.data))[0]
-        place = f"{name}[{entries.row[at]}, {entries.col[at]}]"
-        raise InputError(f"{place} is {entries.data[at]}; values must be finite")
-    return Matrix(data)
+    require_finite(name, data)
+    is_scattered = isinstance(data, np.ndarray) and not data.flags.forc
+    return Matrix(np.ascontiguousarray(data) if is_scattered else data)

@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar
 
-from ..arrays import Array
+from ..arrays import Array, unaltered
 
 
 class WithPrediction:
@@ -29,7 +29,7 @@ class WithPrediction:
             >>> Lasso(np.eye(2), [3.0, 0.5]).predict(np.ones((1, 2)), np.array([2.0, 1.0]))
             array([3.])
         """
-        scores = X @ coef + intercept
+        scores = unaltered("X", X) @ coef + intercept
         if self.classes is None:
             return scores
         return self.classes[(scores > 0).astype(int)]

@@ -122,7 +122,7 @@ def test_the_short_form_of_the_soak(spawn):
 
 def test_an_install_and_a_home_that_cannot_be_written(tmp_path):
     """A file where a folder should be stops even root from writing."""
-    for name in ("pipeline", "solvers", "datasets", "sweeps"):
+    for name in ("pipeline", "solvers", "datasets", "sweeps", "checks"):
         source = Path(pipeline.__file__).parent.parent / name
         ignored = shutil.ignore_patterns("__pycache__")
         shutil.copytree(source, tmp_path / "site/admmsweep" / name, ignore=ignored)

@@ -5,7 +5,9 @@ import codecs
 import gzip
 import lzma
 import os
+import re
 import zipfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -26,15 +28,21 @@ _BYTE_ORDER_MARKS = {
 }
 
 
-def check_size(size: float) -> None:
+def check_size(size: float, cause: str = "") -> None:
     """Refuse to hold more bytes than ADMMSWEEP_MAX_BYTES allows."""
     stated = os.environ.get("ADMMSWEEP_MAX_BYTES", "")
     limit = int(stated) if stated.isdecimal() else 2**31
     if size > limit:
         raise DataError(
-            f"it holds more than the size limit of {limit:,} bytes, once unpacked. "
+            f"{cause}it holds more than the size limit of {limit:,} bytes, once unpacked. "
             "Set ADMMSWEEP_MAX_BYTES to raise the limit"
         )
+
+
+def check_claimed_shape(shape: Sequence[int], values: int) -> None:
+    """Refuse a header's sizes before anything is allocated. Each row and column gets a name."""
+    claim = f"{' × '.join(f'{size:,}' for size in shape)} with {values:,} values"
+    check_size(max(8 * values, 100 * max(shape)), f"its header claims {claim}, so ")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -70,9 +78,24 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
         text = content.decode("cp1252", errors="replace")
         notes.append("not UTF-8, so read as Windows-1252; set encoding if names look wrong")
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
-        raise DataError("it is not text, nor of another known format")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        raise DataError(_about_nul(text))
+    return text
+
+
+def _about_nul(text: str) -> str:
+    """Tell stray NUL bytes in a text from a file that is no text at all."""
+    start = text[:100_000]
+    controls = len(re.findall(r"[\x01-\x08\x0e-\x1f]", start))
+    if controls > len(start) / 100 or len(re.findall("\0+", start)) > max(len(start) / 20, 3):
+        return "it is not text, nor of another known format"
+    at, count = text.index("\0"), text.count("\0")
+    line, character = text.count("\n", 0, at) + 1, at - text.rfind("\n", 0, at)
+    return (
+        f"line {line} has a NUL byte at character {character} (in all: {count}), which may hide a "
+        "damaged value. Check that place and remove the byte, or export the file again"
+    )
 
 
 def _detect_encoding(content: bytes) -> str | None:

@@ -10,6 +10,9 @@ from pathlib import Path
 from ..dataset import DataError
 from .containers import read_matlab, read_matlab_hdf5, read_numpy, read_r
 from .content import ZIP_MAGIC, decode, read_bytes
+from .images import image_format, read_image
+from .markdown import without_fence
+from .matrix_market import is_matrix_market, read_matrix_market
 from .options import FileOptions
 from .text import read_text
 from .variables import UNNAMED, Variables
@@ -38,7 +41,11 @@ def read_variables(path: Path, options: FileOptions, notes: list[str]) -> Variab
         raise DataError("it is a pickle, and those are never loaded; save it as npz or CSV")
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise DataError("it is an old or protected workbook; save it as xlsx or CSV")
-    text = decode(content, options.encoding, notes)
+    if image_format(content):
+        return {UNNAMED: read_image(content, notes)}
+    text = without_fence(decode(content, options.encoding, notes), notes)
+    if is_matrix_market(text):
+        return {UNNAMED: read_matrix_market(text, notes)}
     return {UNNAMED: read_text(text, options, notes)}
 
 

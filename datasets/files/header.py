@@ -6,7 +6,7 @@ import numpy as np
 
 from ..dataset import Array, DataError
 from .cells import is_text, parse_number
-from .names import are_row_numbers, find_all, is_zero_padded, normalised
+from .names import are_row_numbers, find_all, is_zero_padded, normalised, numbered
 
 _CORNER = re.compile(
     r"#? ?(gene|probe|probe ?set|sample|subject|patient|case|feature|otu|taxon|protein|transcript|"
@@ -30,6 +30,9 @@ def _numbers_the_columns(cells: Cells) -> bool:
     """Whether a row counts from 0 or 1, as pandas heads columns that have no names."""
     if not cells[0]:  # the corner above an index
         return are_row_numbers(cells[1:])
+    if len(cells) > 4 and cells.count("") == 1:  # one name is missing
+        at = cells.index("")
+        return are_row_numbers([*cells[:at], f"{at + (cells[0] == '1')}", *cells[at + 1 :]])
     return len(cells) > 3 and are_row_numbers(cells)
 
 
@@ -50,6 +53,44 @@ def is_header(cells: Cells, body: list[Cells], target: str | None) -> bool:
         if column > 0 and target and find_all(target, [cell]) and cell not in below:
             return True
     return _are_numeric_names(cells, [row for row in body if len(row) >= len(cells)])
+
+
+def is_matrix_header(cells: Cells, body: list[Cells], target: str | None) -> bool:
+    """As `is_header`, for a plain matrix, where any numbers at all may be the first row's."""
+    if target and find_all(target, cells) and target not in numbered(len(cells)):
+        may_name_a_row = find_all(target, cells) == [0] and any(is_text(row[0]) for row in body)
+        if not may_name_a_row:
+            return True
+    while body and not any(row[0] for row in [cells, *body] if row):  # an empty margin
+        cells, body = cells[1:], [row[1:] for row in body]
+    words = [cell for cell in cells if _is_word(cell)]
+    if not body or not cells:
+        return bool(words) and len(words) > len(cells) / 2
+    corner, names = cells[0], [row[0] for row in body if row]
+    headings = [cell for cell in cells[1:] if cell]
+    if len(cells) == len(body[0]) - 1 and (words or count_text(names)):
+        return True  # R writes no heading above its row names
+    if further_header(list(cells), body)[0]:
+        return True
+    if any(count_text(column) > len(body) / 2 for column in zip(*body)):  # the rows have names
+        stems = {re.sub(r"\d+", "", name) for name in names if _is_word(name)}
+        is_one_of_them = stems == {re.sub(r"\d+", "", corner)} and len(words) == 1
+        if not corner and stems:
+            return True
+        return not is_one_of_them and bool(words) and is_header(cells, body, None)
+    if len(words) >= len([cell for cell in cells if cell]) / 2:
+        return True
+    if corner and not _is_word(corner):
+        return False
+    is_counted = len(headings) > 1 and are_row_numbers(headings)
+    is_counted |= len(names) > 2 and are_row_numbers(names)
+    return is_counted or names == headings or bool(corner and _CORNER.fullmatch(normalised(corner)))
+
+
+def _is_word(cell: str) -> bool:
+    """Whether it is text that is neither a truth value nor a spreadsheet's error."""
+    is_value = cell.lower() in ("true", "false") or re.fullmatch(r"#[A-Z/0]+[!?]", cell)
+    return is_text(cell) and not is_value
 
 
 def _numbers(rows: list[Cells], columns: list[int]) -> Array:

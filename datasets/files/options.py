@@ -23,3 +23,5 @@ class FileOptions:
     header: bool | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
+    as_matrix: bool = False
+    """Whether it is a plain matrix. In a sweep the model decides that, so this is no key."""

@@ -11,6 +11,7 @@ from .annotation import counters
 from .columns import check_no_index_column, listed, listed_names
 from .constraints import read_constraint
 from .formats import messages_about, read_variables
+from .matrix import holds_samples, read_matrix
 from .names import are_row_numbers, find_all, find_one, made_unique, short_list, stray_dates
 from .options import FileOptions
 from .pairing import paired
@@ -21,7 +22,7 @@ from .shared_columns import with_shared_columns
 from .table import Table
 from .totals import summary_features
 from .values import feature_values, response_values
-from .variables import Variables, choose_variable
+from .variables import Variables, choose_variable, find_variables
 
 USUAL_MATRICES = ("x", "data", "fea", "features")
 
@@ -32,7 +33,8 @@ def read_file(
     r"""Read a data file, in whichever format its content shows.
 
     The formats are delimited text, xlsx, MATLAB, npy and npz, LIBSVM, R's rda and rds, GEO's
-    series matrix, and GCT with CLS. Any of them may be compressed. Nothing is unpickled.
+    series matrix, GCT with CLS, Matrix Market, QPS and MPS, and grey PNG, TIFF and JPEG images.
+    Any of them may be compressed. Nothing is unpickled.
 
     Args:
         path: The file.
@@ -52,6 +54,9 @@ def read_file(
             - header: Whether the first row names the columns.
             - decimal: The decimal mark, "." or ",".
             - encoding: The encoding of a text file.
+            - as_matrix: Read an image or another plain matrix, and no table of samples. No row
+              or column of numbers is taken for a header, a total or an index. With `target`,
+              `X` is that one column, row or variable, and there is no response.
 
     Returns:
         A `Dataset` with `X` of shape (n, d), sparse if the file is, and `y` of shape (n,), or
@@ -82,12 +87,34 @@ def read_file(
         is_program = holds_program(variables) and not (options.variable or options.target)
         if is_program:
             data = read_program(variables, notes)
+        elif options.as_matrix:
+            data = _read_plain(variables, options, folder, missing_allowed, notes)
         else:
             data = _read_samples(variables, options, folder, missing_allowed, notes)
     extras = data.extras or read_constraint(variables, options, folder, list(data.feature_names))
     return replace(
         data, extras=extras, feature_names=made_unique(data.feature_names), notes=tuple(notes)
     )
+
+
+def _read_plain(
+    variables: Variables,
+    options: FileOptions,
+    folder: Path,
+    missing_allowed: bool,
+    notes: list[str],
+) -> Dataset:
+    """A plain matrix or a signal, unless the file itself says that it holds samples."""
+    if options.target_file:
+        raise DataError("a signal or a matrix has no response, so leave out target_file")
+    if options.target and not options.variable and find_variables(variables, options.target):
+        options = replace(options, variable=options.target, target=None)
+    key = choose_variable(variables, options.variable, USUAL_MATRICES)
+    others = {name: table for name, table in variables.items() if name != key}
+    is_chosen = options.target or (options.variable and min(variables[key].values.shape) == 1)
+    if not is_chosen and holds_samples(variables[key], others):
+        return _read_samples(variables, options, folder, missing_allowed, notes)
+    return read_matrix(variables.pop(key), options, missing_allowed, notes)
 
 
 def _read_samples(
@@ -105,6 +132,8 @@ def _read_samples(
     response = find_separate_response(stored, variables, options, folder, notes)
     samples = find_samples(stored, options, response)
     table = samples.table
+    headings = list(table.column_names)
+    made_up = _name_the_unnamed(samples)
     _check_listed_names(options, stored, samples)
     kept = listed(options.keep, table.column_names)
 
@@ -116,17 +145,28 @@ def _read_samples(
         about_response = f"response {response.source}, {how}"
     samples.remove_columns(listed(options.drop, table.column_names), "listed in drop")
     samples.remove_columns(set(counters(table.column_names)) - kept, "a tool's annotation")
-    _remove_totals(samples, target, kept, notes)
+    _remove_totals(samples, headings, target, kept, notes)
     if not samples.columns:
         raise DataError("no feature is left")
 
     X = feature_values(table, samples.columns, missing_allowed=missing_allowed)
     check_no_index_column(table, [column for column in samples.columns if column not in kept])
     names = [table.column_names[column] for column in samples.columns]
+    if unnamed := [repr(table.column_names[at]) for at in made_up if at in samples.columns]:
+        notes.append(f"names are made up for the features that have none: {short_list(unnamed)}")
     if dates := stray_dates(names):
         notes.append(f"a spreadsheet may have turned some names into dates: {short_list(dates)}")
     notes.insert(0, _summary(samples, about_response))
     return Dataset(X, y, feature_names=tuple(names), sample_names=tuple(samples.best_names))
+
+
+def _name_the_unnamed(samples: Samples) -> list[int]:
+    """Call each feature with no name after its place, and return their positions."""
+    table = samples.table
+    unnamed = [at for at in samples.columns if not table.column_names[at]]
+    for at in unnamed:
+        table.column_names[at] = f"{'row' if table.is_transposed else 'column'} {at + 1}"
+    return unnamed
 
 
 def _check_listed_names(options: FileOptions, stored: Table, samples: Samples) -> None:
@@ -151,13 +191,14 @@ def _own_response(samples: Samples, options: FileOptions) -> tuple[Array | None,
     return response_values(table, column), column, f"response {table.column_names[column]!r}"
 
 
-def _remove_totals(samples: Samples, target: int | None, kept: set[int], notes: list[str]) -> None:
+def _remove_totals(
+    samples: Samples, headings: list[str], target: int | None, kept: set[int], notes: list[str]
+) -> None:
+    """`headings` are the names as the file has them, since a total often has none."""
     table = samples.table
     if sparse.issparse(table.values):
         return
-    totals, only_called_so = summary_features(
-        table.values, table.column_names, samples.columns, target
-    )
+    totals, only_called_so = summary_features(table.values, headings, samples.columns, target)
     if table.is_transposed:  # among a file's rows, one that is called a total is no feature
         totals, only_called_so = totals + only_called_so, []
     samples.remove_columns(set(totals) - kept, "sums up the features")

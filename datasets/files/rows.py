@@ -10,7 +10,7 @@ import numpy as np
 from ..dataset import Array, DataError
 from .cells import MarkShown, NumberReader, is_text
 from .columns import may_head_names
-from .header import count_text, further_header, is_header
+from .header import count_text, further_header, is_header, is_matrix_header
 from .names import is_zero_padded, numbered
 from .options import FileOptions
 from .table import Table
@@ -48,18 +48,21 @@ def _read_rows(
     widths = Counter(_used_width(row.cells) for row in reversed(top))
     width = max(widths, key=lambda candidate: widths[candidate])
 
-    while len(top) > 1 and _is_title(top[0].cells, top[1].cells, width):
+    while len(top) > 1 and _is_title(top[0].cells, [row.cells for row in top[1:]], width):
         title = top.pop(0)
         notes.append(f"line {title.line} is skipped as a title")
 
     has_header = options.header
     if has_header is None:
-        has_header = is_header(top[0].cells, [row.cells for row in top[1:]], options.target)
+        decide = is_matrix_header if options.as_matrix else is_header
+        has_header = decide(top[0].cells, [row.cells for row in top[1:]], options.target)
     roles: dict[int, str] = {}
     if has_header:
         header = top.pop(0)
         names = _column_names(header.cells, top, width)
         further_lines, roles = further_header(names, [row.cells for row in top])
+        if further_lines and not names[0] and top[0].cells[0] in ("continuous", "c"):
+            names[0] = "column 1"  # its type says that it is no index
         del top[:further_lines]
     else:
         names = numbered(max(_used_width(row.cells) for row in top))
@@ -93,11 +96,14 @@ def _used_width(cells: list[str]) -> int:
     return width
 
 
-def _is_title(cells: list[str], next_cells: list[str], width: int) -> bool:
+def _is_title(cells: list[str], below: list[list[str]], width: int) -> bool:
     """Whether a row is text that does not fill the table's width, and is not its header."""
     filled = len([cell for cell in cells if cell])
     if filled >= width or count_text(cells) == 0:
         return False
+    if filled > width / 2 and further_header(list(cells), below)[0]:
+        return False  # the next row holds the types of these columns
+    next_cells = below[0]
     only_first_cell = filled == 1 and bool(cells[0])
     if width > 2 and only_first_cell and count_text(next_cells) > 0:
         return True

@@ -48,6 +48,10 @@ def _is_summary_name(name: str) -> bool:
     return bool(_TOTAL.fullmatch(name) or _AVERAGE.fullmatch(name))
 
 
+def is_called_a_summary(name: str) -> bool:
+    return _is_summary_name(normalised(name))
+
+
 def _is_statistic(line: Array, others: Array, statistic: Callable[..., Array], tol: float) -> bool:
     """Whether a row is this statistic of the others, wherever it has a value."""
     known = np.isfinite(line) & np.isfinite(others).any(axis=0)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..dataset import Array, DataError
-from .names import normalised
+from .names import normalised, short_list
 from .table import Table
 
 _BOOLEANS = {"true": 1.0, "false": 0.0}
@@ -67,6 +67,7 @@ def feature_values(table: Table, columns: Sequence[int], *, missing_allowed: boo
         X = np.ascontiguousarray(X)
         nonfinite = np.argwhere(~np.isfinite(X))
     if len(nonfinite) > 0 and not missing_allowed:
+        _check_none_is_empty(table, columns, X)
         row, feature = nonfinite[0]
         place = table.describe_cell(row, columns[feature])
         raise DataError(
@@ -74,6 +75,20 @@ def feature_values(table: Table, columns: Sequence[int], *, missing_allowed: boo
             f"infinite in all: {len(nonfinite)}). Correct it, or set impute to mean, median or zero"
         )
     return X
+
+
+def _check_none_is_empty(table: Table, columns: Sequence[int], X: Any) -> None:
+    """A feature with no value at all has nothing to impute from."""
+    if sparse.issparse(X) or len(X) < 2:
+        return
+    empty = [repr(table.column_names[columns[at]]) for at in np.flatnonzero(np.isnan(X).all(0))]
+    kind = "row" if table.is_transposed else "column"
+    if len(empty) == 1:
+        raise DataError(f"{kind} {empty[0]} is empty: every value is missing. List it in drop")
+    if empty:
+        raise DataError(
+            f"{kind}s {short_list(empty)} are empty: every value is missing. List them in drop"
+        )
 
 
 def _describe_nonfinite(value: float) -> str:

@@ -22,7 +22,7 @@ Names = list[str] | None
 def fit(
     model: Annotated[str, Argument(help="A model's name, such as lasso.")],
     data: Annotated[str, Argument(metavar="FILE", help="A file, or a catalogue name.")],
-    target: Annotated[Text, Option(help="The response's column, row or variable.")] = None,
+    target: Annotated[Text, Option(help="The response, or the signal to denoise.")] = None,
     lam: Annotated[Number, Option("--lam", "--delta", help="The penalty, λ or δ.")] = None,
     ratio: Annotated[Number, Option("--lam-ratio", help="Its share of what makes β zero.")] = None,
     cv: Annotated[int | None, Option(help="Choose the penalty with this many folds.")] = None,

@@ -23,6 +23,7 @@ from .instance import Instance, build
 from .pairing import check_pairs, specimen, structure
 from .recipes import ProblemSetting, SolverSetting
 from .shipping import ship_together
+from .sources import reading_options
 from .spec import MOST_RUNS, Sweep
 from .versions import StoredVersions
 
@@ -194,6 +195,7 @@ def _inspect_data(
         return source.generator.version, shape or UNKNOWN_SHAPE
     if source.in_memory:
         return source.in_memory, _shape(plan.datasets[source.in_memory])
+    options = options | reading_options(setting.model.load(), setting.coordinates)
     imputed = "impute" in setting.preprocessing
     name = _digest(source.name, options, imputed)
     if name not in read:

@@ -16,11 +16,12 @@ from ...datasets.dataset import require_real
 from ...datasets.files.options import FileOptions
 from ...datasets.generators import SHAPES
 from ...datasets.maros_meszaros import FOLDER, programs
-from ...solvers import Parameter
+from ...solvers import GraphicalLasso, Parameter, TVDenoise
 from ...solvers.parameters import nearest
 from ..errors import SweepError
 from .components import (
     Component,
+    arguments,
     from_signature,
     generator_parameters,
     is_taken_by_plugin,
@@ -44,7 +45,7 @@ class Source:
     def parameters(self) -> dict[str, Parameter]:
         if self.generator:
             return generator_parameters(self.generator.load())
-        return from_signature(FileOptions) if self.folder else {}
+        return from_signature(FileOptions, ("as_matrix",)) if self.folder else {}
 
     def read(self, options: Mapping[str, Any], missing_allowed: bool) -> Dataset:
         if self.folder is None:
@@ -80,6 +81,25 @@ class Source:
 
 def _any_altered(arrays: Iterable[Any]) -> bool:
     return any(checks.mask_of(array) is not None or checks.is_complex(array) for array in arrays)
+
+
+def reading_options(model: Any, keys: Mapping[str, Any]) -> dict[str, Any]:
+    """What a model adds to the options with which its file is read.
+
+    They are no part of a run's key, which depends on the values that were read.
+
+    Args:
+        model: the model's class or function.
+        keys: the problem's keys, those of the file and of the model.
+    """
+    lineage = getattr(model, "__mro__", ())
+    is_covariance = GraphicalLasso in lineage and keys.get("covariance") is True
+    if not is_covariance and getattr(model, "takes_matrix", False) is not True:
+        return {}
+    takes_signal = TVDenoise in lineage and "y" not in arguments(model)
+    # For any other model, a response shows that the file is a table of samples.
+    has_response = not takes_signal and (keys.get("target") or keys.get("target_file"))
+    return {} if has_response else {"as_matrix": True}
 
 
 def as_dataset(drawn: tuple[Any, ...] | Mapping[str, Any] | Dataset) -> Dataset:

@@ -14,6 +14,7 @@ from .images import image_format, read_image
 from .markdown import without_fence
 from .matrix_market import is_matrix_market, read_matrix_market
 from .options import FileOptions
+from .qps import is_qps, read_qps
 from .text import read_text
 from .variables import UNNAMED, Variables
 from .workbook import read_workbook
@@ -44,6 +45,8 @@ def read_variables(path: Path, options: FileOptions, notes: list[str]) -> Variab
     if image_format(content):
         return {UNNAMED: read_image(content, notes)}
     text = without_fence(decode(content, options.encoding, notes), notes)
+    if is_qps(text):
+        return read_qps(text, notes)
     if is_matrix_market(text):
         return {UNNAMED: read_matrix_market(text, notes)}
     return {UNNAMED: read_text(text, options, notes)}

@@ -82,8 +82,9 @@ def is_matrix_header(cells: Cells, body: list[Cells], target: str | None) -> boo
         return True
     if corner and not _is_word(corner):
         return False
-    is_counted = len(headings) > 1 and are_row_numbers(headings)
-    is_counted |= len(names) > 2 and are_row_numbers(names)
+    # One count from 1 may be a ramp whose first value is missing.
+    counts = [one for one in (headings, names) if one and are_row_numbers(one)]
+    is_counted = len(counts) == 2 or any(len(one) > 1 and one[0] == "0" for one in counts)
     return is_counted or names == headings or bool(corner and _CORNER.fullmatch(normalised(corner)))
 
 

@@ -1,4 +1,4 @@
-"""A table as a plain matrix or a signal. Only names are set aside, and no row or column of data."""
+"""A table as a plain matrix or a signal. Numbers alone never make a header, total or index."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -43,6 +43,8 @@ def read_matrix(
     matrix.remove_columns([at for at in labels if not any(table.names_in(at))], "empty")
     matrix.remove_columns(labels, "names the rows")
     _remove_listed(matrix, options)
+    if target and find_all(target, headings):
+        _remove_foot(matrix, options)
     if not matrix.columns:
         raise DataError("it has no column of numbers")
     if table.line_numbers and has_header:
@@ -96,12 +98,22 @@ def _label_columns(table: Table, has_header: bool) -> list[int]:
 
 def _remove_listed(matrix: Samples, options: FileOptions) -> None:
     headings = matrix.table.column_names
-    for name in [*listed_names(options.drop), *listed_names(options.keep)]:
+    kept = [name for name in listed_names(options.keep) if not is_called_a_summary(name)]
+    for name in [*listed_names(options.drop), *kept]:
         if not find_all(name, [*headings, *matrix.best_names]):
             find_one(name, headings, "column")  # raises, with a suggestion
     rows = [name for name in listed_names(options.drop) if not find_all(name, headings)]
     matrix.remove_columns(listed(options.drop, headings), "listed in drop")
     matrix.remove_samples(listed(",".join(rows), matrix.best_names), "listed in drop")
+
+
+def _remove_foot(matrix: Samples, options: FileOptions) -> None:
+    """The rows at the end of a signal's table that are called Total, Mean and the like."""
+    labels, kept = matrix.table.text_cells.get(0, {}), listed_names(options.keep)
+    end = matrix.table.n_rows
+    while is_called_a_summary(label := labels.get(end - 1, "")) and label not in kept:
+        end -= 1
+    matrix.remove_samples(range(end, matrix.table.n_rows), "sums up the signal")
 
 
 def _transposed(matrix: Samples) -> Samples:

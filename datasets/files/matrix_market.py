@@ -15,7 +15,7 @@ from .content import check_claimed_shape
 from .names import numbered
 from .table import Table
 
-_BANNER = re.compile(r"\s*%%? ?MatrixMarket[ \t]+(.*)", re.IGNORECASE)
+_BANNER = re.compile(r"\s*%%? ?MatrixMarket(.*)", re.IGNORECASE)
 _KIND = re.compile(
     r"matrix (coordinate|array) (real|double|(?:unsigned-)?integer|pattern|complex) "
     r"(general|symmetric|skew-symmetric|hermitian)"
@@ -33,6 +33,7 @@ def read_matrix_market(text: str, notes: list[str]) -> Table:
     from scipy.io import mmread
 
     layout, field, symmetry = _kind(text)
+    text = text.replace("\u00a0", " ")
     text = re.sub(r"(?m)^[ \t]*%.*", "", text)  # the lines keep their numbers
     sizes, start = _sizes(text, layout, symmetry)
     _check_entries(text, start, layout, field, _promised_entries(sizes, symmetry))

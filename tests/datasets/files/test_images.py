@@ -121,7 +121,8 @@ def test_matrix_market_as_scipy_writes_it(tmp_path, convert):
 
 def test_matrix_market_as_people_write_it(path):
     path.write_text(
-        "%%matrixmarket Matrix Coordinate Real General\n%\n\n 2\t2 2\n1 1 1.5D+2\n%\n\n2 1 +3"
+        "%%matrixmarket\u00a0Matrix Coordinate Real General\n%\n\n 2\t2 2\n1 1 1.5D+2\n%\n\n2 1 +3",
+        encoding="utf-8",
     )
     assert read_file(path).X.toarray().tolist() == [[150, 0], [3, 0]]
 

@@ -52,7 +52,7 @@ def test_what_is_set_aside_or_doubtful_is_noted(read):
     assert read(text, as_matrix=True, header=True).X.shape == (2, 3)
 
 
-@pytest.mark.parametrize("first", [",7,3", "4,7x,3", "#REF!,7,3", "x,7,3"])
+@pytest.mark.parametrize("first", [",7,3", ",1,2", "4,7x,3", "#REF!,7,3", "x,7,3"])
 def test_a_bad_cell_does_not_make_the_first_row_a_header(read, first):
     with pytest.raises(DataError, match="row 1 .*set header"):
         read(f"{first}\n5,3,8\n2,9,4\n7,7,1\n", as_matrix=True)
@@ -63,6 +63,7 @@ def test_a_bad_cell_does_not_make_the_first_row_a_header(read, first):
     [
         ("time,level,remark\n0,7,ok\n1,3,\n2,4,ok\n", "Level"),
         ("day,level\n2024-01-01,7\n2024-01-02,3\n2024-01-03,4\n", "level"),
+        ("time,level\n0,7\n1,3\n2,4\nTotal,14\n", "level"),
         ("level\n7\n3\n4\n", "level"),
         ("0,7\n1,3\n2,4\n", "2"),
         ("400,402\n1,7\n5,3\n2,4\n", "402"),

@@ -5,6 +5,7 @@ import pytest
 
 from admmsweep.pipeline import fit_model
 from admmsweep.pipeline.plan import planner
+from admmsweep.pipeline.store.reader import StoredRuns
 
 SIGNAL = "time,level\n0,7.1\n0.5,6.9\n1,7\n1.5,3\n2,3.1\n"
 
@@ -19,7 +20,7 @@ def test_only_the_runs_whose_data_is_read_differently_become_stale(sweep, tmp_pa
     noise = np.random.default_rng(0).integers(0, 255, (5, 6))
     (tmp_path / "signal.csv").write_text(SIGNAL)
     np.savetxt(tmp_path / "noise.csv", noise, "%d", ",")
-    np.savetxt(tmp_path / "ramp.csv", np.r_[[np.arange(6)], noise], "%d", ",")
+    np.savetxt(tmp_path / "ramp.csv", np.r_[[np.arange(6)], 255 - noise], "%d", ",")
     np.savez(tmp_path / "both.npz", X=noise, y=noise[:, 0])
     changed = [
         {"model": "tv-denoise", "data": "signal.csv", "target": "level"},
@@ -34,7 +35,7 @@ def test_only_the_runs_whose_data_is_read_differently_become_stale(sweep, tmp_pa
     spec = {"problem": changed + same, "solver": solver, "folder": tmp_path}
     with monkeypatch.context() as earlier:  # when every file was a table of samples
         earlier.setattr(planner, "reading_options", lambda model, keys: {})
-        before = sweep(spec).runs()["key"].tolist()
-    after = sweep(spec).runs()["key"].tolist()
-    assert len(after) == len(before) == 12
-    assert set(before) - set(after) == set(before[:3])
+        before = len(sweep(spec).runs())
+    assert len(sweep(spec).runs()) == before == 12
+    stored = StoredRuns.open(tmp_path / "s.zarr").variables
+    assert stored.read("stale").tolist() == [True] * 3 + [False] * 12

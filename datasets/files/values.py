@@ -81,7 +81,8 @@ def _check_none_is_empty(table: Table, columns: Sequence[int], X: Any) -> None:
     """A feature with no value at all has nothing to impute from."""
     if sparse.issparse(X) or len(X) < 2:
         return
-    empty = [repr(table.column_names[columns[at]]) for at in np.flatnonzero(np.isnan(X).all(0))]
+    is_empty = np.isnan(X).all(axis=0)
+    empty = [repr(table.column_names[at]) for at, found in zip(columns, is_empty) if found]
     kind = "row" if table.is_transposed else "column"
     if len(empty) == 1:
         raise DataError(f"{kind} {empty[0]} is empty: every value is missing. List it in drop")

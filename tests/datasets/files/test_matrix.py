@@ -54,7 +54,7 @@ def test_what_is_set_aside_or_doubtful_is_noted(read):
 
 @pytest.mark.parametrize("first", [",7,3", ",1,2", "4,7x,3", "#REF!,7,3", "x,7,3"])
 def test_a_bad_cell_does_not_make_the_first_row_a_header(read, first):
-    with pytest.raises(DataError, match="row 1 .*set header"):
+    with pytest.raises(DataError, match=r"row 1 .*set header"):
         read(f"{first}\n5,3,8\n2,9,4\n7,7,1\n", as_matrix=True)
 
 
@@ -105,6 +105,6 @@ def test_a_fence_a_nul_byte_and_an_empty_column(read):
     with pytest.raises(DataError, match="line 3 has a NUL byte at character 2"):
         read("a,y\n1,2\n3\0,5\n")
     text = "a,b,y\n1,,2\n3,,5\n"
-    with pytest.raises(DataError, match="column 'b' is empty.*List it in drop"):
+    with pytest.raises(DataError, match=r"column 'b' is empty.*List it in drop"):
         read(text, target="y")
     assert read(text, target="y", drop="b").feature_names == ("a",)

@@ -72,7 +72,7 @@ def is_matrix_header(cells: Cells, body: list[Cells], target: str | None) -> boo
         return True  # R writes no heading above its row names
     if further_header(list(cells), body)[0]:
         return True
-    if any(count_text(list(column)) > len(body) / 2 for column in zip(*body)):  # the rows have names
+    if any(count_text(list(column)) > len(body) / 2 for column in zip(*body)):  # row names
         stems = {re.sub(r"\d+", "", name) for name in names if _is_word(name)}
         is_one_of_them = stems == {re.sub(r"\d+", "", corner)} and len(words) == 1
         if not corner and stems:

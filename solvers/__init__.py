@@ -18,7 +18,7 @@ from .models.qp import QP
 from .models.robust_pca import RobustPCA
 from .models.tv_denoise import TVDenoise
 from .models.two_block import TwoBlock
-from .parameters import CONTROLS, CompileWarning, Parameter, TheoryWarning
+from .parameters import CONTROLS, CompileWarning, DataWarning, Parameter, TheoryWarning
 from .parts.functions import L1, Box, Composed, Function, LeastSquares, Separable, Squares, Zero
 from .parts.losses import Logistic
 from .parts.penalties import FusedL1, L1Ball, Nuclear
@@ -39,6 +39,7 @@ __all__ = [
     "Composed",
     "ConstrainedLasso",
     "Dantzig",
+    "DataWarning",
     "ElasticNet",
     "Function",
     "FusedL1",

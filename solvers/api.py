@@ -11,7 +11,7 @@ import numpy as np
 from .arrays import InputError
 from .batch import Start, batches, check_recording, check_settings, run_batch
 from .engine.method import Method
-from .parameters import CompileWarning, TheoryWarning
+from .parameters import CompileWarning, DataWarning, TheoryWarning
 from .problem import Problem
 from .registry import find_method
 from .result import Result
@@ -79,7 +79,8 @@ def solve_many(
         for row, result in run_batch(problem, found, batch, recording, start, reference):
             results[group[row]] = result
     for note in dict.fromkeys(note for result in results.values() for note in result.cautions):
-        warnings.warn(note, TheoryWarning, stacklevel=2)
+        category = DataWarning if note in problem.data_notes else TheoryWarning
+        warnings.warn(note, category, stacklevel=2)
     if why_plain := next(filter(None, (result.why_plain for result in results.values())), ""):
         _warn_once(found, why_plain)
     return [results[position] for position in range(len(runs))]

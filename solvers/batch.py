@@ -170,7 +170,7 @@ def run_batch(
         factors,
     )
     for row, result in results:
-        yield row, units.restore(result, runs[row])
+        yield row, _with_notes(given, units.restore(result, runs[row]))
 
 
 def _iterate(
@@ -193,8 +193,14 @@ def _iterate(
         return observe(stepper, recording.traces, optimum, solution_factors)
 
     for row, result in Batch(problem, method, runs, starts, recording, hooks, observer).results():
+        result = _with_warning(problem, result)
         has_failed = runs[row]["tol"] and result.status in (Status.MAX_ITER, Status.DIVERGED)
-        yield row, _with_warning(problem, _explained(problem, result) if has_failed else result)
+        yield row, _explained(problem, result) if has_failed else result
+
+
+def _with_notes(problem: Problem, result: Result) -> Result:
+    result.cautions[:0] = [note for note in problem.data_notes if note not in result.cautions]
+    return result
 
 
 def _with_warning(problem: Problem, result: Result) -> Result:
@@ -205,7 +211,7 @@ def _with_warning(problem: Problem, result: Result) -> Result:
         result.cautions.append(warning)
         if result.status == Status.CONVERGED and result.parameters.get("stop") in (None, "gap"):
             result.status = Status.MAX_ITER
-    return result
+    return _with_notes(problem, result)
 
 
 def _explained(problem: Problem, result: Result) -> Result:

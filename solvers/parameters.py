@@ -25,6 +25,19 @@ class TheoryWarning(UserWarning):
     """
 
 
+class DataWarning(UserWarning):
+    """A model changed its data, as by mirroring a triangle, or doubts that it is what was meant.
+
+    The run goes ahead. The same text is in `Problem.data_notes` and in `Result.cautions`.
+
+    Example:
+        >>> import warnings
+        >>> from admmsweep.solvers import DataWarning
+        >>> with warnings.catch_warnings():
+        ...     warnings.simplefilter("error", DataWarning)  # then call `solve` here
+    """
+
+
 class CompileWarning(UserWarning):
     """A user's step would have been compiled, but for the line that the message names.
 

@@ -67,7 +67,7 @@ class Result:
         method: the method's name.
         parameters: every setting of the run, defaults included.
         milestones: for each tolerance asked for, the first iteration that met it, or None.
-        cautions: how the parameters leave the method's theory.
+        cautions: the model's notes on its data, and how the parameters leave the method's theory.
         trace: arrays of one length, such as `trace.iteration` and `trace.objective`.
         state: both blocks and the multiplier, a `Point`, for a warm start.
         form: the split that `state` belongs to.

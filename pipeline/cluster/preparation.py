@@ -123,7 +123,8 @@ def prepare_instance(
     chosen = cross_validated(instance, data, errors)
     problem = build_cached(instance, data, chosen.penalty).problem
     if proof := problem.without_solution():
-        return replace(chosen, verdict=str(proof.verdict))
+        warning = "; ".join(filter(None, [*problem.data_notes, chosen.warning]))
+        return replace(chosen, verdict=str(proof.verdict), warning=warning)
     if not reference:
         return chosen
     best = other_run(problem, "auto")

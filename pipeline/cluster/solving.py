@@ -175,9 +175,8 @@ def _solve(
     preparation: Preparation = inputs.get(job.instance.key, Preparation())
     if preparation.error or preparation.verdict:
         status = preparation.verdict or "failed"
-        yield from (
-            RunRecord(row, {"status": status, "error": preparation.error}) for row in job.rows
-        )
+        values = {"status": status, "error": preparation.error, "warning": preparation.warning}
+        yield from (RunRecord(row, dict(values)) for row in job.rows)
         return
     instance = build_cached(
         job.instance, inputs.get(job.instance.data_version), preparation.penalty

@@ -20,6 +20,7 @@ from .components import (
     from_signature,
     method_parameters,
     model_parameters,
+    takes_covariance,
 )
 from .grid import RECORDED, Block, located
 from .metrics import FURTHER_ARGUMENTS, METRICS
@@ -91,9 +92,25 @@ def problem_settings(sweep: Sweep, datasets: dict[str, Dataset]) -> Iterator[Pro
             known = [key for model in models for key in model_parameters(model.load())]
             known += [key for source in sources for key in source.parameters()]
             block.settle(["model", "data", *known, *PREPROCESSING, *SAMPLING])
+            is_taken = _plugin_has_covariance(models, sources)
             pairs = sorted(block.positions(["model", "data"], {}), key=lambda at: at["model"])
             for at in pairs:
-                yield from _problems(block, at, models[at["model"]], sources[at["data"]])
+                yield from _problems(block, at, models[at["model"]], sources[at["data"]], is_taken)
+
+
+def _plugin_has_covariance(models: Sequence[Component], sources: Sequence[Source]) -> bool:
+    """Such a plug-in keeps the key to itself, throughout its block."""
+    declared = [source.parameters() for source in sources if source.generator]
+    declared += [model_parameters(one.load()) for one in models if not takes_covariance(one.load())]
+    return any("covariance" in parameters for parameters in declared)
+
+
+def _settle_covariance(options: dict[str, Any], steps: Mapping[str, Any]) -> None:
+    """`covariance = false` is the same problem as no such key."""
+    if not options.get("covariance"):
+        options.pop("covariance", None)
+    elif of_samples := [name for name in steps if name != "impute"]:
+        raise SweepError(f"{of_samples[0]} is for samples, so it cannot go with covariance")
 
 
 def _refuse_several(axes: Mapping[str, Any], alternatives: tuple[Any, ...]) -> None:
@@ -103,12 +120,14 @@ def _refuse_several(axes: Mapping[str, Any], alternatives: tuple[Any, ...]) -> N
 
 
 def _problems(
-    block: Block, at: Mapping[str, int], model: Component, source: Source
+    block: Block, at: Mapping[str, int], model: Component, source: Source, is_covariance_taken: bool
 ) -> Iterator[ProblemSetting]:
     axes = block.axes
     model_class = model.load()
     of_source = source.parameters()
     of_model = model_parameters(model_class)
+    if is_covariance_taken and takes_covariance(model_class):
+        del of_model["covariance"]
     penalty = getattr(model_class, "penalty_name", None)
     other_ways = getattr(model_class, "penalty_rivals", ())
     _refuse_several(axes, (penalty, f"{penalty}_ratio", "cv", *other_ways))
@@ -117,14 +136,18 @@ def _problems(
         source_options = _checked(of_source, values)
         sampling = _checked(SAMPLING, values)
         steps = _checked(PREPROCESSING, values)
+        steps = {name: value for name, value in steps.items() if value is not False}
+        model_options = _checked(of_model, values)
+        if takes_covariance(model_class):
+            _settle_covariance(model_options, steps)
         yield ProblemSetting(
             place=block.place,
             model=model,
             source=source,
             source_options=source_options,
             sampling=sampling,
-            preprocessing={name: value for name, value in steps.items() if value is not False},
-            model_options=_checked(of_model, values),
+            preprocessing=steps,
+            model_options=model_options,
             label=block.label,
         )
 

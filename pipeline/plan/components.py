@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ...datasets import GENERATORS
-from ...solvers import Method, Parameter, Problem
+from ...solvers import GraphicalLasso, Method, Parameter, Problem
 from ...solvers.outside import as_method, name_of
 from ...solvers.parameters import nearest
 from ...solvers.registry import methods, models
@@ -186,9 +186,16 @@ def generator_parameters(generator: Callable[..., Any]) -> dict[str, Parameter]:
     return from_signature(generator, tuple(arguments(generator))[:1])
 
 
+def takes_covariance(model: Any) -> bool:
+    """Whether `covariance` is the graphical lasso's key, and not an argument of a plug-in's own."""
+    return getattr(model, "__init__", None) is GraphicalLasso.__init__
+
+
 def model_parameters(model: Any) -> dict[str, Parameter]:
     """The arguments that are not data, and the two other ways to choose the penalty."""
     declared = dict(from_signature(model, getattr(model, "data_arguments", Problem.data_arguments)))
+    if takes_covariance(model):
+        declared["covariance"] = Parameter(None, "the data is the covariance matrix itself", bool)
     if penalty := getattr(model, "penalty_name", None):
         declared[f"{penalty}_ratio"] = Parameter(None, "share of the value that makes β 0", least=0)
     if penalty and getattr(model, "predicts", True):

@@ -7,11 +7,13 @@ how a run happened to be made are a `Kept` instead, since the runs of a cell sha
 
 from enum import IntEnum
 
-from ...solvers import Problem
+from ...solvers import QP, Problem
 from ...solvers.batch import is_confirmed
 from ...solvers.methods.auto import Auto
+from ...solvers.models.symmetry import NotSymmetric
 from ...solvers.problem.inheritance import lost_rules
 from .former_keys import updates_in_place
+from .instance import Instance, build
 from .pairing import has_certified_route
 from .recipes import ProblemSetting, SolverSetting
 from .shipping import Shipped
@@ -32,6 +34,29 @@ def kept_for_problem(setting: ProblemSetting) -> Kept:
     generator = setting.source.generator
     has_plugin = setting.model.plugin or (generator and generator.plugin)
     return Kept.IF_STORED if has_plugin else Kept.ALWAYS
+
+
+def has_mended_matrix(problem: Problem) -> bool:
+    """Whether it is a QP whose P those releases halved off its diagonal, or refused."""
+    return isinstance(problem, QP) and bool(problem.data_notes)
+
+
+def may_have_mended_matrix(specimen: Problem | None, setting: ProblemSetting) -> bool:
+    """Whether `draws_mended_matrix` is worth asking of a generator's instances."""
+    if kept_for_problem(setting) == Kept.ALWAYS:  # the built-in generators draw a sound P
+        return False
+    if specimen is not None:
+        return isinstance(specimen, QP)
+    model = setting.model.load()
+    return not isinstance(model, type) or issubclass(model, QP)
+
+
+def draws_mended_matrix(instance: Instance) -> bool:
+    """`has_mended_matrix` of a generator's instance, or whether its P is now refused."""
+    try:
+        return has_mended_matrix(build(instance, None).problem)
+    except (Exception, SystemExit) as error:
+        return isinstance(error, NotSymmetric)
 
 
 def kept_for_pair(problem: Problem | None, setting: ProblemSetting, solver: SolverSetting) -> Kept:

@@ -12,7 +12,7 @@ from ...datasets.splits import folds, train_test
 from ...solvers import Problem, Result
 from ...solvers.validation import check_classes_can_be_folded
 from ..errors import SweepError
-from .components import arguments
+from .components import arguments, takes_covariance
 from .metrics import prediction_error
 from .recipes import ProblemSetting
 
@@ -106,6 +106,8 @@ def make_problem(model: Any, data: Dataset, options: dict[str, Any]) -> Problem:
         **stated,
         **options,
     }
+    if takes_covariance(model):  # an array of that name beside the samples is for a metric
+        offered["covariance"] = options.get("covariance")
     given = {name: offered[name] for name in wanted if offered.get(name) is not None}
     for name, argument in wanted.items():
         if name not in given and argument.default is argument.empty:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -12,12 +12,21 @@ import numpy as np
 import pandas as pd
 
 from ...datasets import Dataset
+from ...solvers import Problem
 from ...solvers.arrays import Array
 from ..errors import SweepError
 from ..store.format import PROBLEM_LABEL, SOLVER_LABEL, is_reserved
 from .blocks import count_runs, problem_settings, solver_settings, sweep_metrics
 from .components import Component
-from .corrections import Kept, corrections, kept_for_pair, kept_for_problem
+from .corrections import (
+    Kept,
+    corrections,
+    draws_mended_matrix,
+    has_mended_matrix,
+    kept_for_pair,
+    kept_for_problem,
+    may_have_mended_matrix,
+)
 from .grid import located
 from .instance import Instance, build
 from .pairing import check_pairs, specimen, structure
@@ -58,6 +67,8 @@ class Plan:
     kept: dict[tuple[Any, ...], list[Kept]] = field(default_factory=dict)
     """For each `structure` of problem, when each solver's runs have their former keys."""
     stored: StoredVersions = field(default_factory=StoredVersions)
+    mended: set[str] = field(default_factory=set)
+    """The keys of the instances whose matrix earlier releases took in another way."""
 
     def __len__(self) -> int:
         return int(self.pairs.sum())
@@ -102,8 +113,12 @@ class Plan:
         solvers = solvers.iloc[solver_row_of_run].reset_index(drop=True)
         # A run's hashes are its instance's followed by its solver's.
         hashes = {name: instances.pop(name) + solvers.pop(name) for name in ("key", "identity")}
+        of_instances = [
+            Kept.NEVER if one.key in self.mended else kept_for_problem(one.setting)
+            for one in self.instances
+        ]
         kept = np.minimum(
-            np.array([kept_for_problem(one.setting) for one in self.instances])[instance_of_run],
+            np.array(of_instances)[instance_of_run],
             np.concatenate(list(self.kept.values()))[solver_row_of_run],
         )
         hashes["key"] = self.stored.keys_of(hashes["key"], kept)
@@ -172,12 +187,16 @@ def make_plan(sweep: Sweep, stored: StoredVersions | None = None) -> Plan:
             hashed = setting.coordinates
             if setting.source.folder or setting.source.in_memory:
                 hashed["data"] = ""  # such data counts by its content, not by its name
+            is_mended = False
             for repetition in range(sweep.repetitions):
                 key = _digest(hashed, version, setting.model.version, sweep.seed, repetition)
                 instance = Instance(setting, sweep.seed, repetition, key, version, shape)
                 instances.setdefault(key, stored.of_instance(instance, plan.datasets.get(version)))
                 if repetition == 0 and not setting.source.generator:
-                    build(instance, plan.datasets[version])  # to find mistakes before any work
+                    # Building it also finds mistakes before any work.
+                    is_mended = has_mended_matrix(build(instance, plan.datasets[version]).problem)
+                if is_mended:
+                    plan.mended.add(instances[key].key)
     plan.instances = list(instances.values())
     _pair(plan)
     return plan
@@ -237,11 +256,12 @@ def _check_names(
 
 def _pair(plan: Plan) -> None:
     """Check that every method suits every model, and find the corrections of each pair."""
+    specimens = {}
     for instance in plan.instances:
         kind = structure(instance.setting) if instance.repetition == 0 else None
         if kind is None or kind in plan.corrections:
             continue
-        problem = specimen(instance, plan.datasets.get(instance.data_version))
+        problem = specimens[kind] = specimen(instance, plan.datasets.get(instance.data_version))
         verdicts = check_pairs(problem, instance.setting, plan.solvers)
         plan.unsupported[kind] = [verdict.refusal for verdict in verdicts]
         plan.corrections[kind] = [
@@ -251,3 +271,15 @@ def _pair(plan: Plan) -> None:
         plan.kept[kind] = [kept_for_pair(problem, instance.setting, one) for one in plan.solvers]
     if not len(plan):
         raise SweepError(f"every pair of a problem and a method is skipped: {plan.skipped[0]}")
+    _find_mended_draws(plan, specimens)
+
+
+def _find_mended_draws(plan: Plan, specimens: Mapping[tuple[Any, ...], Problem | None]) -> None:
+    """Only the instances that an earlier release stored are drawn for this."""
+    stored = plan.stored.with_former_keys()
+    for instance in plan.instances:
+        setting = instance.setting
+        if setting.source.generator and instance.key in stored:
+            may_be = may_have_mended_matrix(specimens[structure(setting)], setting)
+            if may_be and draws_mended_matrix(instance):
+                plan.mended.add(instance.key)

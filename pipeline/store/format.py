@@ -18,7 +18,8 @@ VERSIONS = ("data_version", "model_version", "method_version", "recording")
 """Runs that differ in one of these are never averaged together."""
 KEYS = ("key", "identity", "source")
 PLUG_IN_MARK = "-2"
-"""It ends the key of a run that has a plug-in, unless release c5103a1 or an earlier one gave it."""
+"""It ends the key of a run that has a plug-in or a mended matrix, unless release c5103a1 or an
+earlier one gave it."""
 CORRECTIONS = ("confirmed", "in-place", "stacked", "uncertified")
 """The words of `recording` that name a correction, and not something that was recorded."""
 ALWAYS = ("iterations", "objective", "violation", "seconds", "batch_size")

@@ -13,10 +13,41 @@ from ..parts.functions import L1
 from ..parts.log_determinant import LogDeterminant, log_determinant, symmetric
 from ..problem import Problem, Weight, example_data
 from ..result import Optimum
+from .semidefinite import as_semidefinite, rounding_note
+from .symmetry import as_symmetric
 
 FLOOR = 0.01
 """A change of units shifts the objective, so it can be near zero by chance. Its size counts as at
 least this much for each variable."""
+
+
+def _of_samples(X: Array) -> tuple[Array, list[str]]:
+    """The samples' covariance, and a note if they look like a covariance themselves."""
+    constant = np.flatnonzero(np.ptp(X, axis=0) == 0)
+    if len(constant):
+        raise InputError(f"X[:, {constant[0]}] is constant, so its precision would be infinite")
+    centred = X - X.mean(axis=0)
+    covariance = symmetric(centred.T @ centred / len(centred))
+    try:
+        as_symmetric("X", X)
+    except InputError:
+        return covariance, []
+    return covariance, [
+        f"X is square, and symmetric or one triangle, but was taken as {len(X)} samples. If it is "
+        "a covariance matrix, use GraphicalLasso(covariance=X), the key covariance = true, or "
+        "--covariance"
+    ]
+
+
+def _checked_covariance(value: Any) -> tuple[Array, list[str]]:
+    given = as_dense("covariance", value, (2,), "a square matrix")
+    S, shortfall, notes = as_semidefinite("covariance", given, "it is that of no data")
+    at = S.diagonal().argmin()
+    if S[at, at] <= 0:
+        raise InputError(f"covariance[{at}, {at}] is {S[at, at]:g}; a variance must be positive")
+    if shortfall:
+        notes.append(f"{rounding_note('covariance', shortfall)}. It is used as given")
+    return S.copy(), notes
 
 
 class GraphicalLasso(Problem):
@@ -28,14 +59,20 @@ class GraphicalLasso(Problem):
     Args:
         X: the samples, of shape (n, d). No column may be constant.
         lam: λ, at least 0. By default a tenth of `penalty_max`, the least that makes Θ diagonal.
+        covariance: S itself, of shape (d, d), in place of X; or True, to say that X is S. It must
+            be symmetric and positive semidefinite to rounding. One triangle is mirrored.
 
     Attributes:
         covariance: S.
+        X: the samples, or None if S was given.
 
     Example:
         >>> from admmsweep.solvers import GraphicalLasso, solve
         >>> X = [[1.0, 2.0], [-1.0, 0.0], [1.0, 0.0], [-1.0, -2.0]]
         >>> solve(GraphicalLasso(X, lam=0.5)).coef.round(3)
+        array([[ 1.143, -0.286],
+               [-0.286,  0.571]])
+        >>> solve(GraphicalLasso(covariance=[[1.0, 1.0], [1.0, 2.0]], lam=0.5)).coef.round(3)
         array([[ 1.143, -0.286],
                [-0.286,  0.571]])
     """
@@ -44,19 +81,33 @@ class GraphicalLasso(Problem):
     penalty_name = "lam"
     predicts = False
     lam: float
+    X: Array | None
+    _least_eigenvalue = 0.0
+    """Of the correlations, if S was given. Rounding can make it negative."""
 
-    def __init__(self, X: Any, lam: Weight | None = None) -> None:
-        self.X = as_dense("X", X, (2,), "a matrix with a sample in each row")
-        constant = np.flatnonzero(np.ptp(self.X, axis=0) == 0)
-        if len(constant):
-            raise InputError(f"X[:, {constant[0]}] is constant, so its precision would be infinite")
-        centred = self.X - self.X.mean(axis=0)
-        self.covariance = symmetric(centred.T @ centred / len(centred))
+    def __init__(self, X: Any = None, lam: Weight | None = None, *, covariance: Any = None) -> None:
+        if isinstance(covariance, bool | np.bool_):
+            X, covariance = (None, X) if covariance else (X, None)
+        if (X is None) == (covariance is None):
+            raise InputError("give either the samples X or their covariance, and not both")
+        if X is None:
+            self.X = None
+            self.covariance, notes = _checked_covariance(covariance)
+        else:
+            self.X = as_dense("X", X, (2,), "a matrix with a sample in each row")
+            self.covariance, notes = _of_samples(self.X)
+        self.data_notes = tuple(notes)
         self.size = len(self.covariance)
         self.n_features = self.size**2
         self.loss = LogDeterminant(self.covariance)
         self.deviations = np.sqrt(self.covariance.diagonal())
+        if X is None:
+            self._least_eigenvalue = float(np.linalg.eigvalsh(self._correlation)[0])
         self.set_penalty(lam)
+
+    @property
+    def _correlation(self) -> Array:
+        return self.covariance / np.outer(self.deviations, self.deviations)
 
     def _premises(self) -> bool:
         is_plain = type(self.loss) is LogDeterminant and is_same(self.weights, self.weights.T)
@@ -80,10 +131,16 @@ class GraphicalLasso(Problem):
 
     def set_penalty(self, value: float | None) -> None:
         super().set_penalty(value)
-        if not self.lam:
-            correlation = self.covariance / np.outer(self.deviations, self.deviations)
-            if np.linalg.matrix_rank(correlation, hermitian=True) < self.size:
-                raise InputError("the covariance is singular, so lam = 0 has no optimum")
+        if not self.lam and np.linalg.matrix_rank(self._correlation, hermitian=True) < self.size:
+            raise InputError("the covariance is singular, so lam = 0 has no optimum")
+        # There is an optimum if λ can shrink the entries off the diagonal until S is definite.
+        if self._least_eigenvalue < 0:
+            least = -2 * self._least_eigenvalue * self.penalty_max
+            if self.lam < least:
+                raise InputError(
+                    f"the covariance is singular to rounding, so lam = {self.lam:g} may have no "
+                    f"optimum. Give a lam above {least:.1e}, or the covariance with more digits"
+                )
         self.weights = self.lam * (1 - np.eye(self.size))
 
     def objectives(self, solutions: Array) -> Array:

@@ -10,20 +10,22 @@ from ..arrays import Array, InputError, as_floats, as_vector, is_same, norms
 from ..certified.budget import ROUNDING, Budget
 from ..certified.equilibration import Equilibrated, Program, equilibrate
 from ..certified.gaps import BOUND_FLOOR, relative
-from ..certified.interior_point import solve_program
+from ..certified.interior_point import PROOF, solve_program
 from ..formulations.split import Form, Split
 from ..parts.functions import Box
 from ..parts.operators import Identity, Matrix, as_operator, is_dense
 from ..parts.quadratics import Quadratic
-from ..parts.sparse_systems import is_semidefinite
 from ..problem import Problem, Unsupported, example_data
 from ..result import Optimum
+from .semidefinite import as_semidefinite, rounding_note, with_raised_diagonal
 
 INFINITE = 1e20
 EQUALITY_STIFFNESS = 1000
 """An equality row is always active, so its penalty is this many times ρ."""
 FLOOR = 1e-5
 """An optimum below this share of the objective's scale counts as that share."""
+SETTLED = 1e-4
+"""The rounding of P decides the optimum if it moves the objective by more than this share."""
 
 
 def _matrix(name: str, value: Any) -> Matrix:
@@ -31,18 +33,6 @@ def _matrix(name: str, value: Any) -> Matrix:
     if not isinstance(operator, Matrix):
         raise InputError(f"{name} must be a dense or sparse matrix, as it is equilibrated")
     return operator
-
-
-def _hessian(P: Any) -> Matrix:
-    matrix = _matrix("P", P).data
-    if matrix.shape[0] != matrix.shape[1]:
-        raise InputError(f"P must be square, not of shape {matrix.shape}")
-    if abs(matrix - matrix.T).max() > 1e-7 * abs(matrix).max():
-        raise InputError("P is not symmetric. Give the whole matrix, and not one triangle of it")
-    matrix = (matrix + matrix.T) / 2
-    if not is_semidefinite(matrix):
-        raise InputError("P is not positive semidefinite, so the problem is not convex")
-    return _matrix("P", matrix)
 
 
 def _bounds(name: str, value: Any, rows: int, unbounded: float) -> Array:
@@ -71,8 +61,12 @@ class QP(Problem):
     - if `infeasible`, a v with Aᵀv = 0 and upperᵀv₊ + lowerᵀv₋ < 0;
     - if `unbounded`, a direction d with Pd = 0 and qᵀd < 0, along which no bound is ever met.
 
+    A P that is semidefinite only to six digits is solved with its diagonal raised by a few
+    millionths, and a note. The objective is always that of your P.
+
     Args:
-        P: dense or sparse, of shape (d, d); symmetric and positive semidefinite.
+        P: dense or sparse, of shape (d, d); symmetric and positive semidefinite. One triangle of
+            it is mirrored, with a note.
         q: of shape (d,).
         A: dense or sparse, of shape (m, d); or None for no constraints.
         lower: a number, or of shape (m,). −∞, −10²⁰ and None mean no bound.
@@ -91,6 +85,8 @@ class QP(Problem):
     constrained = may_be_infeasible = explains_failure = True
     predicts = False
     data_arguments = ("P", "q", "A", "lower", "upper", "offset")
+    _raised_by = 0.0
+    """The share by which the diagonal of a rounded P is raised, to make the problem convex."""
 
     def __init__(
         self,
@@ -101,7 +97,16 @@ class QP(Problem):
         upper: Any = None,
         offset: float = 0.0,
     ) -> None:
-        self.P = _hessian(P)
+        given = _matrix("P", P).data
+        whole, shortfall, notes = as_semidefinite("P", given, "the problem is not convex")
+        if shortfall:
+            self._raised_by = 2 * shortfall
+            notes.append(
+                f"{rounding_note('P', shortfall)}. It is solved with its diagonal raised by "
+                f"{self._raised_by:.0e} of itself, and the objective is that of P as given"
+            )
+        self.data_notes = tuple(notes)
+        self.P = _matrix("P", whole.copy())
         self.n_features = d = self.P.shape[0]
         self.q = as_vector("q", q, d, "rows of P")
         if A is None and any(bound is not None and np.size(bound) for bound in (lower, upper)):
@@ -136,7 +141,10 @@ class QP(Problem):
         """The same program with rows, columns and data of sizes near 1."""
 
         def make() -> Equilibrated:
-            P, A = sparse.coo_array(self.P.data), sparse.coo_array(self.A.data)
+            P = self.P.data
+            if self._raised_by:
+                P = with_raised_diagonal(P, self._raised_by)
+            P, A = sparse.coo_array(P), sparse.coo_array(self.A.data)
             return equilibrate(Program(P, self.q, A, self.lower, self.upper))
 
         return self.factorised("equilibrated", make)
@@ -182,7 +190,56 @@ class QP(Problem):
         violation = self.relative_violations((variables * x)[None])[0]
         return float(np.max([violation, norms(stationarity) / gradient_size, relative(gap, size)]))
 
+    def _convex_optimum(self, raised_by: float, lower: Array, upper: Array) -> Optimum:
+        P = with_raised_diagonal(self.P.data, raised_by)
+        found = QP(P, self.q, self.A, lower, upper).certified()
+        assert found
+        return found
+
+    def _is_decided_by_rounding(self) -> bool:
+        """Whether the optimum's value changes when the diagonal is raised twice as much."""
+
+        def compare() -> bool:
+            once = self._convex_optimum(self._raised_by, self.lower, self.upper)
+            if once.verdict:
+                return False
+            twice = self._convex_optimum(2 * self._raised_by, self.lower, self.upper)
+            first, second = Quadratic(self.P, self.q).value(
+                np.array([once.solution, twice.solution])
+            )
+            size = max(abs(first), QP.objective_scale(self))
+            return not abs(second - first) <= SETTLED * size
+
+        return bool(self._raised_by) and self.remember("decided by rounding", compare)
+
+    def _falling_ray(self) -> Array | None:
+        """A direction that meets no bound, with qᵀd < 0 and dᵀPd ≤ 0 for the P that was given."""
+        lower, upper = (np.where(np.isinf(side), side, 0.0) for side in (self.lower, self.upper))
+        ray = self._convex_optimum(self._raised_by, lower, upper).solution
+        _, variables, rows, _ = self.equilibrated
+        image = self.A(ray)
+        excess = rows * np.abs(image - np.clip(image, lower, upper))
+        is_free = excess.max() <= PROOF * np.abs(ray / variables).max()
+        falls = -self.q @ ray > SETTLED * self.objective_scale() and ray @ self.P(ray) <= 0
+        return ray / np.abs(ray).max() if is_free and falls else None
+
+    def why_no_minimiser(self) -> str:
+        if not self._is_decided_by_rounding():
+            return ""
+        return (
+            "the objective falls along a direction in which P is no larger than its rounding "
+            "errors, so those decide the answer. Give P with more digits, or bound x"
+        )
+
     def certify(self, budget: Budget, start: Optimum) -> Optimum:
+        found = self._solve(budget)
+        if found.verdict or not self._is_decided_by_rounding():
+            return found
+        is_feasible = self.relative_violations(found.solution[None])[0] <= max(budget.tol, SETTLED)
+        ray = self._falling_ray() if is_feasible else None
+        return Optimum(found.solution, np.inf, ray, unbounded=ray is not None)
+
+    def _solve(self, budget: Budget) -> Optimum:
         program, variables, rows, cost = self.equilibrated
         found = solve_program(program, self._error, budget)
         if found.unbounded:  # a ray proves that only if some point is feasible

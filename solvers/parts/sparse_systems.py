@@ -46,24 +46,37 @@ def has_sparse_factor(matrix: Any) -> bool:
     return dense_rows + np.sqrt(np.mean(widths**2)) <= min(size / 16, WIDEST_BAND)
 
 
-def is_semidefinite(matrix: Any) -> bool:
-    """Whether a dense or sparse symmetric matrix is, to 10⁻⁷ once its diagonal is scaled to 1."""
+def scaled_symmetrically(matrix: Any, scales: Array) -> Any:
+    """A dense or sparse matrix with each row, and each column, times its scale."""
+    if not sparse.issparse(matrix):
+        return matrix * scales * scales[:, None]
+    scaling = sparse.diags_array(scales)
+    return scaling @ matrix @ scaling
+
+
+def is_definite(matrix: Any, shift: float) -> bool:
+    """Whether a dense or sparse symmetric matrix is, with `shift` added to its diagonal."""
     import qdldl  # for start-up time
 
+    size = matrix.shape[0]
+    try:
+        if not sparse.issparse(matrix):
+            np.linalg.cholesky(matrix + shift * np.eye(size))
+            return True
+        shifted = sparse.csc_matrix(matrix + shift * sparse.eye_array(size))
+        _, pivots, _ = qdldl.Solver(shifted).factors()
+    except (np.linalg.LinAlgError, RuntimeError, ValueError):
+        return False
+    return bool((pivots > 0).all())
+
+
+def is_semidefinite(matrix: Any) -> bool:
+    """Whether a dense or sparse symmetric matrix is, to 10⁻⁷ once its diagonal is scaled to 1."""
     largest = abs(matrix).max()
     if not largest:
         return True
     scales = 1 / np.sqrt(np.maximum(np.abs(matrix.diagonal()), 1e-9 * largest))
-    try:
-        if not sparse.issparse(matrix):
-            np.linalg.cholesky(matrix * np.outer(scales, scales) + 1e-7 * np.eye(len(scales)))
-            return True
-        scaling = sparse.diags_array(scales)
-        shifted = scaling @ matrix @ scaling + 1e-7 * sparse.eye_array(len(scales))
-        _, pivots, _ = qdldl.Solver(sparse.csc_matrix(shifted)).factors()
-    except (np.linalg.LinAlgError, RuntimeError, ValueError):
-        return False
-    return bool((pivots > 0).all())
+    return is_definite(scaled_symmetrically(matrix, scales), 1e-7)
 
 
 class SparseFactor:

@@ -56,6 +56,8 @@ class Problem(WithOptimum, WithPenalty, WithPrediction):
         name: what sweep files and messages call the model.
         n_features: the number of coefficients.
         classes: the two labels in sorted order, if the model is a classifier; else None.
+        data_notes: a tuple of texts, for a constructor to say what it changed or doubted in its
+            data. `solve` warns of each, `admmsweep fit` prints it, and a sweep stores it.
 
     Example:
         >>> import numpy as np
@@ -83,6 +85,8 @@ class Problem(WithOptimum, WithPenalty, WithPrediction):
     """The arguments that may have a label for each feature."""
     takes_matrix: ClassVar[bool] = False
     """Whether X is a plain matrix, such as an image, and not a table of samples."""
+    data_notes: tuple[str, ...] = ()
+    """What the constructor changed or doubted in its data. Every result has them as cautions."""
     default_stop: ClassVar[str] = "residual"
     """The stopping rule when `stop` is not given."""
 

@@ -90,7 +90,7 @@ def test_a_splitting_method_that_cannot_converge_says_why():
         ([[1.0, 2], [2, 1]], "not positive semidefinite"),
         ([[1e6, 0], [0, -1e-3]], "not positive semidefinite"),
         ([[0.0, 1], [1, 0]], "not positive semidefinite"),
-        ([[1.0, 1], [0, 1]], "not symmetric"),
+        ([[1.0, 1], [0.5, 1]], "not symmetric"),
     ],
 )
 def test_a_wrong_hessian_is_refused(P, message, wrap):

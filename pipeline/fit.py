@@ -99,6 +99,7 @@ def fit(problem: dict[str, Any], solver: dict[str, Any], seed: int = 0) -> dict[
         coef, intercept = result.coef, None
         if instance.setting.preprocessing.keys() & {"centre", "normalise"}:
             notes.append("the matrix is that of the preprocessed data")
+    is_covariance = isinstance(made.problem, GraphicalLasso) and made.problem.X is None
     found = {
         "model": instance.setting.model.name,
         "method": result.method,
@@ -108,7 +109,7 @@ def fit(problem: dict[str, Any], solver: dict[str, Any], seed: int = 0) -> dict[
         "optimality": result.optimality,
         "iterations": result.iterations,
         "penalty": made.problem.penalty,
-        "samples": train.X.shape[0],
+        "samples": None if is_covariance else train.X.shape[0],
         "nonzeros": int(np.count_nonzero(coef)),
         "intercept": intercept,
         "coef": _named(coef + 0.0, train, isinstance(made.problem, GraphicalLasso)),  # no -0.0

@@ -37,7 +37,7 @@ def kept_for_problem(setting: ProblemSetting) -> Kept:
 
 
 def has_mended_matrix(problem: Problem) -> bool:
-    """Whether it is a QP whose P those releases halved off its diagonal, or refused."""
+    """Whether it is a QP whose P c5103a1 halved off its diagonal, refused, or took for convex."""
     return isinstance(problem, QP) and bool(problem.data_notes)
 
 

@@ -276,10 +276,9 @@ def _pair(plan: Plan) -> None:
 
 def _find_mended_draws(plan: Plan, specimens: Mapping[tuple[Any, ...], Problem | None]) -> None:
     """Only the instances that an earlier release stored are drawn for this."""
-    stored = plan.stored.with_former_keys()
     for instance in plan.instances:
         setting = instance.setting
-        if setting.source.generator and instance.key in stored:
+        if setting.source.generator and instance.key in plan.stored.former_instances:
             may_be = may_have_mended_matrix(specimens[structure(setting)], setting)
             if may_be and draws_mended_matrix(instance):
                 plan.mended.add(instance.key)

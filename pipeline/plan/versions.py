@@ -89,10 +89,6 @@ class StoredVersions:
         self.plain |= pd.Index(status).isin(list(map(str, NO_SOLUTION)))  # these have a proof
         self.plain &= self.finished
 
-    def with_former_keys(self) -> set[str]:
-        """The keys of the instances that have a run under a key of c5103a1 or earlier."""
-        return {key[:INSTANCE_KEY_LENGTH] for key in self.keys if not key.endswith(PLUG_IN_MARK)}
-
     def keys_of(self, former: pd.Series, kept: Array) -> pd.Series:
         """The keys of planned runs, from those that they had in c5103a1 and each run's `Kept`."""
         if (kept == Kept.ALWAYS).all():

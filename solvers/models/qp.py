@@ -61,8 +61,9 @@ class QP(Problem):
     - if `infeasible`, a v with Aᵀv = 0 and upperᵀv₊ + lowerᵀv₋ < 0;
     - if `unbounded`, a direction d with Pd = 0 and qᵀd < 0, along which no bound is ever met.
 
-    A P that is semidefinite only to six digits is solved with its diagonal raised by a few
-    millionths, and a note. The objective is always that of your P.
+    A P that is semidefinite only to rounding, as when saved with six digits, is solved with its
+    diagonal raised by about as much, and a note.
+    The objective is always that of your P.
 
     Args:
         P: dense or sparse, of shape (d, d); symmetric and positive semidefinite. One triangle of

@@ -7,14 +7,20 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, InputError
-from ..parts.sparse_systems import is_definite, is_semidefinite, scaled_symmetrically
+from ..parts.sparse_systems import is_definite, scaled_symmetrically
 from .symmetry import as_symmetric
 
 SIX_DIGITS = 5e-6
 """The largest relative error of a number that was saved with six significant digits."""
-LEAST_SHORTFALL = 1e-7
-NO_DIAGONAL = 1e-12
-"""A diagonal entry that is not positive is measured by this share of the largest entry."""
+FULL_PRECISION = 1e-14
+"""The same for one that was computed in double precision."""
+LEAST_SHORTFALL = 1e-12
+NO_DIAGONAL = 1e-16
+"""A diagonal entry that is not positive may be this share of the largest entry too small."""
+
+
+def _plus_diagonal(matrix: Any, added: Array) -> Any:
+    return matrix + (sparse.diags_array(added) if sparse.issparse(matrix) else np.diag(added))
 
 
 def _least_that_passes(
@@ -35,18 +41,25 @@ def _least_eigenvalue(matrix: Any) -> float:
 
 
 def _shortfall(matrix: Any) -> float | None:
-    """The share of its diagonal that it lacks to be definite; None if rounding cannot explain it."""
-    diagonal = matrix.diagonal()
-    sizes = np.where(diagonal > 0, diagonal, NO_DIAGONAL * abs(matrix).max())
-    unit = scaled_symmetrically(matrix, 1 / np.sqrt(sizes))
+    """The share of its diagonal that it lacks to be definite; None if that is beyond rounding."""
+    largest = abs(matrix).max()
+    if not largest:
+        return 0.0
+    matrix = _plus_diagonal(matrix / largest, NO_DIAGONAL * (matrix.diagonal() <= 0))
+    if matrix.diagonal().min() <= 0:
+        return None
+    unit = scaled_symmetrically(matrix, 1 / np.sqrt(matrix.diagonal()))
     if abs(unit).max() > 2:  # a semidefinite matrix has no such entry above 1
         return None
     # Errors move an eigenvalue by at most their sum along a row, and many of them mostly cancel.
     row_sum, row_norm = abs(unit).sum(axis=0).max(), np.sqrt((unit * unit).sum(axis=0).max())
+    least = max(LEAST_SHORTFALL, FULL_PRECISION * float(row_sum))
+    if is_definite(unit, least):
+        return 0.0
     most = SIX_DIGITS * float(min(row_sum, 4 * row_norm))
     if not is_definite(unit, most):
         return None
-    return _least_that_passes(lambda shift: is_definite(unit, shift), LEAST_SHORTFALL, most, 1.2)
+    return _least_that_passes(lambda shift: is_definite(unit, shift), least, most, 1.2)
 
 
 def as_semidefinite(name: str, matrix: Any, consequence: str) -> tuple[Any, float, list[str]]:
@@ -62,7 +75,7 @@ def as_semidefinite(name: str, matrix: Any, consequence: str) -> tuple[Any, floa
         semidefinite, usually 0; and the notes on its symmetry.
     """
     matrix, note = as_symmetric(name, matrix)
-    shortfall = 0.0 if is_semidefinite(matrix) else _shortfall(matrix)
+    shortfall = _shortfall(matrix)
     if shortfall is None:
         message = (
             f"{name} is not positive semidefinite, so {consequence}. Its least eigenvalue is "
@@ -83,5 +96,4 @@ def rounding_note(name: str, shortfall: float) -> str:
 
 def with_raised_diagonal(matrix: Any, share: float) -> Any:
     """A copy in which each positive diagonal entry has grown by this share."""
-    added: Array = share * np.maximum(matrix.diagonal(), 0.0)
-    return matrix + (sparse.diags_array(added) if sparse.issparse(matrix) else np.diag(added))
+    return _plus_diagonal(matrix, share * np.maximum(matrix.diagonal(), 0.0))

@@ -65,8 +65,8 @@ def as_symmetric(name: str, matrix: Any) -> tuple[Any, str]:
             others, f", and {others} more pairs differ"
         )
         raise NotSymmetric(
-            f"{name} is not symmetric: {name}[{i}, {j}] is {given[at]:.8g}, but {name}[{j}, {i}] is "
-            f"{opposite[at]:.8g}{more}. Give a symmetric matrix, or one triangle of it"
+            f"{name} is not symmetric: {name}[{i}, {j}] is {given[at]:.8g}, but {name}[{j}, {i}] "
+            f"is {opposite[at]:.8g}{more}. Give a symmetric matrix, or one triangle of it"
         )
     note = ""
     if gaps.max() > UNREMARKED * abs(matrix).max():

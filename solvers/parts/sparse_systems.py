@@ -70,15 +70,6 @@ def is_definite(matrix: Any, shift: float) -> bool:
     return bool((pivots > 0).all())
 
 
-def is_semidefinite(matrix: Any) -> bool:
-    """Whether a dense or sparse symmetric matrix is, to 10⁻⁷ once its diagonal is scaled to 1."""
-    largest = abs(matrix).max()
-    if not largest:
-        return True
-    scales = 1 / np.sqrt(np.maximum(np.abs(matrix.diagonal()), 1e-9 * largest))
-    return is_definite(scaled_symmetrically(matrix, scales), 1e-7)
-
-
 class SparseFactor:
     """Solves Kx = r for a quasi-definite K, or for one that becomes so with `regularisation`.
 

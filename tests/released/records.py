@@ -36,7 +36,12 @@ def present(names):
 
 
 def differences(recorded, found, rtol=0.0, atol=0.0, place=""):
-    """What was removed or changed, a line for each. A dict may gain keys."""
+    """What was removed or changed, a line for each. A dict may gain keys.
+
+    A required argument may become optional, since every call that worked still does.
+    """
+    if place.endswith("/required") and isinstance(found, list) and set(found) <= set(recorded):
+        return
     if isinstance(recorded, dict) and isinstance(found, dict):
         for key, item in recorded.items():
             if key in found:

@@ -10,13 +10,15 @@ from .options import FileOptions
 from .response import as_response
 from .table import Table
 from .values import feature_values, response_values
-from .variables import Variables, choose_variable
+from .variables import Variables, as_container, check_fit, choose_variable
 
 
 def read_constraint(
     variables: Variables, options: FileOptions, folder: Path, feature_names: list[str]
 ) -> dict[str, Any]:
     """Whichever of "A" and "b" there is: from its own file, or else from the data's variables."""
+    if {"A", "b"} <= {*variables, *as_container(variables).unfit}:
+        check_fit(variables, "A", "b")
     arrays: dict[str, Any] = {key: variables[key].values for key in ("A", "b") if key in variables}
     if "A" in arrays and arrays["A"].shape == (len(feature_names), 1):
         arrays["A"] = arrays["A"].T  # a single inequality, which was read as a column

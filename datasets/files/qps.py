@@ -39,9 +39,7 @@ def read_qps(text: str, notes: list[str]) -> Variables:
     least, most = _column_bounds(entries, notes)
     bounded = np.flatnonzero(np.isfinite(least) | np.isfinite(most))
     identity = sparse.eye_array(len(entries.columns), format="csr")
-    notes.append(
-        f"the constraints are {len(rows)} rows, and the bounds of {len(bounded)} variables"
-    )
+    notes.append(f"constraints from ROWS: {len(rows)}; from bounds on variables: {len(bounded)}")
 
     sign = _objective_sign(entries, text, notes)
     objective = entries.objective or ""

@@ -84,9 +84,8 @@ def read_file(
     notes: list[str] = []
     with messages_about(file, notes):
         variables = read_variables(file, options, notes)
-        is_program = holds_program(variables) and not (options.variable or options.target)
-        if is_program:
-            data = read_program(variables, notes)
+        if holds_program(variables, options):
+            data = read_program(variables, notes, options)
         elif options.as_matrix:
             data = _read_plain(variables, options, folder, missing_allowed, notes)
         else:

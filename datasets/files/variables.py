@@ -10,14 +10,51 @@ UNNAMED = ""
 """The key of the table in a format that holds only one."""
 
 
+class Container(dict[str, Table]):
+    """The tables of a format with named variables, and a record of those that are no table."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.unfit: dict[str, str] = {}
+        """What is wrong with each complex array, and each of more than two dimensions."""
+        self.empty: list[str] = []
+        """Those with no entries, and those saved as None or NULL."""
+        self.texts: list[str] = []
+        """Single strings."""
+        self.unread: list[str] = []
+        """Cells, objects and the like."""
+        self.may_be_transposed = False
+        """Whether the format leaves open which of a matrix's dimensions counts its rows."""
+
+
+def as_container(variables: Variables) -> Container:
+    if isinstance(variables, Container):
+        return variables
+    container = Container()
+    container.update(variables)
+    return container
+
+
+def check_fit(variables: Variables, *keys: str) -> None:
+    """Refuse any of these variables that is complex, or has more than two dimensions."""
+    unfit = as_container(variables).unfit
+    for key in keys:
+        if key in unfit:
+            raise DataError(f"the array {key!r} {unfit[key]}")
+
+
 def find_variables(variables: Variables, *names: str) -> list[str]:
-    """The keys that match one of the names as a whole, or else in their last part."""
-    keys = list(variables)
+    """The keys that match one of the names as a whole, or else in their last part.
+
+    If the best match is an array that no model can take, it is refused.
+    """
+    keys = [*variables, *as_container(variables).unfit]
     last_parts = [key.split(".")[-1] for key in keys]
     for candidates in (keys, last_parts):
         found = [keys[index] for name in names for index in find_all(name, candidates)]
         if found:
-            return found
+            check_fit(variables, found[0])
+            return [key for key in found if key in variables]
     return []
 
 
@@ -31,8 +68,14 @@ def choose_variable(variables: Variables, name: str | None, usual_names: tuple[s
         if len(found) == 1:
             return found[0]
         return keys[find_one(name, keys, "variable")]
+    if len(usual := find_variables(variables, *usual_names)) == 1:
+        return usual[0]
     matrices = [key for key, table in variables.items() if min(table.values.shape) > 1]
-    for found in (find_variables(variables, *usual_names), keys, matrices):
+    if unfit := as_container(variables).unfit:  # which may be the very data
+        key, fault = next(iter(unfit.items()))
+        others = f". Or name another matrix as variable: {short_list(matrices)}" if matrices else ""
+        raise DataError(f"the array {key!r} {fault}{others}")
+    for found in (keys, matrices):
         if len(found) == 1:
             return found[0]
     described = []

@@ -83,7 +83,7 @@ class _MatlabHdf5Reader:
         """A structure or a sparse matrix. Links and MATLAB's own "#…" members are not followed."""
         import h5py
 
-        members = {}
+        members: dict[str, Any] = {}
         for name in group:
             if not name.startswith("#"):
                 is_link = not isinstance(group.get(name, getlink=True), h5py.HardLink)

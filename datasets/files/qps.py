@@ -33,6 +33,9 @@ def read_qps(text: str, notes: list[str]) -> Variables:
     entries = _read_entries(split_sections(text, notes))
     if not entries.columns:
         raise DataError("this QPS or MPS file has no variable in COLUMNS")
+    if entries.only_quadratic:
+        listing = short_list([repr(name) for name in entries.only_quadratic])
+        notes.append(f"only the quadratic section has these variables, which come last: {listing}")
     right_sides = _first_set(entries, "RHS", notes)
     rows = [name for name, kind in entries.rows.items() if kind != "N"]
     lower, upper = _row_bounds(entries, rows, right_sides, notes)

@@ -37,6 +37,8 @@ class Entries:
         self.objective: str | None = None
         self.rows: dict[str, str] = {}  # the type of each
         self.columns: dict[str, int] = {}  # the position of each
+        self.only_quadratic: list[str] = []
+        """The columns that COLUMNS lacks, as it does in files that HiGHS writes."""
         self.linear: dict[tuple[str, int], float] = {}
         self.quadratic: dict[tuple[int, int], float] = {}
         self.sets: dict[str, dict[str, dict[Any, float]]] = defaultdict(dict)
@@ -50,10 +52,10 @@ class Entries:
             "COLUMNS": self._read_columns,
             "RHS": self._read_row_values,
             "RANGES": self._read_row_values,
-            "BOUNDS": self._read_bounds,
             "QUADOBJ": self._read_quadratic,
             "QSECTION": self._read_quadratic,
             "QMATRIX": self._read_quadratic,
+            "BOUNDS": self._read_bounds,
         }
         for name, read in readers.items():  # in this order, whatever the file's
             for section in sections:
@@ -84,6 +86,11 @@ class Entries:
                 "with a cost of 0"
             )
         return self.columns[name]
+
+    def _quadratic_column(self, name: str) -> int:
+        if name not in self.columns:
+            self.only_quadratic.append(name)
+        return self.columns.setdefault(name, len(self.columns))
 
     def _read_rows(self, section: Section) -> None:
         for line in section.lines:
@@ -172,7 +179,7 @@ class Entries:
         for line in section.lines:
             name, *pairs = self._fields(line, (3, 5), "two columns and a value")
             for other, field in zip(pairs[::2], pairs[1::2], strict=True):
-                i, j = self._column(line, name), self._column(line, other)
+                i, j = self._quadratic_column(name), self._quadratic_column(other)
                 if (i, j) in self.quadratic:
                     hint = f". {section.name} holds one triangle, and QMATRIX the whole matrix"
                     cause = f"the entry of {name!r} and {other!r} is given twice"

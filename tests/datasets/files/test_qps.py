@@ -176,6 +176,12 @@ def test_a_negative_upper_bound_frees_the_lower_unless_it_is_stated(read):
     assert read(SMALL.replace("a 3", "a -3\n LO bnd a -5")).extras["lower"][1] == -5
 
 
+def test_a_variable_may_appear_only_in_the_quadratic_section(read):
+    data = read(SMALL.replace("QUADOBJ", " UP bnd c 7\nQUADOBJ\n c c 5"))
+    assert data.feature_names == ("a", "b", "c") and "come last: 'c'" in " ".join(data.notes)
+    assert (data.X[2, 2], data.extras["q"][2], data.extras["upper"][-1]) == (5, 0, 7)
+
+
 def test_a_tiny_entry_is_kept(read):
     assert read(SMALL.replace("-2 cap 1", "-2 cap 1e-14")).extras["A"][0, 1] == 1e-14
 

@@ -66,6 +66,13 @@ def one_against_rest(data: Dataset, positive: Any) -> Dataset:
     return replace(data, y=np.where(chosen, 1.0, -1.0))
 
 
+def _check_no_program(data: Dataset, **steps: Any) -> None:
+    """A program's `X` is its P. To change that alone would pose another program."""
+    asked = [name for name, value in steps.items() if value]
+    if asked and data.y is None and "q" in data.extras:
+        raise DataError(f"{asked[0]} is for samples, so it cannot go with a quadratic program")
+
+
 def preprocess(
     train: Dataset,
     test: Dataset | None = None,
@@ -115,6 +122,7 @@ def preprocess(
     parts = [train] if test is None else [train, test]
     for part in parts:
         require_real(part)
+    _check_no_program(train, log=log, centre=centre, normalise=normalise)
     Xs = [part.X for part in parts]
     if first_features is not None:
         if first_features > train.X.shape[1]:

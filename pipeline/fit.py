@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..datasets import Dataset
 from ..datasets.files.names import made_unique, numbered
-from ..solvers import GraphicalLasso
+from ..solvers import QP, BasisPursuit, GraphicalLasso
 from ..solvers.arrays import Array
 from ..solvers.batch import run_batch
 from ..solvers.result import NO_SOLUTION
@@ -65,7 +65,10 @@ def fit_model(
         >>> found["status"], len(found["coef"])
         ('converged', 10)
     """
-    penalty_name = getattr(find("model", model, Path()).load(), "penalty_name", None) or "lam"
+    model_class = find("model", model, Path()).load()
+    if model_class in (QP, BasisPursuit) and (lam is not None or lam_ratio is not None):
+        raise SweepError(f"{model} has no penalty, so it takes neither lam nor lam_ratio")
+    penalty_name = getattr(model_class, "penalty_name", None) or "lam"
     problem = {"model": model, "data": os.fspath(data), **options}
     if lam is not None:
         problem[penalty_name] = lam
@@ -93,7 +96,10 @@ def fit(problem: dict[str, Any], solver: dict[str, Any], seed: int = 0) -> dict[
     _, result = next(runs)
     train = made.data.train
     notes = [*plan.notes, *filter(None, [chosen.warning]), *result.cautions]
-    if result.coef.ndim == 1:
+    is_program = isinstance(made.problem, QP) and train.y is None
+    if is_program:
+        coef, intercept = result.coef, None
+    elif result.coef.ndim == 1:
         coef, intercept = made.data.in_given_units(result.coef, result.intercept)
     else:
         coef, intercept = result.coef, None
@@ -109,7 +115,7 @@ def fit(problem: dict[str, Any], solver: dict[str, Any], seed: int = 0) -> dict[
         "optimality": result.optimality,
         "iterations": result.iterations,
         "penalty": made.problem.penalty,
-        "samples": None if is_covariance else train.X.shape[0],
+        "samples": None if is_covariance or is_program else train.X.shape[0],
         "nonzeros": int(np.count_nonzero(coef)),
         "intercept": intercept,
         "coef": _named(coef + 0.0, train, isinstance(made.problem, GraphicalLasso)),  # no -0.0
@@ -148,7 +154,9 @@ def render_fit(found: dict[str, Any], form: str) -> str:
         matrix = pd.DataFrame.from_dict(found["coef"], orient="index")
         return to_csv(matrix.reset_index(names="", allow_duplicates=True))
     if form == "csv":
-        pairs = [("(intercept)", found["intercept"]), *found["coef"].items()]
+        pairs = list(found["coef"].items())
+        if found["intercept"] is not None:
+            pairs.insert(0, ("(intercept)", found["intercept"]))
         return to_csv(pd.DataFrame(pairs, columns=["feature", "coef"]))
     lines = [
         f"{name}: {number(value, 8) if isinstance(value, float) else value}\n"

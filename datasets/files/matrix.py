@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..dataset import DataError, Dataset
+from ..dataset import Array, DataError, Dataset
 from .annotation import is_from_feature_counts
 from .cells import is_text
 from .columns import id_columns, listed, listed_names
@@ -137,6 +137,13 @@ def _counts(values: Sequence[float]) -> bool:
     return len(values) > 2 and are_row_numbers([f"{value:.15g}" for value in values])
 
 
+def _rises_evenly(values: Array) -> bool:
+    if len(values) < 4 or not np.isfinite(values).all():
+        return False
+    steps = np.diff(values)
+    return bool(steps[0] > 0 and np.allclose(steps, steps[0], rtol=0.01, atol=0))
+
+
 def _doubts(matrix: Samples, options: FileOptions, has_header: bool) -> list[str]:
     """Notes on what is kept although it may be no data, and on gaps between the rows."""
     table, columns, notes = matrix.table, matrix.columns, []
@@ -146,11 +153,23 @@ def _doubts(matrix: Samples, options: FileOptions, has_header: bool) -> list[str
         notes.append(f"kept as data: {short_list(totals)}; drop leaves out a total")
     if not table.line_numbers:
         return notes
-    if options.header is None and not has_header and _counts(table.values[0]):
-        notes.append("the first row counts the columns, but is kept as data; header sets it aside")
+    if options.header is None and not has_header:
+        if _counts(table.values[0]):
+            notes.append(
+                "the first row counts the columns, but is kept as data; header sets it aside"
+            )
+        elif table.n_rows > 1 and table.values[0].tolist() in ([0], [0, 1]):
+            notes.append(
+                "the first row could be pandas' header, but is kept as data; header sets it aside"
+            )
     first = table.column_names[columns[0]]
     if len(columns) > 1 and first not in kept and _counts(table.values[:, columns[0]].tolist()):
         notes.append(f"column {first!r} counts the rows, but is kept as data; drop leaves it out")
+    elif len(columns) > 1 and first not in kept and _rises_evenly(table.values[:, columns[0]]):
+        notes.append(
+            f"column {first!r} rises in even steps, like a time, but is kept as data; drop leaves "
+            "it out, and target names one column as a signal"
+        )
     lines = table.line_numbers
     gaps = [line + 1 for line, after in pairwise(lines) if after > line + 1]
     if gaps and not table.positions:

@@ -70,11 +70,22 @@ def feature_values(table: Table, columns: Sequence[int], *, missing_allowed: boo
         _check_none_is_empty(table, columns, X)
         row, feature = nonfinite[0]
         place = table.describe_cell(row, columns[feature])
+        remedy = "Correct it, or set impute to mean, median or zero"
+        if _lacks_a_triangle(X):
+            remedy = "If the file holds one triangle of a covariance matrix, set impute to zero"
         raise DataError(
             f"the value in {place} is {_describe_nonfinite(X[row, feature])} (missing or "
-            f"infinite in all: {len(nonfinite)}). Correct it, or set impute to mean, median or zero"
+            f"infinite in all: {len(nonfinite)}). {remedy}"
         )
     return X
+
+
+def _lacks_a_triangle(X: Any) -> bool:
+    """Whether the missing values are just those on one side of a square matrix's diagonal."""
+    if sparse.issparse(X) or not 2 < X.shape[0] == X.shape[1]:
+        return False
+    missing, below = np.isnan(X), np.tri(len(X), k=-1, dtype=bool)
+    return np.array_equal(missing, below) or np.array_equal(missing, below.T)
 
 
 def _check_none_is_empty(table: Table, columns: Sequence[int], X: Any) -> None:

@@ -83,4 +83,18 @@ def choose_variable(variables: Variables, name: str | None, usual_names: tuple[s
         shape = " × ".join(map(str, table.values.shape))
         described.append(f"{key} ({shape})")
     contents = short_list(described) or "no matrix"
-    raise DataError(f"name the matrix as variable. It holds: {contents}")
+    raise DataError(f"name the matrix as variable. It holds: {contents}{_program_hint(keys)}")
+
+
+def _program_hint(keys: list[str]) -> str:
+    """How to rename the arrays of what seems to be a quadratic program under other names."""
+    names = {key.rpartition(".")[2] for key in keys}
+    for P, a, C, b in (("Dmat", "dvec", "Amat", "bvec"), ("G", "a", "C", "b")):
+        if {P, a} <= names:
+            return (
+                f". If it is a program for the quadprog of R or Python, save H = {P}, f = −{a}, "
+                f"A = −{C}ᵀ and b = −{b}, with the first meq rows of those two as Aeq and beq"
+            )
+    if {"Q", "c"} <= names:
+        return ". If it is a quadratic program, call Q and c either P and q, or H and f"
+    return ""

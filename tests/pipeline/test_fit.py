@@ -11,8 +11,10 @@ from scipy import sparse
 from sklearn.datasets import dump_svmlight_file
 from support import COMMAND, ROOT
 
+from admmsweep.datasets import DataError
 from admmsweep.pipeline import SweepError, fit_model
 from admmsweep.pipeline.cluster import preparation, solving
+from admmsweep.pipeline.fit import render_fit
 from admmsweep.solvers.estimators import ConstrainedLassoRegressorCV
 from admmsweep.solvers.validation import RATIOS, choose_penalty
 
@@ -98,3 +100,34 @@ def test_csv_is_utf_8_under_any_locale(tmp_path, monkeypatch):
     command = [*COMMAND, "fit", "lasso", "t.csv", "--target", "y", "--format", "csv"]
     output = subprocess.check_output(command, cwd=tmp_path).decode("utf-8")
     assert "\nβ," in output and "\ngröße," in output
+
+
+@pytest.fixture
+def program(tmp_path):
+    np.savez(tmp_path / "p.npz", P=[[4.0, 1.0], [1.0, 9.0]], q=[-5.0, -10.0])
+    return tmp_path / "p.npz"
+
+
+@pytest.mark.parametrize("step", [{"centre": True}, {"normalise": "rows"}, {"log": True}])
+def test_a_program_is_not_preprocessed(program, step):
+    with pytest.raises((SweepError, DataError), match="cannot go with a quadratic program"):
+        fit_model("qp", program, **step)
+
+
+def test_a_program_has_no_intercept_samples_or_penalty(program):
+    found = fit_model("qp", program)
+    assert found["coef"] == pytest.approx({"1": 1, "2": 1})
+    assert "intercept" not in render_fit(found, "csv") + render_fit(found, "text")
+    assert found["samples"] is None
+    with pytest.raises(SweepError, match="qp has no penalty"):
+        fit_model("qp", program, lam=1)
+
+
+def test_a_covariance_with_a_blank_triangle(tmp_path):
+    (tmp_path / "half.csv").write_text(",a,b,c\na,2,,\nb,1,3,\nc,0.5,1,4\n")
+    (tmp_path / "full.csv").write_text(",a,b,c\na,2,1,0.5\nb,1,3,1\nc,0.5,1,4\n")
+    with pytest.raises((SweepError, DataError), match=r"one triangle.*impute to zero"):
+        fit_model("graphical-lasso", tmp_path / "half.csv", covariance=True)
+    half = fit_model("graphical-lasso", tmp_path / "half.csv", covariance=True, impute="zero")
+    full = fit_model("graphical-lasso", tmp_path / "full.csv", covariance=True)
+    assert half["coef"] == full["coef"]

@@ -108,3 +108,18 @@ def test_a_fence_a_nul_byte_and_an_empty_column(read):
     with pytest.raises(DataError, match=r"column 'b' is empty.*List it in drop"):
         read(text, target="y")
     assert read(text, target="y", drop="b").feature_names == ("a",)
+
+
+@pytest.mark.parametrize("width", [1, 2])
+def test_pandas_header_above_a_narrow_matrix_is_noted(read, width):
+    text = pd.DataFrame(NOISE[:, :width]).to_csv(index=False)
+    assert "pandas' header" in read(text, as_matrix=True).notes[1]
+    np.testing.assert_array_equal(read(text, as_matrix=True, header=True).X, NOISE[:, :width])
+    assert len(read(text, as_matrix=True, header=False).notes) == 1
+
+
+def test_a_time_that_is_kept_beside_its_signal_is_noted(read):
+    text = "time,level\n0,7.1\n0.5,6.9\n1,7\n1.5,3\n"
+    assert "'time' rises in even steps" in read(text, as_matrix=True).notes[1]
+    for settled in ({"target": "level"}, {"drop": "time"}, {"keep": "time"}):
+        assert len(read(text, as_matrix=True, **settled).notes) == 1

@@ -216,3 +216,13 @@ def test_the_dimensions_inside_a_matlab_structure_are_checked(member, tmp_path):
     path.write_bytes(path.read_bytes().replace(true, claimed))
     with pytest.raises(DataError, match="size limit"):
         read_file(path)
+
+
+@pytest.mark.parametrize(
+    ("names", "hint"),
+    [("Dmat dvec Amat bvec", "f = −dvec"), ("G a C b", "A = −Cᵀ"), ("Q c A b", "call Q and c")],
+)
+def test_a_program_under_other_names_gets_a_hint(tmp_path, names, hint):
+    np.savez(tmp_path / "p.npz", **dict(zip(names.split(), (P, q, G.T, h))))
+    with pytest.raises(DataError, match=hint):
+        read_file(tmp_path / "p.npz")

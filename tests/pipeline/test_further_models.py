@@ -53,9 +53,8 @@ def test_each_file_of_a_glob_is_a_problem(sweep, tmp_path):
     assert fit_model("qp", tmp_path / "ray.mat")["certificate"][0] > 0
     with pytest.raises(SweepError, match="no data file matches"):
         sweep(small_sweep({"data": "*.qps"}))
-    savemat(tmp_path / "other.mat", programs["fine"] | {"Aeq": [[1.0, 0]], "beq": 1.0})
-    with pytest.raises(SweepError, match="Aeq, beq"):
-        fit_model("qp", tmp_path / "other.mat")
+    savemat(tmp_path / "other.mat", programs["fine"] | {"Aeq": [[1.0, 0]], "beq": 3.0})
+    assert fit_model("qp", tmp_path / "other.mat")["objective"] == pytest.approx(9.5)
 
 
 def test_fit_takes_a_table_for_each_model(cli, tmp_path):

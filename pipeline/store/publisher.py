@@ -6,6 +6,7 @@ from typing import Any
 
 from zarr.storage import WrapperStore
 
+from ..errors import StoreError
 from .location import Location
 
 CHANGED = ("PreconditionFailed", "ConditionalRequestConflict", "NoSuchKey")
@@ -15,6 +16,17 @@ ATTEMPTS = 3
 def _s3_code(error: BaseException) -> str:
     response = getattr(error.__cause__, "response", None) or {}
     return str(response.get("Error", {}).get("Code", ""))
+
+
+def _require_conditions(location: Location) -> None:
+    """s3fs drops, without a word, every argument that the installed botocore does not know."""
+    with location.access("write to"):
+        request = location.fs.s3.meta.service_model.operation_model("PutObject")
+    if not {"IfMatch", "IfNoneMatch"} <= set(request.input_shape.members):
+        raise StoreError(
+            f"cannot write to {location} safely: the installed botocore is too old to make a write "
+            'conditional. Upgrade it with: pip install "aiobotocore>=2.19"'
+        )
 
 
 class Publisher:
@@ -28,6 +40,8 @@ class Publisher:
         self.location = location
         self.check_lease = check_lease
         self.is_conditional = hasattr(location.fs, "call_s3")
+        if self.is_conditional:
+            _require_conditions(location)
         self.tags: dict[str, str | None] = {}
 
     def put(self, name: str, content: bytes) -> None:

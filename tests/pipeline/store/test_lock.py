@@ -64,6 +64,15 @@ def test_a_launcher_that_was_taken_over_writes_nothing_more(sweep, tmp_path, mon
     assert b"node-2" in (tmp_path / "s.zarr" / OWNER).read_bytes()
 
 
+def test_a_botocore_that_cannot_send_the_condition_is_refused(s3, monkeypatch):
+    fs = Location(s3).fs
+    request = fs.s3.meta.service_model.operation_model("PutObject")
+    monkeypatch.delitem(request.input_shape.members, "IfMatch")
+    with pytest.raises(StoreError, match="botocore is too old"), open_writer(s3, print):
+        pass
+    assert fs.ls("bucket") == []
+
+
 def test_a_store_on_s3(s3, client, sweep, cli):
     run(SPEC | {"repetitions": 2}, s3, client)
     assert_same_runs(run(SPEC, s3, client), sweep(SPEC))

@@ -38,22 +38,31 @@ class KKT:
         self.ldl: Any = None
 
     def factorise(self, h: Array) -> None:
-        import qdldl  # for start-up time
-
         diagonal = np.concatenate([self.curvature, -h])
         self.matrix.data[self.diagonal] = diagonal
         if self.pivots:
             self._factorise_with_pivoting()
             return
         self.upper.data[self.upper.indptr[1:] - 1] = diagonal + self.shift
+        if self._factorise_without_pivoting():
+            self.apply = self.ldl.solve
+        else:
+            self._factorise_with_pivoting()
+
+    def _factorise_without_pivoting(self) -> bool:
+        """Whether that succeeded, which it does unless a pivot is zero."""
+        import qdldl  # for start-up time
+
         try:
             if self.ldl is None:
                 self.ldl = qdldl.Solver(self.upper, upper=True)
-            else:
-                self.ldl.update(self.upper, upper=True)
-            self.apply = self.ldl.solve
-        except RuntimeError:  # a zero pivot
-            self._factorise_with_pivoting()
+                return True
+            self.ldl.update(self.upper, upper=True)
+        except RuntimeError:
+            return False
+        # `update` stops silently at a zero pivot, and leaves the rest of the previous factor.
+        _, pivots, _ = self.ldl.factors()
+        return bool(pivots.all())
 
     def _factorise_with_pivoting(self) -> None:
         from scipy.sparse.linalg import splu

@@ -2,14 +2,22 @@
 
 import hashlib
 import inspect
+import pickle
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
+import llvmlite
 import numba
-from numba.core.caching import FunctionCache
+import numpy as np
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
 from numba.extending import register_jitable
+
+from . import code_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -30,34 +38,44 @@ def _sources_digest(function: Callable[..., Any]) -> str:
     return hashlib.sha256(b"".join(contents)).hexdigest()
 
 
-class _Cache(FunctionCache):  # type: ignore[misc]
-    """numba's own watches one file, and fails a call if its disk is full or its files damaged."""
+class _Cache(NullCache):  # type: ignore[misc]
+    """Keeps a function's machine code in our `code_cache`.
+
+    numba's own cache loads anybody's files, watches only one source file, and fails a call if its
+    disk is full or its files are damaged.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self.digest = _sources_digest(function)
+        place = inspect.getfile(function), function.__code__.co_firstlineno, function.__module__
+        versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
+        self.identity = place, versions, _sources_digest(function)
 
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        return *super()._index_key(signature, codegen), self.digest
+    def _name(self, signature: Any, codegen: Any) -> str:
+        key = repr((self.identity, signature, codegen.magic_tuple()))
+        return f"{hashlib.sha256(key.encode()).hexdigest()[:40]}.nbc"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return super().load_overload(signature, context)
-        except Exception:
-            with suppress(OSError):
-                self.flush()
-            return None
+        context.refresh()
+        with suppress(Exception):
+            if content := code_cache.read(self._name(signature, context.codegen())):
+                stored_signature, parts = pickle.loads(content)
+                if stored_signature == signature:
+                    return CompileResult._rebuild(context, *parts)
+        return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
         with suppress(Exception):
-            super().save_overload(signature, result)
+            if not result.library.has_dynamic_globals:  # addresses that hold in this process only
+                content = dumps((signature, result._reduce()))
+                code_cache.write(self._name(signature, result.codegen), content)
 
 
 def jit(function: F) -> F:
-    """Compile on first use, and keep the machine code on disk if any place is writable."""
+    """Compile on first use, and keep the machine code on disk if the cache is writable."""
     dispatcher = numba.njit(**OPTIONS)(function)
-    with suppress(RuntimeError, OSError):
-        dispatcher._cache = _Cache(function)
+    if function.__closure__ is None:  # its source does not tell what a closure holds
+        with suppress(OSError):
+            dispatcher._cache = _Cache(function)
     return dispatcher
 
 

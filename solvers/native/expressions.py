@@ -2,12 +2,12 @@
 
 import platform
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from llvmlite import ir
 
 INT, FLOAT, BOOL = ir.IntType(64), ir.DoubleType(), ir.IntType(1)
-INT32, BYTES = ir.IntType(32), ir.IntType(8).as_pointer()
+INT32 = ir.IntType(32)
 Value = Any
 
 _INSTRUCTIONS = {
@@ -27,6 +27,33 @@ C_FUNCTIONS = (
 )
 
 
+class Pointer(ir.PointerType):  # type: ignore[misc]
+    """LLVM's opaque `ptr`, with a note of what it points to, for loads, stores and offsets."""
+
+    def __init__(self, target: Any) -> None:
+        super().__init__()
+        self.target = target
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Pointer) and self.target == other.target
+
+    def __hash__(self) -> int:
+        return hash(self.target)
+
+
+class _Callee(NamedTuple):
+    """What llvmlite asks of a function that is called, which an opaque pointer cannot tell."""
+
+    address: Value
+    function_type: Any
+
+    def get_reference(self) -> str:
+        return self.address.get_reference()
+
+
+ANY_POINTER = Pointer(ir.IntType(8))
+
+
 def width_of(value: Value) -> int:
     """The number of lanes of a vector, and 0 for a single number."""
     return value.type.count if isinstance(value.type, ir.VectorType) else 0
@@ -43,10 +70,21 @@ def vector_of(element: Any, width: int) -> Any:
 class Builder(ir.IRBuilder):  # type: ignore[misc]
     """Operations that convert their operands to a common type, as Python's do."""
 
-    def variable(self, kind: Any) -> Value:
-        """LLVM keeps it in a register, since it is declared in the entry block."""
+    def variable(self, kind: Any, count: int = 0) -> Value:
+        """One, or an array. LLVM keeps it in registers, since it is declared in the entry block."""
         with self.goto_entry_block():
-            return self.alloca(kind)
+            place = self.alloca(ir.ArrayType(kind, count) if count else kind)
+        place.type = Pointer(kind)
+        return place
+
+    def fetch(self, address: Value, align: int | None = None) -> Value:
+        return self.load(address, align=align, typ=address.type.target)
+
+    def offset(self, address: Value, index: Value, inbounds: bool = False) -> Value:
+        return self.gep(address, [index], inbounds=inbounds, source_etype=address.type.target)
+
+    def pointing_to(self, kind: Any, address: Value) -> Value:
+        return self.bitcast(address, Pointer(kind))
 
     def convert(self, value: Value, element: Any, width: int = 0) -> Value:
         own = element_of(value)
@@ -123,19 +161,19 @@ class Builder(ir.IRBuilder):  # type: ignore[misc]
 
     def prefetch(self, address: Value) -> None:
         read, to_second_level, data = INT32(0), INT32(2), INT32(1)
-        arguments = [self.bitcast(address, BYTES), read, to_second_level, data]
+        arguments = [self.bitcast(address, ANY_POINTER), read, to_second_level, data]
         self.external("llvm.prefetch.p0", ir.VoidType(), arguments)
 
     def call_address(self, address: Value, arguments: Sequence[Value]) -> Value:
         signature = ir.FunctionType(INT, [argument.type for argument in arguments])
-        return self.call(self.inttoptr(address, signature.as_pointer()), arguments)
+        return self.call(_Callee(self.inttoptr(address, ANY_POINTER), signature), arguments)
 
     def set_float_mode(self, keep: Value, add: Value) -> Value:
         if platform.machine().lower() not in ("x86_64", "amd64"):
             return INT(0)
         place = self.variable(INT32)
-        self.external("llvm.x86.sse.stmxcsr", ir.VoidType(), [self.bitcast(place, BYTES)])
-        old = self.zext(self.load(place), INT)
+        self.external("llvm.x86.sse.stmxcsr", ir.VoidType(), [place])
+        old = self.zext(self.fetch(place), INT)
         self.store(self.trunc(self.or_(self.and_(old, keep), add), INT32), place)
-        self.external("llvm.x86.sse.ldmxcsr", ir.VoidType(), [self.bitcast(place, BYTES)])
+        self.external("llvm.x86.sse.ldmxcsr", ir.VoidType(), [place])
         return old

@@ -3,18 +3,16 @@
 import ctypes
 import hashlib
 import math
-import os
-import sys
-import tempfile
 import threading
 from collections.abc import Mapping
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import llvmlite
 from llvmlite import binding
+
+from .. import code_cache
 
 
 def _features() -> str:
@@ -27,7 +25,6 @@ def _features() -> str:
 FEATURES = _features()
 REGISTER_FLOATS = 8 if "+avx512f" in FEATURES else 4
 _CONSTANTS = {"LANES": 8, "inf": math.inf, "nan": math.nan}
-_DIGEST_BYTES = 32
 _lock = threading.Lock()
 _loaded: dict[str, "Code"] = {}
 
@@ -65,47 +62,13 @@ def load(source: str, constants: Mapping[str, float] | None = None) -> Code:
     key = hashlib.sha256(repr((source, named, _toolchain())).encode()).hexdigest()
     with _lock:
         if key not in _loaded:
-            path = cache_folder() / f"{key[:40]}.o"
-            machine_code = _read(path)
+            name = f"{key[:40]}.o"
+            machine_code = code_cache.read(name)
             if machine_code is None:
                 machine_code = _compile(source, named)
-                _write(path, machine_code)
+                code_cache.write(name, machine_code)
             _loaded[key] = Code(machine_code)
         return _loaded[key]
-
-
-def cache_folder() -> Path:
-    """Beside numba's cache if that has been moved, and else in the user's cache folder."""
-    if moved := os.environ.get("NUMBA_CACHE_DIR"):
-        return Path(moved) / "admmsweep-steps"
-    home = Path(os.path.expanduser("~"))
-    if sys.platform == "win32":
-        base = Path(os.environ.get("LOCALAPPDATA", home))
-    elif sys.platform == "darwin":
-        base = home / "Library" / "Caches"
-    else:
-        base = Path(os.environ.get("XDG_CACHE_HOME") or home / ".cache")
-    return base / "admmsweep" / "steps"
-
-
-def _read(path: Path) -> bytes | None:
-    """A file starts with the digest of the rest, so that a damaged one is never run."""
-    with suppress(OSError):
-        content = path.read_bytes()
-        machine_code = content[_DIGEST_BYTES:]
-        if hashlib.sha256(machine_code).digest() == content[:_DIGEST_BYTES]:
-            return machine_code
-    return None
-
-
-def _write(path: Path, machine_code: bytes) -> None:
-    """By renaming, as others may write the same file. A full or read-only disk is no error."""
-    with suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-            draft = Path(folder) / path.name
-            draft.write_bytes(hashlib.sha256(machine_code).digest() + machine_code)
-            draft.replace(path)
 
 
 @cache

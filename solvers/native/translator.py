@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 
 from llvmlite import ir
 
-from .expressions import BOOL, FLOAT, INT, Builder, Value, element_of, vector_of, width_of
+from .expressions import BOOL, FLOAT, INT, Builder, Pointer, Value, element_of, vector_of, width_of
 
 _TYPES = {
     "int": INT,
     "float": FLOAT,
-    "Floats": FLOAT.as_pointer(),
-    "Ints": INT.as_pointer(),
+    "Floats": Pointer(FLOAT),
+    "Ints": Pointer(INT),
     "None": ir.VoidType(),
 }
-_RECORD = INT.as_pointer()
+_RECORD = Pointer(INT)
 
 
 class _Record(NamedTuple):
@@ -89,7 +89,7 @@ class _Function:
         if isinstance(value, _Record):
             self.variables[name] = value
             return
-        if name not in self.variables or self.variables[name].allocated_type != value.type:
+        if name not in self.variables or self.variables[name].type.target != value.type:
             self.variables[name] = self.builder.variable(value.type)
         self.builder.store(value, self.variables[name])
 
@@ -97,7 +97,7 @@ class _Function:
         if name not in self.variables:
             return self.number(self.constants[name])
         place = self.variables[name]
-        return place if isinstance(place, _Record) else self.builder.load(place)
+        return place if isinstance(place, _Record) else self.builder.fetch(place)
 
     def number(self, value: float) -> Value:
         return FLOAT(value) if isinstance(value, float) else INT(int(value))
@@ -119,7 +119,7 @@ class _Function:
             case ast.Return(None):
                 self.builder.ret_void()
             case ast.Return(ast.expr() as value):
-                kind = self.function.function_type.return_type
+                kind = self.function.ftype.return_type
                 self.builder.ret(self.builder.convert(self.value(value), kind))
             case ast.If(test, body, otherwise):
                 with self.builder.if_else(self.truth(test)) as (then, orelse):
@@ -192,13 +192,13 @@ class _Function:
         """Of a record's field or an array's entry; in a loop over lanes, of several entries."""
         if isinstance(node, ast.Attribute):
             record = self.value(node.value)
-            word = self.builder.gep(record.address, [INT(list(record.fields).index(node.attr))])
-            return self.builder.bitcast(word, _type(record.fields[node.attr]).as_pointer())
+            word = self.builder.offset(record.address, INT(list(record.fields).index(node.attr)))
+            return self.builder.pointing_to(_type(record.fields[node.attr]), word)
         assert isinstance(node, ast.Subscript)
-        entry = self.builder.gep(self.value(node.value), [self.value(node.slice)], inbounds=True)
+        entry = self.builder.offset(self.value(node.value), self.value(node.slice), inbounds=True)
         names = [part.id for part in ast.walk(node.slice) if isinstance(part, ast.Name)]
         if self.lane_index in names:
-            return self.builder.bitcast(entry, vector_of(FLOAT, self.width).as_pointer())
+            return self.builder.pointing_to(vector_of(FLOAT, self.width), entry)
         return entry
 
     def store(self, target: ast.expr, value: Value) -> None:
@@ -206,7 +206,7 @@ class _Function:
             self.assign(target.id, value)
             return
         address = self.address(target)
-        model = address.type.pointee(None)
+        model = address.type.target(None)
         self.builder.store(
             self.builder.convert(value, element_of(model), width_of(model)), address, align=8
         )
@@ -223,11 +223,11 @@ class _Function:
                 return self.read(name)
             case ast.Attribute(record, field):
                 kind = self.value(record).fields[field]
-                return self.typed(build.load(self.address(node)), kind)
+                return self.typed(build.fetch(self.address(node)), kind)
             case ast.Subscript(array, ast.Slice(ast.expr() as start)):
-                return build.gep(self.value(array), [self.value(start)])
+                return build.offset(self.value(array), self.value(start))
             case ast.Subscript():
-                return build.load(self.address(node), align=8)
+                return build.fetch(self.address(node), align=8)
             case ast.BinOp(left, ast.Add() | ast.Sub() as operator, right):
                 return self.sum(left, isinstance(operator, ast.Sub), right)
             case ast.BinOp(left, operator, right):
@@ -277,10 +277,9 @@ class _Function:
                 value = build.choose(build.compare("Lt", value, lower), lower, value)
                 return build.choose(build.compare("Gt", value, upper), upper, value)
             case "as_blocks", [array, width]:
-                return build.bitcast(array, vector_of(FLOAT, width.constant).as_pointer())
+                return build.pointing_to(vector_of(FLOAT, width.constant), array)
             case "new_blocks", [count, width]:
-                blocks = ir.ArrayType(vector_of(FLOAT, width.constant), count.constant)
-                return build.gep(build.variable(blocks), [INT(0), INT(0)])
+                return build.variable(vector_of(FLOAT, width.constant), count.constant)
             case "call", [address, *rest]:
                 return build.call_address(address, rest)
             case "prefetch" | "set_float_mode", _:
@@ -288,7 +287,7 @@ class _Function:
         function = self.function.module.globals.get(name)
         if function is None or not (function.linkage == "internal" or function.blocks):
             return build.mathematical(name, arguments)
-        for at, kind in enumerate(function.function_type.args):
+        for at, kind in enumerate(function.ftype.args):
             if arguments[at].type == INT and kind == _RECORD:
                 arguments[at] = build.inttoptr(arguments[at], kind)
         return build.call(function, arguments)

@@ -1,12 +1,16 @@
 """The caches of machine code, ours and numba's."""
 
+import inspect
 import os
 import subprocess
 import sys
 
 import pytest
 
-from admmsweep.solvers.native import machine
+from admmsweep.solvers import code_cache
+from admmsweep.solvers.jit import jit
+from admmsweep.solvers.native import machine, routines
+from admmsweep.solvers.native.translator import translate
 
 SOURCE = "def answer(a: int) -> int:\n    return a + OFFSET\n"
 
@@ -15,7 +19,7 @@ SOURCE = "def answer(a: int) -> int:\n    return a + OFFSET\n"
 def cache(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(machine, "_loaded", {})
-    return machine.cache_folder()
+    return code_cache.cache_folder()
 
 
 def answer(offset=2):
@@ -39,6 +43,53 @@ def test_a_damaged_file_is_compiled_again(cache, kept):
     file.write_bytes(whole[:kept])
     assert answer() == 42
     assert file.read_bytes() == whole
+
+
+def doubled(a):
+    return 2 * a
+
+
+def loaded_from_disk(monkeypatch):
+    """Whether our own code was, and whether numba's was."""
+    compiled, compile_, function = [], machine._compile, jit(doubled)
+    with monkeypatch.context() as patch:
+        patch.setattr(machine, "_compile", lambda *given: compiled.append(1) or compile_(*given))
+        assert answer() == function(21) == 42
+    return not compiled, bool(function.stats.cache_hits)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs owners and modes")
+@pytest.mark.parametrize("place", ["folder", "files"])
+@pytest.mark.parametrize("fault", ["group", "world", "owner"])
+def test_code_that_others_could_have_written_is_not_loaded(cache, monkeypatch, place, fault):
+    if fault == "owner" and os.geteuid() != 0:
+        pytest.skip("only root can give a file away")
+    mask = os.umask(0)
+    try:
+        assert loaded_from_disk(monkeypatch) == (False, False)
+    finally:
+        os.umask(mask)
+    assert loaded_from_disk(monkeypatch) == (True, True)
+    for path in [cache] if place == "folder" else cache.iterdir():
+        if fault == "owner":
+            os.chown(path, 12345, -1)
+        else:
+            path.chmod(path.stat().st_mode | (0o020 if fault == "group" else 0o002))
+    assert loaded_from_disk(monkeypatch) == (False, False)
+    assert loaded_from_disk(monkeypatch) == (place == "files",) * 2  # files are replaced
+
+
+def test_a_file_under_the_name_of_another_is_not_loaded(cache):
+    assert (answer(), answer(3)) == (42, 43)
+    first, second = cache.iterdir()
+    first.replace(second)
+    assert (answer(), answer(3)) == (42, 43)
+
+
+def test_the_routines_have_only_opaque_pointers():
+    constants = {name: value for name, value in vars(routines).items() if name.isupper()}
+    code = translate(inspect.getsource(routines), machine._CONSTANTS | constants)
+    assert "ptr" in code and "*" not in code
 
 
 NUMBA_PROGRAM = """

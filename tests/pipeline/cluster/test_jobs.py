@@ -73,16 +73,17 @@ def test_the_job_scripts_run_a_sweep(kind, submit, cancel, directive, tls, spawn
     not shutil.which("slurmctld") or os.geteuid() != 0, reason="needs Slurm installed, and root"
 )
 def test_on_a_one_node_slurm(spawn, tmp_path, monkeypatch):
-    if socket.gethostbyname(socket.gethostname()) != "127.0.0.1":
+    address = socket.gethostbyname(socket.gethostname())
+    if not address.startswith("127."):
         pytest.skip("Slurm would listen on this machine's own address, which is not loopback")
     settings = {
-        "ClusterName": "test", "SlurmctldHost": "localhost(127.0.0.1)", "SlurmUser": "root",
+        "ClusterName": "test", "SlurmctldHost": f"localhost({address})", "SlurmUser": "root",
         "SlurmctldPort": free_port(), "SlurmdPort": free_port(), "AuthType": "auth/none",
         "CommunicationParameters": "NoInAddrAny,NoCtldInAddrAny", "CredType": "cred/none",
         "StateSaveLocation": tmp_path, "SlurmdSpoolDir": tmp_path, "MpiDefault": "none",
         "SlurmctldPidFile": tmp_path / "c.pid", "SlurmdPidFile": tmp_path / "d.pid",
         "ProctrackType": "proctrack/linuxproc", "SlurmdParameters": "config_overrides",
-        "NodeName": "localhost NodeAddr=127.0.0.1 CPUs=2 RealMemory=4000",
+        "NodeName": f"localhost NodeAddr={address} CPUs=2 RealMemory=4000",
         "PartitionName": "all Nodes=ALL Default=YES",
     }  # fmt: skip
     (tmp_path / "slurm.conf").write_text("".join(f"{k}={v}\n" for k, v in settings.items()))
@@ -91,7 +92,7 @@ def test_on_a_one_node_slurm(spawn, tmp_path, monkeypatch):
         wait_for(lambda daemon=daemon: daemon.poll() is not None or listeners(daemon))
         if daemon.poll() is not None:
             pytest.skip(f"Slurm does not start here: {daemon.log.read_text()[-300:]}")
-        assert listeners(daemon) == {"127.0.0.1"}
+        assert listeners(daemon) == {address}
     write_toml(tmp_path / "c.toml", {"kind": "slurm", "cores": 1, "memory": "2GB"})
     write_toml(tmp_path / "s.toml", troubled_sweep(3))
     assert spawn(*COMMAND, *RUN, "--cluster", "c.toml").wait(100) == 0

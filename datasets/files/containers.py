@@ -6,7 +6,6 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from .content import check_size
@@ -139,6 +138,8 @@ def _collect(name: str, value: Any) -> Container:
 
 def _add(variables: Container, name: str, value: Any) -> None:
     """Enter every vector, matrix and data frame by a dotted name, and record all else."""
+    import pandas as pd  # for start-up time
+
     if isinstance(value, float | int | complex):
         value = np.atleast_1d(value)
     shape = getattr(value, "shape", ())
@@ -160,6 +161,8 @@ def _add(variables: Container, name: str, value: Any) -> None:
 
 def _fault(value: Any, shape: tuple[int, ...]) -> str | None:
     """Why no model can take an array, in words that follow its name."""
+    import pandas as pd  # for start-up time
+
     is_frame = isinstance(value, pd.DataFrame)
     dtype = getattr(value, "dtype", None)
     if fields := getattr(dtype, "fields", None):
@@ -183,6 +186,8 @@ def _fault(value: Any, shape: tuple[int, ...]) -> str | None:
 
 
 def _as_table(value: Any) -> Table | None:
+    import pandas as pd  # for start-up time
+
     if sparse.issparse(value):
         check_size(100 * max(value.shape))
         matrix = sparse.csr_array(value.reshape(value.shape[0], -1), dtype=float)
@@ -200,6 +205,8 @@ def _as_table(value: Any) -> Table | None:
 
 
 def _from_array(array: Any) -> Table | None:
+    import pandas as pd  # for start-up time
+
     matrix = array.reshape(len(array), -1)
     if array.dtype.names and array.ndim == 1:
         return _from_frame(pd.DataFrame(array))
@@ -211,7 +218,9 @@ def _from_array(array: Any) -> Table | None:
     return None
 
 
-def _from_frame(frame: pd.DataFrame) -> Table:
+def _from_frame(frame: Any) -> Table:
+    import pandas as pd  # for start-up time
+
     numeric = np.array([dtype.kind in "fiub" for dtype in frame.dtypes], dtype=bool)
     values = np.full(frame.shape, np.nan)
     values[:, numeric] = frame.iloc[:, numeric].to_numpy(dtype=float, na_value=np.nan)

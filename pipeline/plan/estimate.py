@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 
-from dask.utils import format_bytes
 from scipy import sparse
 
 from ...solvers import Problem
@@ -33,6 +32,8 @@ class Estimate:
     """The size of the store, uncompressed, if every run reaches its `max_iter`."""
 
     def __str__(self) -> str:
+        from dask.utils import format_bytes  # for start-up time
+
         return (
             f"{self.runs:,} runs; a task needs about {format_bytes(self.task_bytes)}; "
             f"the store takes at most about {format_bytes(self.store_bytes)}"

@@ -1,12 +1,14 @@
 """The variables of a store, and the checksums that tie a run's values together."""
 
 import zlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from ...solvers.arrays import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 FORMAT_VERSION = 1
 RUNS_PER_CHUNK = 4096
@@ -90,13 +92,17 @@ def second_dimension(name: str) -> str | None:
     return None
 
 
-def holds_text(values: pd.Series | pd.Index) -> bool:
+def holds_text(values: "pd.Series | pd.Index") -> bool:
     """Whether a column is text. Its dtype is then `object` or, from pandas 3 on, may be `str`."""
+    import pandas as pd  # for start-up time: a worker needs only the names above
+
     return pd.api.types.is_string_dtype(values.dtype)
 
 
 def as_text(value: Any) -> str:
     """A parameter as it is shown, and as it is stored in a variable that holds text."""
+    import pandas as pd
+
     if value is None or value is pd.NA or value != value:
         return ""
     if isinstance(value, bool | np.bool_):
@@ -108,6 +114,8 @@ def checksums(name: str, values: Array) -> Array:
     """Each row's share of its checksum. Empty values add nothing, so padding changes no sum."""
     salt = zlib.crc32(plain_name(name).encode())
     if values.dtype.kind not in "fi":
+        import pandas as pd
+
         codes, texts = pd.factorize(values.astype(object))
         known = [0 if text == "" else zlib.crc32(text.encode(), salt) + 1 for text in texts]
         return np.array(known, dtype=np.uint64)[codes]

@@ -4,7 +4,6 @@ from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import brentq
 
 from ..result import Optimum
 from .budget import Budget
@@ -57,6 +56,8 @@ def solve_in_ball(newton: Newton, radius: float, penalty_max: float, budget: Bud
         if best.optimality <= budget.tol or not budget.next_iteration():
             raise _Finished
         return float(norm - radius)
+
+    from scipy.optimize import brentq  # for start-up time
 
     with suppress(_Finished):
         excess_norm(0.0)

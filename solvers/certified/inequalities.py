@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.optimize import linprog
 
 from ..arrays import Array
 from ..parts.functions import Squares
@@ -176,6 +175,8 @@ def farkas(operator: Operator, b: Array) -> Array | None:
     scaled = A / _positive(operator.column_norms)
     rows = _positive(np.sqrt((scaled * scaled).sum(axis=1)))
     cost = b / rows
+    from scipy.optimize import linprog  # for start-up time
+
     found = linprog(
         cost / -cost.min(),
         A_eq=(scaled / rows[:, None]).T,

@@ -13,7 +13,6 @@ from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import brentq
 
 from ..arrays import Array, Scalars
 from ..parts.operators import to_dense
@@ -162,6 +161,8 @@ class Newton:
         if sufficient_decrease or slope(0) >= 0 or slope(1) <= 0:
             self.coefficients = target
             return 1.0
+        from scipy.optimize import brentq  # for start-up time
+
         share = brentq(slope, 0, 1, xtol=1e-300, rtol=1e-6, disp=False)
         self.coefficients = self.coefficients + share * (target - self.coefficients)
         return share

@@ -1,6 +1,6 @@
 """Kill launchers, workers and jobs at seeded random moments, and compare with a calm sweep.
 
-The launches take turns between child processes, a local Dask cluster and a job queue, whose two
+The launches take turns between the default local cluster, twice, and a job queue, whose two
 commands are stand-ins that run a job here. A sweep that ends is compared, and begun afresh.
 
 Usage: python benchmarks/soak.py [KILLS [SEED]]
@@ -47,7 +47,7 @@ solver = [
     "sbatch": '#!/bin/bash\nsetsid bash -c "$(cat "$1")" >>job.log 2>&1 & echo $! | tee -a jobs\n',
     "scancel": '#!/bin/bash\nkill -- "-$1"\n',
 }
-PLACES = [["--cluster", "c.toml"], [], ["--workers", "2"]]
+PLACES = [["--cluster", "c.toml"], [], []]
 VARYING = ["seconds", "setup_seconds", "total_seconds", "batch_size", "compiled", "checksum"]
 
 

@@ -12,19 +12,19 @@ from typing import Any
 
 import numpy as np
 
-from ..solvers import Parameter
 from ..solvers.arrays import Array
 from .cluster.dispatch import Dispatcher
 from .cluster.memory import refuse_oversized
 from .cluster.resources import Resources
 from .cluster.session import Workers
-from .cluster.starting import start_workers
+from .cluster.starting import choose_resources, start_for_a_new_store, start_workers
 from .cluster.tasks import make_workload
+from .cluster.workload import Workload
 from .errors import ClusterError, SweepError
 from .plan.blocks import with_newcomers
 from .plan.estimate import Estimate, estimate
 from .plan.planner import Plan, make_plan
-from .plan.spec import Race, Sweep, SweepSource, as_json, load_sweep
+from .plan.spec import Race, Sweep, SweepSource, as_json, default_store, load_sweep
 from .plan.versions import StoredVersions
 from .progress import Reporter
 from .results import Store, open_store
@@ -120,7 +120,7 @@ def _deferred_signals() -> Iterator[list[int]]:
 def launch(
     plan: Plan,
     store: str | os.PathLike[str],
-    cluster: Callable[[int], AbstractContextManager[Workers]],
+    cluster: Callable[[Workload], AbstractContextManager[Workers]],
     reporter: Reporter,
     retry_failed: bool = False,
 ) -> Outcome:
@@ -129,7 +129,7 @@ def launch(
     Args:
         plan: the runs.
         store: a path or an fsspec address.
-        cluster: gives the workers for so many runs. It is called only if there are any.
+        cluster: gives the workers for the work that is left. It is called only if there is any.
         reporter: shows the progress.
         retry_failed: whether failed runs become pending again.
     """
@@ -159,10 +159,10 @@ def launch(
         line = f"{sweep.name}: {len(plan)} runs, {stored} stored, {todo} to compute"
         reporter.say(f"{line}, {to_score} to measure" if to_score else line)
         if todo or to_score:
-            with cluster(todo + to_score) as workers:
+            workload = make_workload(plan, rows, pending, unscored, writer.variables)
+            with cluster(workload) as workers:
                 if not workers.cores:
                     reporter.say(f"waiting for workers to join {workers.address}")
-                workload = make_workload(plan, rows, pending, unscored, writer.variables)
                 with reporter.start(sweep.name, len(plan), stored - to_score):
                     _compute(Dispatcher(workers.session(), workload), writer, reporter)
         return Outcome(rows, computed=todo, failed=int(np.sum(writer.status[rows] == "failed")))
@@ -189,6 +189,7 @@ def _compute(dispatcher: Dispatcher, writer: Writer, reporter: Reporter) -> None
                     _report_trouble(record, writer, reporter)
                 if written := blocks.add(records):
                     reporter.advance(written, dispatcher.seconds_left())
+                reporter.waiting(*dispatcher.silence())
                 if caught:
                     raise KeyboardInterrupt(RESUME)
         except ClusterError as error:
@@ -197,43 +198,6 @@ def _compute(dispatcher: Dispatcher, writer: Writer, reporter: Reporter) -> None
             raise ClusterError(f"{error}. {RESUME}") from None
         finally:
             reporter.advance(blocks.close())
-
-
-def default_store(name: str) -> str:
-    """The store of a sweep with this name, if none is given: "my sweep" has my-sweep.zarr."""
-    return "".join(c if c.isalnum() or c in "-_" else "-" for c in name) + ".zarr"
-
-
-def choose_resources(
-    client: Any = None,
-    *,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    cluster: str | os.PathLike[str] | None = None,
-    threads: int = 1,
-    memory_limit: str | None = None,
-    dashboard: str | None = None,
-) -> Resources:
-    """Check the arguments of `run` that say where a sweep runs. Nothing is started."""
-    count = Parameter(kind=int, least=1)
-    count.check("workers", workers)
-    count.check("threads", threads)
-    given = [place for place in (client, scheduler, cluster, workers) if place is not None]
-    if len(given) > 1:
-        raise SweepError("give only one of client, scheduler, cluster and workers")
-    if cluster:
-        from .cluster.cluster_file import load_cluster  # distributed is slow to import
-
-        load_cluster(cluster)  # so that a mistake shows before a store is made
-    return Resources(
-        client=client,
-        scheduler=scheduler,
-        workers=workers,
-        threads=threads,
-        memory_limit=memory_limit,
-        dashboard=dashboard,
-        cluster=cluster,
-    )
 
 
 def run_sweep(
@@ -257,6 +221,7 @@ def _plan_and_launch(
     retry_failed: bool,
     progress: bool,
 ) -> Outcome:
+    start_for_a_new_store(sweep, store, resources)
     plan = make_plan(sweep, StoredVersions.read(Location(store)))
     refuse_oversized(plan, resources)
     return launch(plan, store, partial(start_workers, resources), Reporter(progress), retry_failed)
@@ -281,8 +246,8 @@ def run(
     """Run a sweep, or the part of it that the store lacks, and open the store.
 
     Give at most one of `client`, `workers`, `scheduler` and `cluster`. With none, the runs go
-    to a child process for each core, and those are kept for the next call. Runs are stored as
-    they finish, so the same call resumes a sweep that was interrupted.
+    to a local Dask cluster with a worker for each core, which is kept for the next call. Runs
+    are stored as they finish, so the same call resumes a sweep that was interrupted.
 
     In a dict, `method` may be a class or a function, `model` and `data` a function, and `data` a
     `Dataset`. They are known by their content, so only a change to what they compute makes their
@@ -293,7 +258,7 @@ def run(
         store: a path or an fsspec address; by default the sweep's name with ".zarr".
         client: a `distributed.Client` to run on. It is left open. The store that is returned
             uses it for tables, if its workers can read the store.
-        workers: the size of a local Dask cluster to start, and to stop at the end.
+        workers: the size of the local Dask cluster.
         scheduler: the address of a running Dask scheduler.
         cluster: the path of a cluster file.
         threads: BLAS and numba threads inside each task.

@@ -12,6 +12,8 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
 LINE_SECONDS = 5.0
 MOST_NOTES = 20
+QUIET_SECONDS = 20.0
+"""After so long with no run, the progress line says so. A log repeats that ever more rarely."""
 
 
 def _in_notebook() -> bool:
@@ -19,14 +21,14 @@ def _in_notebook() -> bool:
     return hasattr(ipython and ipython.get_ipython(), "kernel")
 
 
-def _time_left(seconds: float | None) -> str:
-    if seconds is None:
-        return ""
+def _duration(seconds: float) -> str:
     if seconds < 120:
-        return f"about {seconds:.0f} s left"
-    if seconds < 7200:
-        return f"about {seconds / 60:.0f} min left"
-    return f"about {seconds / 3600:.1f} h left"
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+def _time_left(seconds: float | None) -> str:
+    return "" if seconds is None else f"about {_duration(seconds)} left"
 
 
 class Reporter:
@@ -46,6 +48,7 @@ class Reporter:
         self.notes: set[str] = set()
         self.bar: Progress | None = None
         self.cell: Any = None
+        self.next_complaint = QUIET_SECONDS
         self.name, self.total, self.done, self.printed_at = "", 0, 0, 0.0
 
     def say(self, text: str) -> None:
@@ -69,7 +72,7 @@ class Reporter:
         if self.in_notebook:
             from IPython.display import display
 
-            self.cell = display(self._as_output(None), raw=True, display_id=True)
+            self.cell = display(self._as_output(""), raw=True, display_id=True)
         if not self.console.is_terminal:
             yield
             return
@@ -83,26 +86,35 @@ class Reporter:
             self.bar.add_task(name, total=total, completed=done, left="")
             yield
 
-    def _line(self, seconds_left: float | None) -> str:
-        parts = [f"{self.name}: {self.done}/{self.total} runs stored"]
-        if self.done < self.total:
-            parts.append(_time_left(seconds_left))
-        return ", ".join(filter(None, parts))
+    def _line(self, outlook: str) -> str:
+        count = f"{self.name}: {self.done}/{self.total} runs stored"
+        return f"{count}, {outlook}" if outlook and self.done < self.total else count
 
-    def _as_output(self, seconds_left: float | None) -> dict[str, str]:
-        line = self._line(seconds_left)
+    def _as_output(self, outlook: str) -> dict[str, str]:
+        line = self._line(outlook)
         bar = f'<progress value="{self.done}" max="{self.total}"></progress>'
         return {"text/plain": line, "text/html": f"{bar} {html.escape(line)}"}
+
+    def _show(self, outlook: str, is_worth_a_line: bool) -> None:
+        if self.cell:
+            self.cell.update(self._as_output(outlook), raw=True)
+        elif self.bar:
+            self.bar.update(self.bar.task_ids[0], completed=self.done, left=outlook)
+        elif is_worth_a_line:
+            self.say(self._line(outlook))
+            self.printed_at = time.monotonic()
 
     def advance(self, count: int, seconds_left: float | None = None) -> None:
         """Called only once the runs are in the store."""
         self.done += count
-        if self.cell:
-            self.cell.update(self._as_output(seconds_left), raw=True)
-        elif self.bar:
-            self.bar.update(
-                self.bar.task_ids[0], completed=self.done, left=_time_left(seconds_left)
-            )
-        elif count and time.monotonic() - self.printed_at > LINE_SECONDS:
-            self.say(self._line(seconds_left))
-            self.printed_at = time.monotonic()
+        is_due = bool(count) and time.monotonic() - self.printed_at > LINE_SECONDS
+        self._show(_time_left(seconds_left), is_due)
+
+    def waiting(self, seconds: float, tasks: int) -> None:
+        """No run has arrived for so many seconds, while so many tasks are out."""
+        if seconds < QUIET_SECONDS:
+            self.next_complaint = QUIET_SECONDS
+        elif seconds >= self.next_complaint:
+            out = f"{tasks} {'task is' if tasks == 1 else 'tasks are'} out"
+            self._show(f"nothing has arrived for {_duration(seconds)}; {out}", True)
+            self.next_complaint = seconds + 1 if self.cell or self.bar else 2 * seconds

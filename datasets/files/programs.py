@@ -144,12 +144,20 @@ def _objective(keys: dict[str, str], arrays: dict[str, Any]) -> tuple[Any, dict[
     return P, extras
 
 
+_INTEGER_MARKS = ("intcon", "integrality", "vtype", "vartype")
+
+
 def _report_unused(
     variables: Container, parts: Parts, programs: set[str], lengths: set[int], notes: list[str]
 ) -> None:
     """Name every variable that was not used, and refuse those that could be constraints."""
     used = {*parts.keys.values(), *variables.empty}
     unused = [key for key in all_keys(variables) if key not in used]
+    if integers := [key for key in unused if key.rpartition(".")[2].lower() in _INTEGER_MARKS]:
+        raise DataError(
+            f"{integers[0]} marks integer variables, and only continuous programs are solved. To "
+            f"solve the relaxation, set drop to {integers[0]!r}"
+        )
     other_programs = programs - {parts.structure}
     doubtful = [
         key

@@ -1,6 +1,9 @@
 """The commands that run sweeps: run and reproduce."""
 
+import gc
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -27,6 +30,17 @@ class Paper(StrEnum):
     lin = "lin"
 
 
+@contextmanager
+def _importing() -> Iterator[None]:
+    """Imports make no garbage, and looking for it slows them by a fifth."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def run(
     sweep: Annotated[str, Argument(help="A TOML file, or the name of a built-in sweep.")],
     store: Annotated[
@@ -50,13 +64,13 @@ def run(
     ] = None,
 ) -> None:
     """Run or resume a sweep, then print the averaged table."""
-    from .. import launcher
-    from ..plan.blocks import with_newcomers
-    from ..plan.spec import load_sweep
-    from ..tables import render
+    with _importing():
+        from ..cluster.starting import choose_resources, start_for_a_new_store
+        from ..plan.blocks import with_newcomers
+        from ..plan.spec import default_store, load_sweep
 
     refuse_together(workers=workers, scheduler=scheduler, cluster=cluster)
-    resources = launcher.choose_resources(
+    resources = choose_resources(
         workers=workers,
         scheduler=scheduler,
         cluster=cluster,
@@ -66,6 +80,12 @@ def run(
     )
     loaded = load_sweep(sweep, repetitions=repetitions, figure=figure)
     loaded = with_newcomers(loaded, with_methods or [])
+    if not dry_run:  # the workers then import while this process does
+        start_for_a_new_store(loaded, store or default_store(loaded.name), resources)
+    with _importing():
+        from .. import launcher
+        from ..tables import render
+
     if dry_run:
         needs = launcher.dry_run(loaded, **vars(resources))
         print(needs)
@@ -100,10 +120,11 @@ def reproduce(
     dry_run: DryRun = False,
 ) -> None:
     """Run the papers' experiments, and compare the results with the published ones."""
-    from .. import launcher, reproduction
+    from .. import reproduction
+    from ..cluster.starting import choose_resources
 
     refuse_together(workers=workers, scheduler=scheduler, cluster=cluster)
-    resources = launcher.choose_resources(
+    resources = choose_resources(
         workers=workers, scheduler=scheduler, cluster=cluster, memory_limit=memory_limit
     )
     names = [str(paper) for paper in papers or Paper]

@@ -11,7 +11,7 @@ import sys
 import time
 from collections import deque
 from collections.abc import Callable
-from typing import Any
+from typing import Any, BinaryIO
 
 from .preparation import Preparation
 from .processes import Reply
@@ -23,9 +23,8 @@ ALIVE_SECONDS = 1.0
 
 
 class _Replies:
-    def __init__(self) -> None:
-        self.stream = os.fdopen(os.dup(1), "wb")
-        os.dup2(2, 1)
+    def __init__(self, stream: BinaryIO) -> None:
+        self.stream = stream
         self.sent_at = 0.0
 
     def send(self, kind: Reply, content: Any) -> None:
@@ -43,8 +42,8 @@ class _Replies:
 
 def _run_jobs(
     replies: _Replies, jobs: list[Job], budget: float, threads: int, inputs: dict[str, Any]
-) -> set[int]:
-    """Returns the rows of the jobs that were not started within the budget."""
+) -> None:
+    """No job is started after the budget's seconds."""
     waiting = deque(jobs)
     last_start = time.monotonic() + budget
     with limit_threads(threads) as thread_counts:
@@ -62,7 +61,6 @@ def _run_jobs(
                 replies.send(Reply.RECORDS, records)
             if time.monotonic() > last_start:
                 break
-    return {row for job in waiting for row in job.rows}
 
 
 def _prepare(threads: int, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -73,18 +71,19 @@ def _prepare(threads: int, function: Callable[..., Any], *arguments: Any) -> Any
         return Preparation(error=error_text(error))
 
 
-def main() -> None:
+def main(stream: BinaryIO) -> None:
     """Answer requests until there are no more. An input that the last one had is not sent again."""
     requests = os.fdopen(os.dup(0), "rb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    replies = _Replies()
+    replies = _Replies(stream)
     inputs: dict[str, Any] = {}
     while requests.peek(1):
         function, threads, arguments, names, new_inputs = pickle.load(requests)
         inputs = {name: new_inputs[name] if name in new_inputs else inputs[name] for name in names}
         if function is None:
             jobs, budget = arguments
-            result = _run_jobs(replies, jobs, budget, threads, inputs)
+            _run_jobs(replies, jobs, budget, threads, inputs)
+            result = None
         else:
             result = _prepare(threads, function, *arguments, *inputs.values())
         sys.stdout.flush()

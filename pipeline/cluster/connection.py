@@ -1,28 +1,21 @@
 """Getting a cluster: a local one, a running scheduler, a job queue, or the caller's client."""
 
 import logging
-import os
-import sys
-import tempfile
 import time
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from importlib.machinery import ModuleSpec
-from importlib.metadata import version
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-import dask
-import psutil
-from distributed import Client, LocalCluster, Status
+from distributed import Client
 
 from ..errors import ClusterError, describe
 from .cluster_file import Target, load_cluster
 from .dask_session import TIMEOUT_SECONDS, DaskSession
+from .identity import OURS, PYTHON_QUESTION, QUESTION, Identity
+from .local_cluster import local_cluster
 from .resources import Resources
-from .threads import THREAD_VARIABLES
 
 CHECK_SECONDS = 2.0
 """How often to look for workers that have joined or left."""
@@ -55,26 +48,24 @@ class Cluster:
         if new and not self.local:
             self._check_worker_versions(new)
 
+    def check_scheduler(self) -> None:
+        """It needs no copy of this package, but it unpickles what passes through it."""
+        python = self.client.run_on_scheduler(eval, PYTHON_QUESTION)
+        if python != OURS.python:
+            raise ClusterError(f"the scheduler needs Python {OURS.python}, but has {python}")
+
     def _check_worker_versions(self, addresses: list[str]) -> None:
-        """Name any of these workers that lacks this version of the package."""
-
-        # Nested, so that it is pickled by value and runs where the package is missing.
-        def installed_version() -> str | None:
-            try:
-                return version("admmsweep") if find_spec("admmsweep.pipeline") else None
-            except ImportError:
-                return None
-
-        found = self.client.run(installed_version, workers=addresses, on_error="ignore")
-        ours = version("admmsweep")
-        wrong = [
-            f"{address} has {theirs or 'no admmsweep'}"
-            for address, theirs in sorted(found.items())
-            if theirs != ours
-        ]
-        if wrong:
-            raise ClusterError(f"every worker needs admmsweep {ours}, but {'; '.join(wrong)}")
-        self._checked_workers.update(found)
+        """Name any of these workers whose Python or package is not ours."""
+        answers = self.client.run(eval, QUESTION, workers=addresses, on_error="ignore")
+        differences = {
+            address: Identity(*found).difference_from(OURS) for address, found in answers.items()
+        }
+        if wrong := [
+            f"{address} has {what}" for address, what in sorted(differences.items()) if what
+        ]:
+            needs = f"admmsweep {OURS.release} as it is installed here, on Python {OURS.python}"
+            raise ClusterError(f"every worker needs {needs}, but {'; '.join(wrong)}")
+        self._checked_workers.update(answers)
 
     def session(self) -> DaskSession:
         return DaskSession(self)
@@ -94,84 +85,13 @@ class Cluster:
         return ClusterError(f"the scheduler at {self.address} has gone away{reason}")
 
 
-@contextmanager
-def _unguarded_main_allowed() -> Iterator[None]:
-    """Stop new worker processes from running the caller's script again, as they would by default.
-
-    `multiprocessing` skips a main module whose spec is named "__main__".
-    """
-    main = sys.modules["__main__"]
-    spec = getattr(main, "__spec__", None)
-    main.__spec__ = ModuleSpec("__main__", None)
-    try:
-        yield
-    finally:
-        main.__spec__ = spec
-
-
-def _local(resources: Resources, stack: ExitStack) -> Any:
-    environment = dict.fromkeys(THREAD_VARIABLES, resources.threads)
-    settings = {
-        "distributed.scheduler.allowed-failures": 0,  # the dispatcher decides what is retried
-        "distributed.worker.profile.enabled": False,
-        "distributed.worker.memory.spill": False,
-        "distributed.worker.memory.pause": False,
-        "distributed.admin.system-monitor.gil.enabled": False,
-        # At their defaults, these two timers take a twelfth of a core from two workers.
-        "distributed.admin.tick.interval": "1s",
-        "distributed.admin.system-monitor.interval": "500ms" if resources.dashboard else "5s",
-        "distributed.nanny.pre-spawn-environ": {},
-        "logging.distributed": "critical",
-    }
-    stack.enter_context(dask.config.set(settings))
-    stack.enter_context(_unguarded_main_allowed())
-    stack.enter_context(
-        _with_environment({name: str(value) for name, value in environment.items()})
-    )
-    scratch = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
-    cluster = LocalCluster(
-        n_workers=resources.local_workers,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=resources.dashboard or "127.0.0.1:0",
-        worker_dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": bool(resources.dashboard)},
-        memory_limit=resources.memory_limit or "auto",
-        local_directory=scratch,
-        env={"TMPDIR": scratch},  # workers are killed, and cannot clear up after themselves
-        silence_logs=logging.CRITICAL,
-    )
-    stack.callback(_stop, cluster)
-    return cluster
-
-
-def _stop(cluster: Any) -> None:
-    """Nothing on our workers needs saving, so they are not given time to finish a step."""
-    for nanny in cluster.workers.values():
-        nanny.status = Status.closing_gracefully  # so that it starts no new worker
-        with suppress(psutil.Error):
-            if nanny.pid:
-                psutil.Process(nanny.pid).kill()
-    cluster.close()
-
-
-@contextmanager
-def _with_environment(variables: dict[str, str]) -> Iterator[None]:
-    before = {name: os.environ.get(name) for name in variables}
-    os.environ.update(variables)
-    try:
-        yield
-    finally:
-        for name, value in before.items():
-            if value is None:
-                del os.environ[name]
-            else:
-                os.environ[name] = value
+def _local(resources: Resources, stack: ExitStack) -> str:
+    return stack.enter_context(local_cluster(resources)).address
 
 
 @contextmanager
 def connect(resources: Resources) -> Iterator[Cluster]:
-    """A cluster with checked workers. Whatever is started here is stopped on the way out."""
+    """A cluster with checked workers. A job queue's workers are stopped on the way out."""
     with ExitStack() as stack:
         stack.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", "Sending large graph")
@@ -197,6 +117,8 @@ def connect(resources: Resources) -> Iterator[Cluster]:
                 )
                 stack.callback(_disconnect, client)
             cluster = Cluster(client, resources.threads, resources.local, target)
+            if not resources.local:
+                cluster.check_scheduler()
             cluster.check_workers()
         except ClusterError:
             raise

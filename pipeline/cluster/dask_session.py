@@ -15,6 +15,7 @@ from distributed import KilledWorker, Queue
 from ...datasets import Dataset
 from ..errors import ClusterError, describe
 from . import remote
+from .identity import OURS
 from .session import Ending, Request, drain
 from .workload import REPORT_SECONDS, TaskMessage
 
@@ -34,13 +35,18 @@ def _queue_remover() -> Callable[[Any], None]:
     return remove
 
 
+def _names(function: Callable[..., Any], arguments: Any, inputs: Mapping[str, Any]) -> Any:
+    """What `remote.ENTRY` needs to call a function on the arguments and the inputs' results."""
+    futures = [pickle.dumps(None) if future is None else future for future in inputs.values()]
+    return {"arguments": [list(OURS), function.__name__, pickle.dumps(arguments), futures]}
+
+
 class DaskSession:
     """A `Session` on a `connection.Cluster`."""
 
     def __init__(self, cluster: Any) -> None:
         self.cluster = cluster
         self.client = cluster.client
-        self.entry_point = remote.entry_point()
         self.tasks: dict[str, Any] = {}
         """The futures of the tasks that have not been seen to end, by key."""
         self.started: set[str] = set()
@@ -70,10 +76,11 @@ class DaskSession:
 
     def _call(self, function: Callable[..., Any], arguments: Any, inputs: Mapping[str, Any]) -> Any:
         """Call a function of `remote` on the arguments, followed by the results of `inputs`."""
-        name, payload = function.__name__, pickle.dumps(arguments)
-        key = f"{name}-{uuid.uuid4().hex}"
+        key = f"{function.__name__}-{uuid.uuid4().hex}"
         with self._connected():
-            future = self.client.submit(self.entry_point, name, payload, _listed(inputs), key=key)
+            future = self.client.submit(
+                eval, remote.ENTRY, _names(function, arguments, inputs), key=key
+            )
         self.inputs.add(future)
         return future
 
@@ -97,38 +104,55 @@ class DaskSession:
         if not requests:
             return
         queue, threads = self.messages.name, self.cluster.threads
-        payloads = [
-            pickle.dumps((queue, one.jobs, threads, one.isolated, one.budget, list(one.inputs)))
+        names = [
+            _names(
+                remote.run_task,
+                (queue, one.jobs, threads, one.isolated, one.budget, list(one.inputs)),
+                one.inputs,
+            )
             for one in requests
         ]
+        keys = [one.key for one in requests]
         with self._connected():
-            futures = self.client.map(
-                self.entry_point,
-                [remote.run_task.__name__] * len(requests),
-                payloads,
-                [_listed(one.inputs) for one in requests],
-                key=[one.key for one in requests],
-            )
+            futures = self.client.map(eval, [remote.ENTRY] * len(names), names, key=keys)
         for future in futures:
             self.tasks[future.key] = future
-            future.add_done_callback(self.ended.put)
+            self.client.loop.add_callback(self._fetch, future)
+
+    async def _fetch(self, future: Any) -> None:
+        """In the client's own thread. However long a result takes, it holds up no other."""
+        try:
+            outcome = await self.client.gather(future, asynchronous=True)
+        except (Exception, CancelledError) as error:
+            outcome = error
+        self.ended.put((future.key, outcome))
 
     def wait(self, seconds: float) -> tuple[list[TaskMessage], list[Ending]]:
-        ended = []
-        with suppress(queue.Empty):
-            ended.append(self.ended.get(timeout=seconds))
-        ended += drain(self.ended)
+        outcomes = drain(self.ended, seconds)
         with self._connected():
-            endings = self._endings([future for future in ended if future.key in self.tasks])
-            messages = self._messages()
+            endings = [self._ending(key, outcome) for key, outcome in outcomes if key in self.tasks]
+            has_reported = any(result is None or result.has_reported for _, result, _ in endings)
+            is_due = time.monotonic() - self.asked_at > REPORT_SECONDS / 2
+            messages = self._messages() if has_reported or is_due else []
         return messages, endings + list(self._restarted(messages))
 
+    def _ending(self, key: str, outcome: bytes | BaseException) -> Ending:
+        self._release(key)
+        if isinstance(outcome, bytes):
+            return Ending(key, pickle.loads(outcome))
+        if isinstance(outcome, KilledWorker):
+            return Ending(key, None)
+        if isinstance(outcome, OSError | CancelledError):
+            raise outcome
+        self.cluster.check_workers()
+        raise ClusterError(f"a worker could not run a task: {describe(outcome)}")
+
     def _restarted(self, messages: list[TaskMessage]) -> Iterator[Ending]:
-        """Dask starts a task afresh when its worker retires, without limit. That is a loss too."""
+        """Dask starts a task afresh when its worker retires: all its runs, and without limit."""
         for key in [message.key for message in messages if message.is_first]:
             if key in self.started:
                 self._release(key)
-                yield Ending(key, None)
+                yield Ending(key, None, was_restarted=True)
             elif key in self.tasks:
                 self.started.add(key)
 
@@ -137,46 +161,12 @@ class DaskSession:
         self.tasks.pop(key).release()
 
     def _messages(self) -> list[TaskMessage]:
-        if time.monotonic() - self.asked_at < REPORT_SECONDS / 4:
-            return []
         self.asked_at = time.monotonic()
         parcels = self.messages.get(batch=True, callback_timeout=TIMEOUT_SECONDS)
         return [message for parcel in parcels for message in pickle.loads(parcel)]
-
-    def _endings(self, futures: list[Any]) -> list[Ending]:
-        results = {}
-        finished = {future.key: future for future in futures if future.status == "finished"}
-        if finished:
-            with suppress(Exception):  # each is then asked for by itself
-                results = self.client.sync(self._gather, finished, callback_timeout=TIMEOUT_SECONDS)
-        endings = []
-        for future in futures:
-            pickled = results.get(future.key) or self._result(future)
-            endings.append(Ending(future.key, pickled and pickle.loads(pickled)))
-            self._release(future.key)
-        return endings
-
-    async def _gather(self, futures: dict[str, Any]) -> Any:
-        return await self.client.gather(futures, asynchronous=True)
-
-    def _result(self, future: Any) -> Any:
-        """None if the task was lost."""
-        try:
-            return future.result(timeout=TIMEOUT_SECONDS)
-        except (KilledWorker, TimeoutError):
-            return None
-        except (OSError, CancelledError):
-            raise
-        except Exception as error:
-            self.cluster.check_workers()
-            raise ClusterError(f"a worker could not run a task: {describe(error)}") from None
 
     def close(self) -> None:
         for future in [*self.tasks.values(), *self.inputs]:
             future.release()
         if self.client.status == "running":
             self.messages.close()
-
-
-def _listed(inputs: Mapping[str, Any]) -> list[Any]:
-    return [pickle.dumps(None) if future is None else future for future in inputs.values()]

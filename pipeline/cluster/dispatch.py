@@ -12,15 +12,15 @@ from ..plan.instance import Instance
 from ..store.record import RunRecord
 from .backlog import Backlog
 from .preparation import needs_preparation, prepare_instance, score_fold
-from .session import Request, Session
+from .session import Ending, Request, Session
 from .solving import ended
 from .workload import Job, Workload
 
 MOST_LOSSES = 12
 """A job fails once it has been lost with so many workers, though it had a process of its own."""
+INNOCENT_RESTARTS = 2
+"""After so many in which no run finished, a task is suspected of ending its workers."""
 POLL_SECONDS = 0.2
-LATE_SECONDS = 5.0
-"""How long after a task's end the runs that it reported on the way may take to arrive."""
 OVERRUN = 3
 """A task that has taken this many times its target hands back the jobs that it has not started."""
 LEAST_BUDGET = 0.5
@@ -35,7 +35,8 @@ class _Task:
     jobs: list[Job]
     losses: int = 0
     """How often its jobs have been lost with a worker."""
-    ended_at: float | None = None
+    restarts: int = 0
+    """How often in a row Dask has begun them afresh before any had finished."""
     missing: dict[int, Job] = field(init=False)
     """The runs that have not arrived, by their rows."""
 
@@ -61,15 +62,14 @@ class Dispatcher:
         self.backlog = Backlog(workload.jobs)
         self.retries: deque[_Task] = deque()
         self.running: dict[str, _Task] = {}
-        self.overdue: dict[str, _Task] = {}
-        """The tasks that have ended, but some of whose runs are still on their way."""
+        self.heard_at = time.monotonic()
         self.shared: dict[str, Any] = {}
         """Futures of data sets by content hash, and of preparations by instance key."""
         self.runs_left = Counter(job.instance.key for job in workload.jobs for _ in job.rows)
 
     def __iter__(self) -> Iterator[list[RunRecord]]:
         """Finished runs, as they come; an empty list when there has been nothing for a moment."""
-        while self.backlog or self.retries or self.running or self.overdue:
+        while self.backlog or self.retries or self.running:
             self._submit()
             yield self._collect()
 
@@ -82,6 +82,10 @@ class Dispatcher:
         # Of a job that has been submitted, half is taken to be done.
         submitted = sum(map(self.backlog.seconds, unfinished.values())) / 2
         return (self.backlog.seconds_waiting() + submitted) / self.session.cores
+
+    def silence(self) -> tuple[float, int]:
+        """The seconds since a run last arrived, and how many tasks are out."""
+        return time.monotonic() - self.heard_at, len(self.running)
 
     def _submit(self) -> None:
         room = self.session.capacity() - len(self.running)
@@ -164,34 +168,34 @@ class Dispatcher:
         messages, endings = self.session.wait(POLL_SECONDS)
         records = []
         for message in messages:
-            if task := self.running.get(message.key) or self.overdue.get(message.key):
+            if task := self.running.get(message.key):
                 records += self._accept(task, message.records)
-        now = time.monotonic()
-        for key, result in endings:
-            task = self.running.pop(key)
-            if result is None:
-                records += self._retry(task)
+        for ending in endings:
+            task = self.running.pop(ending.key)
+            if ending.result is None:
+                records += self._retry(task, ending)
                 continue
-            records += self._accept(task, result.records)
-            for job in reversed(list(task.parts(result.unstarted_rows & task.missing.keys()))):
-                self.backlog.put_back(job)
-                for row in job.rows:
-                    del task.missing[row]
-            task.ended_at = now
-            self.overdue[key] = task
-        for key, task in list(self.overdue.items()):
-            if not task.missing or now - (task.ended_at or now) > LATE_SECONDS:
-                records += self._retry(self.overdue.pop(key))
+            records += self._accept(task, ending.result.records)
+            for job in reversed(list(task.parts(task.missing)) if task.missing else []):
+                self.backlog.put_back(job)  # it was not started
+        if records:
+            self.heard_at = time.monotonic()
         return records
 
-    def _retry(self, task: _Task) -> list[RunRecord]:
+    def _retry(self, task: _Task, ending: Ending) -> list[RunRecord]:
         """Queue again whatever a task has lost. Returns the runs that are given up instead."""
-        lost = list(task.parts(task.missing)) if task.missing else []
-        if task.losses >= MOST_LOSSES:
+        lost = list(task.parts(task.missing))
+        if not lost:
+            return []
+        has_progressed = len(task.missing) < sum(len(job.rows) for job in task.jobs)
+        restarts = 1 if has_progressed else task.restarts + 1
+        if ending.was_restarted and restarts <= INNOCENT_RESTARTS:
+            self.retries.append(_Task(lost, task.losses, restarts))
+        elif task.losses >= MOST_LOSSES:
             failures = [record for job in lost for record in ended(job, "failed", ALWAYS_LOST)]
             return self._accept(task, failures)
-        if lost and task.losses == 0:
-            self.retries.append(_Task(lost, losses=1))
+        elif task.losses == 0:
+            self.retries.append(_Task(lost, 1, restarts))
         else:
-            self.retries.extend(_Task([job], task.losses + 1) for job in lost)
+            self.retries.extend(_Task([job], task.losses + 1, restarts) for job in lost)
         return []

@@ -8,8 +8,9 @@ from typing import Any
 
 from ..errors import ClusterError
 from ..store.record import RunRecord
+from .keeping import borrowed
 from .preparation import Preparation
-from .processes import ProcessDied, Reply, child_process
+from .processes import ChildProcess, ProcessDied, Reply
 from .solving import HUNG, ended
 from .workload import REPORT_SECONDS, Job, TaskCallbacks, TaskResult
 
@@ -35,14 +36,13 @@ class _Supervisor:
         self.callbacks = callbacks
         self.unreported: list[RunRecord] = []
         self.finished_rows: set[int] = set()
-        self.unstarted_rows: set[int] = set()
         self.current_rows: tuple[int, ...] = ()
         self.reported_at = time.monotonic()
 
     def attempt(self, inputs: Mapping[str, Any], threads: int, memory_limit: float) -> None:
         deadline = math.inf
         self.current_rows = ()
-        with child_process(threads) as child:
+        with borrowed(ChildProcess, threads) as child:
             for kind, content in child.ask(
                 None, (self.jobs, self.callbacks.budget), inputs, memory_limit
             ):
@@ -53,8 +53,6 @@ class _Supervisor:
                     deadline = now + content
                 elif kind == Reply.RECORDS:
                     self._add(content)
-                elif kind == Reply.DONE:
-                    self.unstarted_rows = content
                 elif kind == Reply.NOTHING and now > deadline:
                     raise _Hung
                 if self.callbacks.cancelled():
@@ -104,7 +102,7 @@ def execute_isolated(
                 raise ClusterError(f"a process for the runs cannot start: {error}") from None
             is_final = crashes[supervisor.current_rows] >= MOST_CRASHES
             supervisor.blame("failed", _died_each_time(error), is_final)
-    return TaskResult(supervisor.unreported, supervisor.unstarted_rows)
+    return TaskResult(supervisor.unreported)
 
 
 def prepare_isolated(
@@ -119,7 +117,7 @@ def prepare_isolated(
     reason = ""
     for _ in range(MOST_CRASHES):
         try:
-            with child_process(threads) as child:
+            with borrowed(ChildProcess, threads) as child:
                 for kind, content in child.ask(function, arguments, inputs, memory_limit):
                     if kind == Reply.DONE:
                         return content

@@ -4,15 +4,14 @@ Their arguments and results are opaque bytes, so the scheduler needs no copy of 
 never looks inside the data. Nothing imported from here plans a sweep or writes to a store.
 """
 
-import importlib
 import math
 import pickle
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from typing import Any
+from weakref import WeakValueDictionary
 
 from dask.system import CPU_COUNT
 from distributed import Status, get_worker
@@ -20,6 +19,8 @@ from distributed.utils import sync
 
 from ...datasets import Dataset
 from ..store.record import RunRecord
+from . import profiler_deadlock
+from .identity import OURS, Identity
 from .isolation import execute_isolated, prepare_isolated
 from .preparation import Preparation, forget_instances
 from .solving import error_text
@@ -27,50 +28,63 @@ from .threads import limit_threads
 from .worker import execute
 from .workload import REPORT_SECONDS, Job, TaskCallbacks, TaskMessage, TaskResult
 
+profiler_deadlock.prevent()  # on a worker, and in a launcher, which may hold the scheduler
+
 ANNOUNCE_SECONDS = 2.0
 _children = threading.Semaphore(max(CPU_COUNT, 2))
 """A worker with far more threads than cores must not start a process for each."""
 _lock = threading.Lock()
-_outboxes: dict[tuple[str, str], list[TaskMessage]] = {}
+_outboxes: WeakValueDictionary[tuple[str, str], "_Outbox"] = WeakValueDictionary()
+ENTRY = "__import__('admmsweep.pipeline.cluster.remote', fromlist=['serve']).serve(*arguments)"
+"""What every task gives to `eval`. It is text, since a worker may join with another Python."""
 
 
-def entry_point() -> Callable[..., bytes]:
-    """A function that is pickled by value, and calls one of this module's on the worker."""
-
-    def call(name: str, payload: bytes, inputs: list[bytes]) -> bytes:
-        function = getattr(importlib.import_module("admmsweep.pipeline.cluster.remote"), name)
-        return pickle.dumps(function(*pickle.loads(payload), *map(pickle.loads, inputs)))
-
-    return call
+def serve(launcher: list[Any], name: str, payload: bytes, inputs: list[bytes]) -> bytes:
+    """Call a function of this module, unless the launcher's code is not this worker's."""
+    if difference := OURS.difference_from(Identity(*launcher)):
+        raise RuntimeError(f"it has {difference}")
+    return pickle.dumps(globals()[name](*pickle.loads(payload), *map(pickle.loads, inputs)))
 
 
-def _send(worker: Any, queue: str, message: TaskMessage) -> None:
+class _Outbox:
     """The messages of a worker's tasks are gathered for a moment, and travel together."""
 
-    def flush() -> None:
-        time.sleep(REPORT_SECONDS / 2)
+    def __init__(self, worker: Any, queue: str) -> None:
+        self.worker, self.queue = worker, queue
+        self.waiting: list[TaskMessage] = []
+        self.is_due = False
+        self.sending = threading.Lock()
+
+    def send(self, message: TaskMessage) -> None:
         with _lock:
-            messages = _outboxes.pop((worker.address, queue))
-        # A `Queue` made here would keep the scheduler's alive after the launch.
-        with suppress(Exception):  # the launcher may be gone; if not, it asks for these runs again
-            sync(worker.loop, worker.scheduler.queue_put, name=queue, data=pickle.dumps(messages))
+            self.waiting.append(message)
+            was_due, self.is_due = self.is_due, True
+        if not was_due:
+            threading.Thread(target=self._flush, daemon=True).start()
 
+    def _flush(self) -> None:
+        time.sleep(REPORT_SECONDS / 2)
+        with self.sending:
+            with _lock:
+                messages, self.waiting, self.is_due = self.waiting, [], False
+            try:  # A `Queue` made here would keep the scheduler's alive after the launch.
+                put = self.worker.scheduler.queue_put
+                sync(self.worker.loop, put, name=self.queue, data=pickle.dumps(messages))
+            except Exception:  # they then go with their tasks' results
+                with _lock:
+                    self.waiting[:0] = messages
+
+    def take_back(self, key: str) -> list[RunRecord]:
+        """What a task has reported and the scheduler does not have."""
+        with self.sending, _lock:
+            own = [message for message in self.waiting if message.key == key]
+            self.waiting = [message for message in self.waiting if message.key != key]
+        return [record for message in own for record in message.records]
+
+
+def _outbox(worker: Any, queue: str) -> _Outbox:
     with _lock:
-        outbox = _outboxes.setdefault((worker.address, queue), [])
-        outbox.append(message)
-        if len(outbox) == 1:
-            threading.Thread(target=flush, daemon=True).start()
-
-
-def _take_back(worker: Any, queue: str, key: str) -> list[RunRecord]:
-    """What a task has reported and is not yet sent."""
-    taken = []
-    with _lock:
-        for message in _outboxes.get((worker.address, queue), []):
-            if message.key == key:
-                taken += message.records
-                message.records.clear()
-    return taken
+        return _outboxes.setdefault((worker.address, queue), _Outbox(worker, queue))
 
 
 def _cancellation(worker: Any) -> Callable[[], bool]:
@@ -102,21 +116,22 @@ def run_task(
     """
     worker = get_worker()
     key = worker.get_current_task()
-    is_cancelled = _cancellation(worker)
+    is_cancelled, outbox, reported = _cancellation(worker), _outbox(worker, queue), 0
     announce_at = time.monotonic() + ANNOUNCE_SECONDS
 
     def look_up() -> bool:
         nonlocal announce_at
         if time.monotonic() > announce_at:
             announce_at = math.inf
-            _send(worker, queue, TaskMessage(key, [], is_first=True))
+            outbox.send(TaskMessage(key, [], is_first=True))
         return is_cancelled()
 
-    callbacks = TaskCallbacks(
-        report=lambda records: _send(worker, queue, TaskMessage(key, records)),
-        cancelled=look_up,
-        budget=budget,
-    )
+    def report(records: list[RunRecord]) -> None:
+        nonlocal reported
+        reported += len(records)
+        outbox.send(TaskMessage(key, records))
+
+    callbacks = TaskCallbacks(report=report, cancelled=look_up, budget=budget)
     inputs = dict(zip(names, values))
     if isolated:
         with _children:
@@ -125,7 +140,8 @@ def run_task(
         result = execute(jobs, inputs, threads, callbacks)
     if worker.status == Status.paused:  # for lack of memory, which only we can give back
         forget_instances()
-    return result._replace(records=_take_back(worker, queue, key) + result.records)
+    unsent = outbox.take_back(key) if reported else []
+    return result._replace(records=unsent + result.records, has_reported=reported > len(unsent))
 
 
 def run_preparation(

@@ -7,13 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import psutil
-from dask.system import CPU_COUNT
-from dask.utils import parse_bytes
 
 from ..errors import SweepError
 
 FEW_RUNS = 4
-"""No local Dask cluster is started for so few."""
+"""So few stay in one child process, unless they look long."""
 
 
 def machine_bytes() -> int:
@@ -45,17 +43,21 @@ class Resources:
 
     @property
     def local_workers(self) -> int:
+        from dask.system import CPU_COUNT  # for start-up time
+
         return self.workers or max(1, CPU_COUNT // self.threads)
 
     @property
     def worker_bytes(self) -> int:
         """The memory of each local worker."""
+        from dask.utils import parse_bytes  # for start-up time
+
         try:
             stated = parse_bytes(self.memory_limit) if self.memory_limit else None
         except ValueError:
             raise SweepError(f"{self.memory_limit!r} is not a memory limit like 4GB") from None
         return stated or machine_bytes() // self.local_workers
 
-    def needs_dask(self, runs: int) -> bool:
-        """Whether computing so many runs takes a Dask cluster, and not child processes alone."""
-        return not self.local or bool(self.dashboard) or bool(self.workers and runs > FEW_RUNS)
+    def needs_dask(self, is_small: bool) -> bool:
+        """Whether a sweep goes to a Dask cluster, and not to one child process."""
+        return not is_small or not self.local or bool(self.dashboard)

@@ -1,6 +1,8 @@
 """What the dispatcher needs of the place where a sweep runs."""
 
+import queue
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple, Protocol
 
 from ...datasets import Dataset
@@ -26,6 +28,8 @@ class Ending(NamedTuple):
     key: str
     result: TaskResult | None
     """None if it was lost with its worker."""
+    was_restarted: bool = False
+    """Whether Dask began it afresh, as when a worker retires. No worker is known to have died."""
 
 
 class Session(Protocol):
@@ -57,14 +61,17 @@ class Session(Protocol):
         """Start some tasks."""
 
     def wait(self, seconds: float) -> tuple[list[TaskMessage], list[Ending]]:
-        """What has happened since the last call. It waits at most so long for a task to end."""
+        """What has happened since the last call. It waits at most so long for a task to end.
+
+        All that a task has reported comes no later than its result.
+        """
 
     def close(self) -> None:
         """Cancel whatever is left."""
 
 
 class Workers(Protocol):
-    """A cluster, or this machine's own processes."""
+    """A cluster, or one child process."""
 
     address: str
     cores: int
@@ -75,6 +82,9 @@ class Workers(Protocol):
     def session(self) -> Session: ...
 
 
-def drain(waiting: Any) -> list[Any]:
-    """All that is in a queue."""
-    return [waiting.get() for _ in range(waiting.qsize())]
+def drain(waiting: queue.SimpleQueue[Any], seconds: float = 0.0) -> list[Any]:
+    """All that is in a queue, after waiting at most so long for its first item."""
+    items = []
+    with suppress(queue.Empty):
+        items.append(waiting.get(timeout=seconds))
+    return items + [waiting.get() for _ in range(waiting.qsize())]

@@ -100,7 +100,7 @@ def execute(
                 break
             if callbacks.cancelled():
                 runner.abandon()
-                return TaskResult([], set())
+                return TaskResult([])
             if finished:
                 callbacks.report(take_finished())
             if time.monotonic() > runner.deadline:
@@ -111,4 +111,4 @@ def execute(
             raise RuntimeError("the task's thread could not start its work; see the worker's log")
         if time.monotonic() > last_start:
             break
-    return TaskResult(take_finished(), {row for job in waiting for row in job.rows})
+    return TaskResult(take_finished())

@@ -101,11 +101,12 @@ class TaskCallbacks:
 
 
 class TaskResult(NamedTuple):
-    """How a task has ended."""
+    """How a task has ended. It has not started the runs that it has neither reported nor here."""
 
     records: list[RunRecord]
     """The runs that it had not reported."""
-    unstarted_rows: set[int]
+    has_reported: bool = False
+    """Whether others have gone ahead through Dask's queue, which then has them all."""
 
 
 class TaskMessage(NamedTuple):

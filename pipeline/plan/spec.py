@@ -254,3 +254,8 @@ def as_json(value: Any) -> Any:
     if value is None or isinstance(value, str | int | float):
         return value
     return name_of(value) if callable(value) else str(value)
+
+
+def default_store(name: str) -> str:
+    """The store of a sweep with this name, if none is given: "my sweep" has my-sweep.zarr."""
+    return "".join(c if c.isalnum() or c in "-_" else "-" for c in name) + ".zarr"

@@ -9,7 +9,7 @@ from ...datasets import CATALOGUE, DataUnavailable
 from ...datasets.catalogue import fetch
 from ...sweeps import built_in
 from ..cluster.memory import refuse_oversized
-from ..cluster.resources import FEW_RUNS, Resources
+from ..cluster.resources import Resources
 from ..cluster.starting import start_workers
 from ..launcher import launch
 from ..plan.planner import Plan, make_plan
@@ -87,7 +87,7 @@ def gather(
     stores = out / ("quick-stores" if quick else "stores")
     with ExitStack() as stack:
         # The cluster starts when a sweep first has work for it, and then serves them all.
-        shared = cache(lambda: stack.enter_context(start_workers(resources, FEW_RUNS + 1)))
+        shared = cache(lambda: stack.enter_context(start_workers(resources)))
         for plan in list(plans(papers, evidence, stores)):
             refuse_oversized(plan, resources)
             name = plan.sweep.name

@@ -12,6 +12,7 @@ import pandas as pd
 from ...solvers.arrays import Array
 from ...solvers.parameters import nearest
 from ..errors import StoreError
+from .after_fork import renew_dasks_threads
 from .format import (
     PROBLEM_LABEL,
     SOLVER_LABEL,
@@ -23,6 +24,8 @@ from .format import (
 )
 from .location import Location
 from .variables import DECODING_ERRORS, Variables
+
+renew_dasks_threads()
 
 
 class StoredRuns:

@@ -259,7 +259,7 @@ def _callables_in(values: Iterable[Any]) -> Iterator[Any]:
 
 def _outside_value(function: FunctionType, name: str, is_global: bool) -> Any:
     if is_global:
-        builtins = function.__builtins__  # type: ignore[attr-defined]
+        builtins = getattr(function, "__builtins__", {})
         return function.__globals__.get(name, builtins.get(name, _MISSING))
     cell = (function.__closure__ or ())[function.__code__.co_freevars.index(name)]
     try:

@@ -23,6 +23,10 @@ from admmsweep.pipeline import open_store
 DASK = (sys.executable, "-m", "dask")
 LOCAL = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 RUN = ("run", "s.toml", "--store", "s.zarr")
+OTHER_PYTHON = """
+import admmsweep.pipeline.cluster.identity as identity
+identity.OURS = identity.OURS._replace(python="3.99")
+"""
 
 
 @pytest.fixture
@@ -73,13 +77,24 @@ def test_a_wrong_worker_is_named_and_a_lost_scheduler_ends_the_sweep(dask, spawn
     scheduler, address, worker = dask()
     (info := tmp_path / "old/admmsweep-0.0.1.dist-info").mkdir(parents=True)
     (info / "METADATA").write_text("Name: admmsweep\nVersion: 0.0.1\n")
-    old, good = worker(PYTHONPATH=str(info.parent)), worker()
-    wait_for(lambda: all("Registered to" in w.log.read_text() for w in (old, good)))
+    for name in ("checks", "datasets", "pipeline", "solvers", "sweeps"):
+        shutil.copytree(ROOT / name, tmp_path / "edited/admmsweep" / name)
+    with (tmp_path / "edited/admmsweep/solvers/arrays.py").open("a") as file:
+        file.write("EDITED = True\n")
+    (tmp_path / "later").mkdir()
+    (tmp_path / "later/sitecustomize.py").write_text(OTHER_PYTHON)
+    old, edited, later = (
+        worker(PYTHONPATH=str(tmp_path / name)) for name in ("old", "edited", "later")
+    )
+    good = worker()
+    wait_for(lambda: all("Registered to" in w.log.read_text() for w in (old, edited, later, good)))
     write_toml(tmp_path / "s.toml", troubled_sweep(400, pause=0.005))
     code, _, error = cli(*RUN, "--scheduler", address)
     assert code == 2 and f"needs admmsweep {version('admmsweep')}" in error
     assert error.count("has 0.0.1") == 1 and not finished(tmp_path / "s.zarr")
-    old.kill()
+    assert error.count("has other code") == error.count("has Python 3.99") == 1
+    for wrong in (old, edited, later):
+        wrong.kill()
     launcher = spawn(*COMMAND, *RUN, "--scheduler", address)
     done = wait_for(lambda: finished(tmp_path / "s.zarr"))
     scheduler.kill()

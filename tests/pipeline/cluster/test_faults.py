@@ -68,13 +68,16 @@ def test_a_launcher_killed_again_and_again_loses_nothing(spawn, client, sweep, t
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-@pytest.mark.parametrize("workers", [(), ("--workers", 1)], ids=["child-processes", "dask"])
-def test_a_signal_stops_the_sweep_and_its_workers(number, workers, spawn, cli, tmp_path):
-    write_toml(tmp_path / "s.toml", troubled_sweep(400, pause=0.005))
-    launcher = spawn(*COMMAND, *RUN, *workers)
+@pytest.mark.parametrize("is_small", [True, False], ids=["one-process", "dask"])
+def test_a_signal_stops_the_sweep_and_its_workers(number, is_small, spawn, cli, tmp_path):
+    spec = troubled_sweep(400, pause=0.005)
+    if is_small:
+        spec = troubled_sweep(1, alpha=1.5, pause=[0.0, 60.0]) | {"timing": "solo"}
+    write_toml(tmp_path / "s.toml", spec)
+    launcher = spawn(*COMMAND, *RUN)
     done = wait_for(lambda: finished(tmp_path / "s.zarr"))
-    assert listeners(launcher) == ({"127.0.0.1"} if workers else set())
-    assert re.search(r"\b\d{1,2}/400\b", cli("table", "s.zarr")[1])
+    assert listeners(launcher) == (set() if is_small else {"127.0.0.1"})
+    assert is_small or re.search(r"\b\d{1,2}/400\b", cli("table", "s.zarr")[1])
     code, _, error = cli(*RUN)
     assert code == 2 and f"being written by process {launcher.pid}" in error
     workers = launcher.children(recursive=True)
@@ -96,7 +99,7 @@ def test_a_signal_stops_the_sweep_and_its_workers(number, workers, spawn, cli, t
     ],
 )
 @pytest.mark.parametrize(
-    "repetitions", [1, pytest.param(2, marks=pytest.mark.slow)], ids=["child-processes", "dask"]
+    "repetitions", [1, pytest.param(2, marks=pytest.mark.slow)], ids=["one-process", "dask"]
 )
 def test_one_bad_run_harms_no_other(
     trouble, statuses, errors, repetitions, tmp_path, sweep, monkeypatch

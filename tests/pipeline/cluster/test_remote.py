@@ -69,3 +69,28 @@ def test_a_worker_runs_a_task_without_importing_what_plans_or_stores(worker_outp
     ours = {name.removeprefix(prefix) for name in modules if name.startswith(prefix)}
     assert "cluster.solving" in ours and not ours & PLANNING
     assert not {"pydantic", "zarr", "xarray", "admmsweep.sweeps"} & set(modules)
+
+
+PROFILED = """
+import faulthandler, gc, sys, threading, time
+from admmsweep.pipeline.cluster import remote
+
+faulthandler.dump_traceback_later(30, exit=True)
+gc.callbacks.append(lambda phase, info: time.sleep(0))
+gc.set_threshold(1, 10**9, 10**9)
+end = time.monotonic() + 1
+
+def start_threads():
+    while time.monotonic() < end:
+        (thread := threading.Thread(target=time.sleep, args=[0.001])).start()
+        thread.join()
+
+for _ in range(8):
+    threading.Thread(target=start_threads).start()
+while time.monotonic() < end:
+    sys._current_frames()
+"""
+
+
+def test_a_profiler_does_not_freeze_a_worker_that_starts_threads():
+    assert subprocess.run([sys.executable, "-c", PROFILED], timeout=90).returncode == 0

@@ -15,7 +15,7 @@ from .store.reader import StoredRuns
 from .store.verify import find_damage
 from .tables.aggregate import table
 from .tables.compare import Comparison, compare
-from .tables.lines import TRACE_AXES
+from .tables.lines import trace_axes
 from .tables.overview import overview
 from .tables.sheet import to_csv
 from .tables.status import status_text
@@ -155,8 +155,9 @@ class Store(StoredRuns):
                 two; or "profile" for Dolan and Moré's performance profiles.
             metric: one or more traces, by default the gap or else the objective. For the other
                 kinds one result, by default the iterations, or with solo timing the seconds.
-            x: for traces "iteration", "seconds" or "matvecs". Otherwise a parameter, by default
-                the one with the most values. In a profile each of its values counts as an instance.
+            x: for traces "iteration", "seconds", "matvecs" or a method's own counter. Otherwise a
+                parameter, by default the one with the most values. In a profile each of its values
+                counts as an instance.
             y: a heat map's second parameter.
             ax: matplotlib axes to draw on, one for each panel. No caption is then added.
             **filters: as for `where`.
@@ -258,7 +259,7 @@ class Store(StoredRuns):
         from .plots import plot_metric, plot_traces, save  # matplotlib is slow to import
 
         names = [metrics] if isinstance(metrics, str) else list(metrics or [])
-        if kind is None and x in TRACE_AXES and x not in self.parameters:
+        if kind is None and x in trace_axes(self) and x not in self.parameters:
             kind = "traces"
         if kind or y:
             figure = self.plot(kind or "heatmap", names, x=x, y=y)

@@ -14,6 +14,7 @@ from .models.graphical_lasso import GraphicalLasso
 from .models.group_lasso import GroupLasso
 from .models.lasso import ConstrainedLasso, Lasso
 from .models.logistic import FusedLogistic, SparseLogistic
+from .models.objective import Objective
 from .models.qp import QP
 from .models.robust_pca import RobustPCA
 from .models.tv_denoise import TVDenoise
@@ -55,6 +56,7 @@ __all__ = [
     "Method",
     "MethodCheck",
     "Nuclear",
+    "Objective",
     "Parameter",
     "Point",
     "Problem",

@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from .arrays import InputError
-from .batch import Start, batches, check_recording, check_settings, run_batch
+from .batch import batches, check_recording, check_settings, run_batch
+from .engine.draws import Draws
 from .engine.method import Method
-from .parameters import CompileWarning, DataWarning, TheoryWarning
+from .parameters import CompileWarning, DataWarning, Parameter, TheoryWarning
 from .problem import Problem
 from .registry import find_method
 from .result import Result
+from .starts import AnyStart, Start
 
 _TAKE_LISTS = ("start", "traces", "milestones", "reference")
 """The options whose list is one value, and not an axis."""
@@ -36,7 +38,7 @@ def solve_many(
     problem: Problem,
     method: str | Callable[..., Any] = "auto",
     *,
-    start: Start = None,
+    start: AnyStart = None,
     trace: str = "default",
     traces: Sequence[str] = (),
     milestones: Sequence[float] = (),
@@ -66,6 +68,9 @@ def solve_many(
         raise InputError(f"expected a problem such as Lasso(X, y), not {type(problem).__name__}")
     found = find_method(method)
     recording = check_recording(trace, traces, milestones)
+    draws = Draws()
+    if "seed" not in {**found.declared(), **found.controls}:
+        draws = Draws(Parameter(0, kind=int, least=0).check("seed", parameters.pop("seed", None)))
     axes = [
         value if _is_axis(value) else [np.asarray(value).item()] for value in parameters.values()
     ]
@@ -76,7 +81,9 @@ def solve_many(
     results = {}
     for group in batches(found, runs, recording):
         batch = [runs[position] for position in group]
-        for row, result in run_batch(problem, found, batch, recording, start, reference):
+        for row, result in run_batch(
+            problem, found, batch, recording, start, reference, draws=draws
+        ):
             results[group[row]] = result
     for note in dict.fromkeys(note for result in results.values() for note in result.cautions):
         category = DataWarning if note in problem.data_notes else TheoryWarning
@@ -93,7 +100,8 @@ def solve(problem: Problem, method: str | Callable[..., Any] = "auto", **options
         problem: a model with its data, such as `Lasso(X, y, lam)`.
         method: a name, such as "admm" or "l-gadmm", or your own subclass of `Method`. "auto"
             gives a certified optimum. `admmsweep list` prints every name with its parameters.
-            A function from the problem to coefficients is timed, and judged by its gap.
+            A function from the problem to coefficients is timed, and judged by its gap. One that
+            yields coefficients is a loop, and each `yield` is an iteration.
         options: the method's own parameters, such as `rho` and `alpha`, and those below.
 
     Keyword Args:
@@ -102,11 +110,14 @@ def solve(problem: Problem, method: str | Callable[..., Any] = "auto", **options
         time_limit: the most seconds of iterating.
         stop: "gap" holds every method to the certified optimum. "residual" and "subgradient" are
             the printed rules, followed exactly, and "shrink-subgradient" is an upper bound of the
-            latter. "below-target" waits for an objective strictly below the target. Unset, the
-            model's own rule is confirmed by an error that is free of units.
+            latter. "below-target" waits for an objective strictly below the target. "change"
+            waits for the iterate to come to rest. Unset, the model's own rule is confirmed by an
+            error that is free of units; a loop gets "gap" if the optimum is known, else "change".
         target_objective, target_from: also stop at this objective, or at that of a run such as
             "ista:100".
-        start: an earlier `Result`, coefficients with shape (features,), or a `Point`.
+        start: an earlier `Result`, coefficients, a `Point`, "random" for standard normal
+            coefficients, or a function of `(problem, rng)`.
+        seed: of a method's `rng` and of a random start; 0.
         start_from: start at the answer of a run such as "ista:20".
         gamma0: every entry of the first multiplier.
         trace: "default" (every iteration to 1,000, then a geometric grid), "all" or "none".

@@ -9,32 +9,37 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array, InputError, Scalars, as_vector
+from .engine.draws import DRAWS, Draws
 from .engine.limits import Settings
 from .engine.loop import Hooks
 from .engine.method import Method
 from .engine.method_stepper import MethodStepper
-from .engine.observers import OPTIONAL_TRACES, Observer, observe
+from .engine.observers import OPTIONAL_TRACES, Observer, check_traces, observe
 from .engine.recording import TRACE_MODES, Recording
 from .engine.rules import rule_named
 from .formulations.base import State
 from .formulations.blocks import BlockPoint
 from .formulations.split import Point, Split
+from .functions_as_methods import FunctionMethod
 from .outside import OutsideSolver
+from .own_loop import OwnLoop, run_loop
 from .parameters import Parameter, nearest, resolve
 from .parts.factorisations import Account, charged_to
-from .problem import Problem
+from .problem import Problem, supplied_solution
 from .registry import find_method
 from .result import Result, Status
+from .starts import AnyStart, Start, made_start
 from .supervision import Batch
 from .units import units_for
 from .usage import as_seen_by, with_stacked_split
 
 LARGEST_BATCH = 64
+BEATEN = 1e-6
+"""A relative gap below the optimum that the accuracy of a reference does not explain."""
 STEPS = ("rho", "step", "sigma", "tau")
 """The parameters that have units."""
 Score = Callable[[Array, float], dict[str, float]]
 """Gives the values of traced metrics from coefficients and an intercept."""
-Start = Result | Point | Sequence[float] | np.ndarray[Any, Any] | None
 
 
 def check_settings(
@@ -44,8 +49,9 @@ def check_settings(
     if recording.milestones and given.get("tol") is None:
         given = {**given, "tol": min(recording.milestones)}
     settings = resolve({**method.declared(), **method.controls}, given, method.name)
-    if issubclass(method, OutsideSolver):
+    if issubclass(method, FunctionMethod):
         method.keywords(settings)
+    if issubclass(method, OutsideSolver):
         return settings
     for name in ("target_from", "start_from"):
         if settings.get(name):
@@ -87,6 +93,8 @@ def check_fit(problem: Problem, method: type[Method], settings: Settings) -> Non
     if method.iterative:
         split = method.choose_split(problem, settings)
         rule_named(settings["stop"]).check(problem, split, method.name)
+    elif issubclass(method, OwnLoop):
+        rule_named(settings["stop"]).check(problem, None, method.name)
 
 
 def is_confirmed(settings: Settings, recording: Recording) -> bool:
@@ -127,11 +135,12 @@ def run_batch(
     method: type[Method],
     runs: Sequence[Settings],
     recording: Recording,
-    start: Start = None,
+    start: AnyStart = None,
     reference: Start = None,
     heartbeat: Callable[[], None] = lambda: None,
     setting_up: Callable[[], AbstractContextManager[Any]] = nullcontext,
     score: Score | None = None,
+    draws: Draws = Draws(),  # noqa: B008
 ) -> Iterator[tuple[int, Result]]:
     """Run one of `batches`, yielding each run's position and result as it finishes.
 
@@ -140,9 +149,22 @@ def run_batch(
     """
     account = Account(setting_up=setting_up)
     check_fit(problem, method, runs[0])
+    with setting_up():
+        start = made_start(problem, start, draws)
+    if draws != Draws():
+        runs = [{**run, DRAWS: draws} for run in runs]
+    hooks = Hooks(heartbeat, account)
+    if issubclass(method, OwnLoop):
+        check_traces(method, recording.traces)
+        if score:
+            hooks = hooks._replace(score=lambda solution: score(*problem.unpack(solution)))
+        run, first = _with_target(problem, runs[0]), _first_coef(problem, runs[0], start)
+        yield 0, _with_warning(problem, run_loop(problem, method, run, recording, first, hooks))
+        return
     if not method.iterative:
         with charged_to(account):
             result = method.solve(problem, runs[0], recording, start, heartbeat)
+        result.parameters.pop(DRAWS, None)
         result.cautions += [text for text in account.cautions if text not in result.cautions]
         yield 0, _with_warning(problem, result)
         return
@@ -153,7 +175,6 @@ def run_batch(
     saddle = None if reference is None else _as_point(problem, split, reference)
     units = units_for(method, problem, split) if _may_rescale(runs[0], recording) else None
     factors = 1.0 if units is None else units.solution_factors
-    hooks = Hooks(heartbeat, account)
     if score:
         hooks = hooks._replace(score=lambda solution: score(*problem.unpack(factors * solution)))
     if units is None:
@@ -211,7 +232,16 @@ def _with_warning(problem: Problem, result: Result) -> Result:
         result.cautions.append(warning)
         if result.status == Status.CONVERGED and result.parameters.get("stop") in (None, "gap"):
             result.status = Status.MAX_ITER
+    if _beats_supplied_optimum(problem, result):
+        result.cautions.append("a feasible run lies below the supplied optimum, which is not one")
     return _with_notes(problem, result)
+
+
+def _beats_supplied_optimum(problem: Problem, result: Result) -> bool:
+    optimum = None if supplied_solution(problem) is None else problem.optimal_value()
+    if optimum is None or result.violation != 0:
+        return False
+    return bool(problem.relative_gaps(np.array(result.objective), optimum.value) < -BEATEN)
 
 
 def _explained(problem: Problem, result: Result) -> Result:
@@ -274,6 +304,16 @@ def _as_point(problem: Problem, split: Split, given: Start | State) -> State:
         return point
     gamma = problem.split_multiplier(split, given.certificate)
     return split.with_multiplier(point, gamma) if gamma.shape == split.b.shape else point
+
+
+def _first_coef(problem: Problem, run: Settings, start: Start) -> Array:
+    """A loop's start, as a new array."""
+    start = other_run(problem, run["start_from"]) if run["start_from"] else start
+    if isinstance(start, Point | BlockPoint):
+        raise InputError("a loop starts from coefficients, and not from a Point")
+    if start is None:
+        return np.zeros(problem.coef_shape)
+    return problem.unpack(problem.pack(start.coef if isinstance(start, Result) else start))[0]
 
 
 def _first_point(problem: Problem, split: Split, run: Settings, start: Start) -> State:

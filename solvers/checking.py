@@ -2,7 +2,7 @@
 
 import inspect
 import traceback
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,6 +19,7 @@ from .engine.stepper import Redo
 from .models.basis_pursuit import BasisPursuit
 from .models.lasso import Lasso
 from .models.two_block import TwoBlock
+from .own_loop import OwnLoop
 from .parts.functions import L1, Squares
 from .problem import Problem, Unsupported
 from .registry import find_method, models
@@ -91,14 +92,14 @@ class _Instance(NamedTuple):
     optimum: float
 
 
-def check_method(method: str | type[Method], **parameters: Any) -> MethodCheck:
+def check_method(method: str | Callable[..., Any], **parameters: Any) -> MethodCheck:
     """Try a method on a small instance of each model that it accepts.
 
     It must reach the certified optimum, and a batch must give the iterates of single runs. The
     report also says whether its step compiles; one that does not is slower, but no failure.
 
     Args:
-        method: your subclass of `Method`, or a built-in method's name.
+        method: your loop or subclass of `Method`, or a built-in method's name.
         parameters: values for its parameters, in place of their defaults. `max_iter` is 50,000.
 
     Returns:
@@ -133,9 +134,16 @@ def check_method(method: str | type[Method], **parameters: Any) -> MethodCheck:
             report.refused[name] = str(refusal).partition(": ")[2] or str(refusal)
             continue
         except Exception as error:
+            if issubclass(found, OwnLoop) and _lacks_attribute(instance.problem, error):
+                report.refused[name] = f"it has no {error.name}"  # type: ignore[attr-defined]
+                continue
             findings[question] = Finding(False, _describe(error, found))
         report.findings[name] = findings
     return report
+
+
+def _lacks_attribute(problem: Problem, error: Exception) -> bool:
+    return isinstance(error, AttributeError) and type(error.obj) is type(problem)
 
 
 def _instances() -> Iterator[tuple[str, _Instance]]:
@@ -240,6 +248,8 @@ def _compiles(problem: Problem, method: type[Method], settings: Settings) -> tup
             stepper.advance(np.empty((1, MEASURES, len(runs))), limits, True)
     if stepper.obstacle:
         return Finding(True, f"no, so it runs slower: {stepper.obstacle}"), ""
+    if not stepper.compiled:
+        return Finding(True, "no, so it runs slower: it records counters, or draws"), ""
     return Finding(True, "yes"), stepper.source
 
 
@@ -254,4 +264,6 @@ def _describe(error: Exception, method: type[Method]) -> str:
     if frames:
         file, line = frames[-1]
         text += f" (line {line} of {Path(file).name})"
+    elif notes := getattr(error, "__notes__", None):
+        text += f" ({notes[-1]})"
     return text

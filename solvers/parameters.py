@@ -163,7 +163,7 @@ CONTROLS = {
         None,
         "a rule to follow exactly; by default the model's, confirmed",
         str,
-        choices=("residual", "subgradient", "shrink-subgradient", "below-target", "gap"),
+        choices=("residual", "subgradient", "shrink-subgradient", "below-target", "gap", "change"),
     ),
     "target_objective": Parameter(None, "stop at this objective"),
     "target_from": Parameter(None, 'stop at the objective of a run such as "ista:100"', str),

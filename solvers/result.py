@@ -13,6 +13,8 @@ class Status(StrEnum):
 
     Attributes:
         CONVERGED: the stopping rule or the target objective was met.
+        STATIONARY: the run came to rest, and nothing is claimed about the optimum: under
+            `stop="change"`, or on a problem that is not convex.
         MAX_ITER: `max_iter` was reached first; or `auto` could get no closer to `tol`.
         TIME_LIMIT: `time_limit` was reached first.
         DIVERGED: the primal residual blew up, or became NaN.
@@ -35,8 +37,10 @@ class Status(StrEnum):
     UNBOUNDED = "unbounded"
     PENDING = "pending"
     FAILED = "failed"
+    STATIONARY = "stationary"
 
 
+SUCCESSES = (Status.CONVERGED.value, Status.STATIONARY.value)
 NO_SOLUTION = (Status.INFEASIBLE.value, Status.UNBOUNDED.value)
 
 
@@ -80,6 +84,8 @@ class Result:
         why_plain: if compiling the step would have paid, what in it prevented that.
         rescaled: whether the method worked in other units, because its steps were left unset.
             Those in `parameters` are then in its units; everything else is in yours.
+        counters: the last value of each number that the method yielded or recorded. `trace` has
+            them too.
 
     Example:
         >>> import numpy as np
@@ -111,6 +117,7 @@ class Result:
     compiled: bool = field(default=False, repr=False)
     rescaled: bool = field(default=False, repr=False)
     why_plain: str = field(default="", repr=False)
+    counters: dict[str, float] = field(default_factory=dict, repr=False)
 
 
 class Optimum(NamedTuple):

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 from .compiler.policy import first_compiled_iteration
 from .compiler.stepper import CompiledStepper
+from .engine.draws import draws_of
 from .engine.limits import Settings
 from .engine.loop import Hooks, Loop
 from .engine.method import Method, attribute, states
@@ -17,6 +18,7 @@ from .engine.method_stepper import MethodStepper
 from .engine.observers import Observer, method_traces
 from .engine.recording import Recording
 from .engine.stepper import Redo
+from .engine.stepwise import StepwiseStepper
 from .formulations.base import State
 from .parts.factorisations import Account, charged_to, factorise
 from .problem import Problem
@@ -37,6 +39,7 @@ class Batch:
         starts: with a row for each run.
         observe: makes the observer of the optional traces, if there are any.
         may_compile: False once compiled code has been given up.
+        is_stepwise: True once the method is known to record counters.
     """
 
     problem: Problem
@@ -47,6 +50,7 @@ class Batch:
     hooks: Hooks
     observe: Callable[[MethodStepper], Observer | None]
     may_compile: bool = True
+    is_stepwise: bool = False
 
     def results(self) -> Iterator[tuple[int, Result]]:
         """Each run's position and result, as it finishes."""
@@ -54,6 +58,7 @@ class Batch:
         is_trusted = states(self.method, "keeps_conventions")
         split = self.method.choose_split(self.problem, self.runs[0])
         rewind = None if is_trusted else rewinder()
+        draws_of(self.runs[0]).seed_for_a_run()
         try:
             with nullcontext() if is_trusted else unharmed(self.problem, split):
                 for position, result in self._attempt():
@@ -62,14 +67,19 @@ class Batch:
             return
         except Redo as redo:
             reason, alone = redo.reason, redo.alone
+            is_stepwise = self.is_stepwise or redo.stepwise
         if rewind:
             rewind()
         for group in [[position] for position in unfinished] if alone else [unfinished]:
-            slower = replace(self._of(group), may_compile=alone)
+            slower = replace(self._of(group), may_compile=alone, is_stepwise=is_stepwise)
             for row, result in slower.results():
                 if alone or not result.why_plain:
                     result.why_plain = f"{reason} {result.why_plain}".strip()
                 yield group[row], result
+
+    @property
+    def _goes_stepwise(self) -> bool:
+        return self.is_stepwise or self.runs[0]["stop"] == "change"
 
     def _of(self, positions: list[int]) -> "Batch":
         return replace(
@@ -82,7 +92,7 @@ class Batch:
     def _attempt(self) -> Iterator[tuple[int, Result]]:
         method, runs = self.method, self.runs
         usage, rehearsal = Usage(method, self.problem, runs[0]), Rehearsal()
-        is_tuned = self.may_compile and runs[0]["tuned"]
+        is_tuned = self.may_compile and runs[0]["tuned"] and not self._goes_stepwise
         compiled_from = first_compiled_iteration(usage.split, runs) if is_tuned else None
         is_proof_needed = False
         may_mix_runs = len(runs) > 1 and not states(method, "keeps_conventions")
@@ -99,7 +109,8 @@ class Batch:
                 settings = [
                     _with_defaults(stepper.method, row, run) for row, run in enumerate(runs)
                 ]
-            if may_mix_runs and draws_at_random(stepper.method):
+            shares_draws = states(method, "shared_draws")
+            if may_mix_runs and not shares_draws and draws_at_random(stepper.method):
                 raise Redo(alone=True)
             loop = Loop(stepper, settings, self.recording, self.hooks, self.observe(stepper))
             held_back = self._on_probation(loop, stepper, usage, rehearsal)
@@ -154,6 +165,8 @@ class Batch:
             stepper.compiled = True
             return stepper
         batch = factorise(lambda: method(problem, runs, starts)).use()
+        if self._goes_stepwise:
+            return StepwiseStepper(batch, runs, self.recording.milestones)
         if compiled_from is None:
             return MethodStepper(batch)
         return kernel(batch) if kernel else CompiledStepper(batch, compiled_from, must_compile)

@@ -9,7 +9,7 @@ from .engine.method import Method, states
 from .formulations.base import State
 from .formulations.split import Point, Split
 from .models.rescaling import Rescaling, rescaling
-from .problem import Problem
+from .problem import Problem, supplied_solution
 from .result import Result, Trace
 
 
@@ -22,6 +22,8 @@ class Units:
         self.problem = rescaled.problem
         self.objective = rescaled.objective
         self.solution_factors = rescaled.solution_factors()
+        if (supplied := supplied_solution(original)) is not None:
+            self.problem = self.problem.with_optimum(supplied / self.solution_factors)
         self.factors = rescaled.point_factors(split)
 
     def point(self, point: State) -> Point:

@@ -8,6 +8,7 @@ import math
 import os
 import pickle
 import sys
+import threading
 import time
 from collections import deque
 from collections.abc import Callable
@@ -17,6 +18,7 @@ from .preparation import Preparation
 from .processes import Reply
 from .solving import after_trouble, error_text, solve_job
 from .threads import limit_threads
+from .watchdog import Watchdog
 from .workload import Job
 
 ALIVE_SECONDS = 1.0
@@ -26,16 +28,20 @@ class _Replies:
     def __init__(self, stream: BinaryIO) -> None:
         self.stream = stream
         self.sent_at = 0.0
+        self.sending = threading.Lock()
+        self.watchdog = Watchdog(lambda place: self.send(Reply.PLACE, place))
 
     def send(self, kind: Reply, content: Any) -> None:
         try:
-            self.stream.write(pickle.dumps((kind, content)))
-            self.stream.flush()
+            with self.sending:
+                self.stream.write(pickle.dumps((kind, content)))
+                self.stream.flush()
         except OSError:
             os._exit(1)  # the supervisor is gone
         self.sent_at = time.monotonic()
 
     def allow(self, seconds: float) -> None:
+        self.watchdog.allow(seconds)
         if seconds < math.inf or time.monotonic() - self.sent_at > ALIVE_SECONDS:
             self.send(Reply.DEADLINE, seconds)
 
@@ -59,6 +65,7 @@ def _run_jobs(
                 retries, records = after_trouble(job, finished, "failed", error_text(error))
                 waiting.extendleft(retries)
                 replies.send(Reply.RECORDS, records)
+            replies.watchdog.allow(math.inf)
             if time.monotonic() > last_start:
                 break
 

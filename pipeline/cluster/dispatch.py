@@ -65,7 +65,9 @@ class Dispatcher:
         self.heard_at = time.monotonic()
         self.shared: dict[str, Any] = {}
         """Futures of data sets by content hash, and of preparations by instance key."""
-        self.runs_left = Counter(job.instance.key for job in workload.jobs for _ in job.rows)
+        self.runs_left = Counter(
+            job.instance.problem_key for job in workload.jobs for _ in job.rows
+        )
 
     def __iter__(self) -> Iterator[list[RunRecord]]:
         """Finished runs, as they come; an empty list when there has been nothing for a moment."""
@@ -116,17 +118,17 @@ class Dispatcher:
 
     def _preparation(self, instance: Instance, isolated: bool) -> Any:
         """A future of the instance's `Preparation`. Each fold is a task of its own."""
-        if not self._is_shared(instance.key):
+        if not self._is_shared(instance.problem_key):
             data = self._data(instance)
             folds = {
                 uuid.uuid4().hex: self.session.prepare(score_fold, (instance, fold), data, isolated)
                 for fold in range(instance.folds)
             }
             arguments = (instance, self.workload.reference)
-            self.shared[instance.key] = self.session.prepare(
+            self.shared[instance.problem_key] = self.session.prepare(
                 prepare_instance, arguments, data | folds, isolated
             )
-        return self.shared[instance.key]
+        return self.shared[instance.problem_key]
 
     def _with_fits(self, jobs: list[Job]) -> list[Job]:
         rows = [row for job in jobs if job.only_scores for row in job.rows]
@@ -144,7 +146,7 @@ class Dispatcher:
             if instance.data_version in self.workload.datasets:
                 inputs |= self._data(instance)
             if not job.only_scores and needs_preparation(instance, self.workload.reference):
-                inputs[instance.key] = self._preparation(instance, isolated=task.losses > 0)
+                inputs[instance.problem_key] = self._preparation(instance, isolated=task.losses > 0)
         key = f"run_task-{uuid.uuid4().hex}"
         self.running[key] = task
         isolated = task.losses > 0 or any(job.may_need_killing for job in task.jobs)
@@ -159,9 +161,9 @@ class Dispatcher:
             new.append(record)
             if record.job_seconds is not None:
                 self.backlog.measure(job, record.job_seconds)
-            self.runs_left[job.instance.key] -= 1
-            if self.runs_left[job.instance.key] == 0:
-                self.shared.pop(job.instance.key, None)
+            self.runs_left[job.instance.problem_key] -= 1
+            if self.runs_left[job.instance.problem_key] == 0:
+                self.shared.pop(job.instance.problem_key, None)
         return new
 
     def _collect(self) -> list[RunRecord]:

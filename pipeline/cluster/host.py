@@ -17,7 +17,7 @@ from typing import Any, BinaryIO
 
 import psutil
 
-SETTINGS = {
+SETTINGS: dict[str, Any] = {
     "distributed.scheduler.allowed-failures": 0,  # the dispatcher decides what is retried
     # A step may hold the GIL for long, and a nanny sees at once if its worker dies.
     "distributed.scheduler.worker-ttl": None,

@@ -40,7 +40,7 @@ class _Supervisor:
         self.reported_at = time.monotonic()
 
     def attempt(self, inputs: Mapping[str, Any], threads: int, memory_limit: float) -> None:
-        deadline = math.inf
+        deadline, place = math.inf, ""
         self.current_rows = ()
         with borrowed(ChildProcess, threads) as child:
             for kind, content in child.ask(
@@ -50,11 +50,13 @@ class _Supervisor:
                 if kind == Reply.STARTED:
                     self.current_rows, deadline = content, math.inf
                 elif kind == Reply.DEADLINE:
-                    deadline = now + content
+                    deadline, place = now + content, ""
+                elif kind == Reply.PLACE:
+                    place = content
                 elif kind == Reply.RECORDS:
                     self._add(content)
                 elif kind == Reply.NOTHING and now > deadline:
-                    raise _Hung
+                    raise _Hung(f"{HUNG} ({place})" if place else HUNG)
                 if self.callbacks.cancelled():
                     raise _Cancelled
                 if self.unreported and now - self.reported_at > REPORT_SECONDS:
@@ -94,8 +96,8 @@ def execute_isolated(
             supervisor.attempt(inputs, threads, memory_limit)
         except _Cancelled:
             break
-        except _Hung:
-            supervisor.blame("time_limit", HUNG, is_final=True)
+        except _Hung as error:
+            supervisor.blame("time_limit", str(error), is_final=True)
         except ProcessDied as error:
             crashes[supervisor.current_rows] += 1
             if crashes[()] > 2 * MOST_CRASHES:

@@ -1,7 +1,7 @@
 """What is computed once for each instance, ahead of its runs: penalty, feasibility and optimum."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,8 +9,11 @@ import numpy as np
 
 from ...datasets import Dataset
 from ...datasets.dataset import Array
-from ...solvers import Status, solve_path
+from ...solvers import Problem, Status, solve_path
 from ...solvers.batch import other_run
+from ...solvers.engine.draws import Draws
+from ...solvers.own_data import own_copy
+from ...solvers.problem import as_solution
 from ...solvers.validation import RATIOS, choose_penalty
 from ..plan.instance import BuiltInstance, Instance, build
 
@@ -33,6 +36,8 @@ class Preparation:
     """NaN if it was asked for and could not be found."""
     certified: bool = False
     """Whether the optimum was proved, and is not just where a general method stopped."""
+    supplied: Array | None = None
+    """The solution that the user's `reference` gave."""
     error: str = ""
     """Why the preparation failed, if it did. Its runs then fail with this error."""
 
@@ -40,7 +45,7 @@ class Preparation:
 def needs_preparation(instance: Instance, reference: bool) -> bool:
     """Whether there is an optimum to certify, feasibility to check or a penalty to choose."""
     may_be_infeasible = getattr(instance.setting.model.load(), "may_be_infeasible", False)
-    return bool(reference or may_be_infeasible or instance.folds)
+    return bool(reference or may_be_infeasible or instance.folds or instance.setting.reference)
 
 
 def build_cached(
@@ -52,7 +57,7 @@ def build_cached(
     """
     # An earlier launch's copy of a user's model has other classes than this launch's methods know.
     generator = instance.setting.source.generator
-    key = instance.key, instance.setting.model.load(), generator and generator.load()
+    key = instance.problem_key, instance.setting.model.load(), generator and generator.load()
     with _lock:
         if (key, None) not in _latest:
             _latest.clear()
@@ -105,6 +110,17 @@ def cross_validated(
     return Preparation(choice.ratio * problem.penalty_max, choice.ratio, choice.warning)
 
 
+def _with_supplied(
+    chosen: Preparation, instance: Instance, problem: Problem, reference: Callable[[Problem], Any]
+) -> Preparation:
+    Draws(instance.seed, instance.draw, seeds_globals=True).seed_for_a_run()
+    with own_copy(problem) as copied:
+        solution = as_solution(problem, reference(copied), "the reference")
+    optimum = problem.with_optimum(solution).optimal_value()
+    assert optimum is not None
+    return replace(chosen, optimum=optimum.value, supplied=solution)
+
+
 def prepare_instance(
     instance: Instance, reference: bool, data: Dataset | None, *folds: Array | Preparation
 ) -> Preparation:
@@ -125,6 +141,8 @@ def prepare_instance(
     if proof := problem.without_solution():
         warning = "; ".join(filter(None, [*problem.data_notes, chosen.warning]))
         return replace(chosen, verdict=str(proof.verdict), warning=warning)
+    if instance.setting.reference:
+        return _with_supplied(chosen, instance, problem, instance.setting.reference.load())
     if not reference:
         return chosen
     best = other_run(problem, "auto")

@@ -20,6 +20,8 @@ class Reply(Enum):
     """With the rows of the job that it has turned to."""
     DEADLINE = auto()
     """With the seconds after which that job counts as hung."""
+    PLACE = auto()
+    """With the line at which a job stands that is about to count as hung."""
     RECORDS = auto()
     DONE = auto()
     """With the result of the request."""

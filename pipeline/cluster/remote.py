@@ -67,6 +67,8 @@ class _Outbox:
         with self.sending:
             with _lock:
                 messages, self.waiting, self.is_due = self.waiting, [], False
+            if not messages:  # their tasks have ended, and so perhaps has the launch
+                return
             try:  # A `Queue` made here would keep the scheduler's alive after the launch.
                 put = self.worker.scheduler.queue_put
                 sync(self.worker.loop, put, name=self.queue, data=pickle.dumps(messages))

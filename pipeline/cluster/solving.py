@@ -4,6 +4,7 @@ import time
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -12,12 +13,14 @@ from ...datasets.dataset import Array
 from ...solvers import Problem, Result
 from ...solvers.batch import run_batch
 from ...solvers.certified.budget import Budget
+from ...solvers.engine.draws import Draws
 from ...solvers.formulations.split import Form
 from ...solvers.outside import OutsideSolver
+from ...solvers.own_loop import OwnLoop
 from ...solvers.result import NO_SOLUTION
-from ..errors import describe
+from ..errors import SweepError, describe
 from ..plan.instance import BuiltInstance
-from ..store.format import CHOSEN_RATIO, COEF_SHAPE
+from ..store.format import CHOSEN_RATIO, COEF_SHAPE, SUPPLIED, UNRESERVED, is_reserved
 from ..store.record import RunRecord
 from .preparation import Preparation, build_cached
 from .scoring import Scorer, unscored
@@ -46,7 +49,9 @@ HUNG = "a step hung past the time limit"
 
 def error_text(error: BaseException) -> str:
     """The error in one line, then where it came from."""
-    return f"{describe(error)}\n{''.join(traceback.format_tb(error.__traceback__, -4))}".rstrip()
+    notes = "".join(f" ({note})" for note in getattr(error, "__notes__", ())[-1:])
+    frames = "".join(traceback.format_tb(error.__traceback__, -4))
+    return f"{describe(error)}{notes}\n{frames}".rstrip()
 
 
 def _relative_violation(result: Result, problem: Problem) -> float:
@@ -102,6 +107,9 @@ def _stored_values(
         values["relative_violation"] = _relative_violation(result, instance.problem)
         if preparation.optimum is not None:
             values |= _gaps(result, instance.problem, preparation.optimum, preparation.certified)
+    if preparation.supplied is not None:
+        values[SUPPLIED] = 1
+    values |= result.counters
     # NumPy's scalars take several times as long to pickle and to unpickle.
     return {
         name: value.item() if isinstance(value, np.generic) else value
@@ -115,6 +123,17 @@ def _as_outside_solver(values: dict[str, Any], result: Result, problem: Problem)
     values = {
         name: value for name, value in values.items() if name not in ("iterations", "compiled")
     }
+    return _with_known_gaps(values, result, problem)
+
+
+def _check_counters(job: Job, result: Result) -> None:
+    metrics = [metric.name for metric in job.metrics]
+    for name in result.counters.keys() - {"matvecs"}:
+        if is_reserved(name) or name in (*UNRESERVED, *metrics, "stationary", "unbounded"):
+            raise SweepError(f"the store has a result called {name!r} already; rename the counter")
+
+
+def _with_known_gaps(values: dict[str, Any], result: Result, problem: Problem) -> dict[str, Any]:
     if "optimum" not in values and (optimum := problem.optimal_value()):
         values |= _gaps(result, problem, optimum.value, optimum.error <= Budget().tol)
     return values
@@ -172,7 +191,7 @@ def solve_job(
 def _solve(
     job: Job, inputs: Mapping[str, Any], allow: Callable[[float], None]
 ) -> Iterator[RunRecord]:
-    preparation: Preparation = inputs.get(job.instance.key, Preparation())
+    preparation: Preparation = inputs.get(job.instance.problem_key, Preparation())
     if preparation.error or preparation.verdict:
         status = preparation.verdict or "failed"
         values = {"status": status, "error": preparation.error, "warning": preparation.warning}
@@ -181,6 +200,8 @@ def _solve(
     instance = build_cached(
         job.instance, inputs.get(job.instance.data_version), preparation.penalty
     )
+    if preparation.supplied is not None:
+        instance = replace(instance, problem=instance.problem.with_optimum(preparation.supplied))
     method = job.method.load()
     scorer = Scorer(instance, job.metrics) if job.metrics else None
     traced = [metric.name for metric in job.metrics if metric.name in job.recording.traces]
@@ -195,14 +216,19 @@ def _solve(
         method,
         job.runs,
         job.recording,
+        start=job.start.load() if job.start else None,
+        draws=Draws(job.instance.seed, job.instance.repetition, job.has_users_code),
         heartbeat=deadline.heartbeat,
         setting_up=deadline.setting_up,
         score=score if traced else None,
     ):
         with deadline.setting_up():
+            _check_counters(job, result)
             values = _stored_values(result, instance, preparation)
             if issubclass(method, OutsideSolver):
                 values = _as_outside_solver(values, result, instance.problem)
+            elif issubclass(method, OwnLoop) and result.parameters["stop"] == "gap":
+                values = _with_known_gaps(values, result, instance.problem)
             scores = None
             if scorer and "coef" in values:
                 scores = scorer.scores(result.coef, result.intercept)

@@ -1,7 +1,7 @@
 """Cutting the runs still to do into jobs, the largest instances first."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,7 +10,6 @@ import numpy as np
 
 from ...solvers.arrays import Array
 from ...solvers.batch import batches
-from ...solvers.engine.recording import Recording
 from ..plan.planner import Plan
 from ..store.variables import Variables
 from .workload import Job, StoredFit, Workload
@@ -47,9 +46,14 @@ def _read_fits(variables: Variables, rows: list[int]) -> list[StoredFit]:
 
 def _solver_batches(plan: Plan) -> list[Array]:
     """The positions in `plan.solvers` of the settings that can be solved together."""
-    by_method: dict[tuple[str, str, Recording], list[int]] = {}
+    by_method: dict[Hashable, list[int]] = {}
     for position, solver in enumerate(plan.solvers):
-        key = (solver.method.name, solver.method.version, solver.recording)
+        key = (
+            solver.method.name,
+            solver.version,
+            solver.recording,
+            solver.start and solver.start.name,
+        )
         by_method.setdefault(key, []).append(position)
     found: list[Array] = []
     for members in by_method.values():
@@ -87,4 +91,5 @@ def _jobs(plan: Plan, rows: Array, wanted: Array) -> Iterator[Job]:
                 rows=tuple(rows[i, positions].tolist()),
                 runs=tuple(solver.settings for solver in solvers),
                 metrics=tuple(plan.metrics),
+                start=solvers[0].start,
             )

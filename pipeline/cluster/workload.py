@@ -14,6 +14,7 @@ from ...solvers.engine.limits import Settings
 from ...solvers.engine.recording import Recording
 from ..plan.components import Component
 from ..plan.instance import Instance
+from ..plan.starts import StartSetting
 from ..store.record import RunRecord
 
 REPORT_SECONDS = 0.5
@@ -42,6 +43,11 @@ class Job:
     only_scores: bool = False
     """Whether the runs are finished but for the metrics. It is sent with their `fits`."""
     fits: tuple[StoredFit, ...] = ()
+    start: StartSetting | None = None
+
+    @property
+    def has_users_code(self) -> bool:
+        return bool(self.method.plugin or self.instance.setting.model.plugin or self.start)
 
     @property
     def time_limit(self) -> float:
@@ -52,8 +58,7 @@ class Job:
     @property
     def may_need_killing(self) -> bool:
         """Whether it has a time limit and a user's code, which may never release the GIL."""
-        is_users = self.method.plugin or self.instance.setting.model.plugin
-        return bool(is_users) and self.time_limit < math.inf and not self.only_scores
+        return self.has_users_code and self.time_limit < math.inf and not self.only_scores
 
     def only(self, positions: Iterable[int]) -> "Job":
         """The job with only the runs at these positions."""

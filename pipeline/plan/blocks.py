@@ -6,11 +6,13 @@ from dataclasses import replace
 from typing import Any
 
 from ...datasets import Dataset, preprocess
-from ...solvers import CONTROLS, OPTIONAL_TRACES, Parameter
+from ...solvers import CONTROLS, OPTIONAL_TRACES, Method, Parameter
 from ...solvers.batch import check_recording, check_settings
 from ...solvers.engine.observers import check_traces, method_traces
 from ...solvers.engine.recording import TRACED, Recording
-from ...solvers.outside import name_of
+from ...solvers.functions_as_methods import name_of
+from ...solvers.outside import OutsideSolver
+from ...solvers.own_loop import OwnLoop
 from ..errors import SweepError
 from ..store.format import UNRESERVED, is_reserved
 from .components import (
@@ -27,6 +29,7 @@ from .metrics import FURTHER_ARGUMENTS, METRICS
 from .recipes import ProblemSetting, SolverSetting
 from .sources import Source, checked_arrays, find_source, holds_arrays
 from .spec import Sweep
+from .starts import START, find_start
 
 PREPROCESSING = from_signature(preprocess, ("train", "test", "labelled"))
 SAMPLING = {
@@ -34,6 +37,11 @@ SAMPLING = {
     "train_size": Parameter(None, "the share of samples to train on", above=0, below=1),
     "train_per_class": Parameter(None, "how many of each class to train on", str),
 }
+OF_THE_INSTANCE = {
+    "same_instance": Parameter(False, "repetitions differ only in rng and in random starts", bool),
+    "reference": Parameter(None, "a function from the problem to its optimum", None),
+}
+"""A plug-in that has a parameter of such a name keeps the key to itself, throughout its block."""
 
 
 def _checked(declared: Mapping[str, Parameter], given: Mapping[str, Any]) -> dict[str, Any]:
@@ -51,11 +59,28 @@ def with_newcomers(sweep: Sweep, methods: Sequence[Any]) -> Sweep:
     blocks = []
     for method in _listed(methods):
         method = FromHere(method) if isinstance(method, str) else method
-        taken = method_parameters(find("method", method, sweep.folder).load())
+        newcomer = find("method", method, sweep.folder).load()
+        taken = method_parameters(newcomer)
         shared = [*(key for key in ("rho", *CONTROLS) if key in taken), *RECORDED]
+        shared += [START] if _takes_start(newcomer) and _has_our_start(sweep) else []
         terms = {key: value for key, value in sweep.solver[0].items() if key in shared}
+        has_rules = issubclass(newcomer, OwnLoop) and "stop" in terms
+        if has_rules and not set(_listed(terms["stop"])) <= set(taken["stop"].choices):
+            del terms["stop"]  # a loop has no residuals
         blocks.append({"method": method, **terms, "skip_unsupported": True})
     return sweep.model_copy(update={"solver": [*sweep.solver, *blocks]})
+
+
+def _takes_start(method: type[Method]) -> bool:
+    """Whether `start` is our key, and not a parameter of the method's own."""
+    return not issubclass(method, OutsideSolver) and START not in method_parameters(method)
+
+
+def _has_our_start(sweep: Sweep) -> bool:
+    first = _listed(sweep.solver[0].get("method", []))
+    return all(
+        START not in method_parameters(find("method", one, sweep.folder).load()) for one in first
+    )
 
 
 def count_runs(sweep: Sweep) -> int:
@@ -91,11 +116,14 @@ def problem_settings(sweep: Sweep, datasets: dict[str, Dataset]) -> Iterator[Pro
                     block.take_as_labels(key)
             known = [key for model in models for key in model_parameters(model.load())]
             known += [key for source in sources for key in source.parameters()]
-            block.settle(["model", "data", *known, *PREPROCESSING, *SAMPLING])
+            ours = {key: one for key, one in OF_THE_INSTANCE.items() if key not in known}
+            block.settle(["model", "data", *known, *PREPROCESSING, *SAMPLING, *ours])
             is_taken = _plugin_has_covariance(models, sources)
             pairs = sorted(block.positions(["model", "data"], {}), key=lambda at: at["model"])
             for at in pairs:
-                yield from _problems(block, at, models[at["model"]], sources[at["data"]], is_taken)
+                yield from _problems(
+                    block, at, models[at["model"]], sources[at["data"]], is_taken, ours
+                )
 
 
 def _plugin_has_covariance(models: Sequence[Component], sources: Sequence[Source]) -> bool:
@@ -120,7 +148,12 @@ def _refuse_several(axes: Mapping[str, Any], alternatives: tuple[Any, ...]) -> N
 
 
 def _problems(
-    block: Block, at: Mapping[str, int], model: Component, source: Source, is_covariance_taken: bool
+    block: Block,
+    at: Mapping[str, int],
+    model: Component,
+    source: Source,
+    is_covariance_taken: bool,
+    of_instance: Mapping[str, Parameter],
 ) -> Iterator[ProblemSetting]:
     axes = block.axes
     model_class = model.load()
@@ -132,7 +165,15 @@ def _problems(
     other_ways = getattr(model_class, "penalty_rivals", ())
     _refuse_several(axes, (penalty, f"{penalty}_ratio", "cv", *other_ways))
     _refuse_several(axes, ("train_size", "train_per_class"))
-    for values in block.grid(of_source | SAMPLING | PREPROCESSING | of_model, at):
+    for values in block.grid(
+        of_source | SAMPLING | PREPROCESSING | of_model | dict(of_instance), at
+    ):
+        ours = {key: values.get(key) for key in of_instance}
+        reference = ours.get("reference")
+        if isinstance(reference, bool):
+            raise SweepError(
+                "a problem's reference is a function; reference = true is a top-level key"
+            )
         source_options = _checked(of_source, values)
         sampling = _checked(SAMPLING, values)
         steps = _checked(PREPROCESSING, values)
@@ -149,6 +190,10 @@ def _problems(
             preprocessing=steps,
             model_options=model_options,
             label=block.label,
+            same_instance=OF_THE_INSTANCE["same_instance"].check(
+                "same_instance", ours.get("same_instance")
+            ),
+            reference=None if reference is None else find("reference", reference, block.folder),
         )
 
 
@@ -206,15 +251,24 @@ def solver_settings(sweep: Sweep, metrics: list[Component]) -> Iterator[SolverSe
         with located(block.place):
             chosen = [find("method", name, sweep.folder) for name in block.axes["method"]]
             known = [key for method in chosen for key in method_parameters(method.load())]
-            block.settle(["method", *known, *RECORDED])
+            if has_own_start := START in known:
+                block.take_as_parameter(START)
+            starting = [_takes_start(one.load()) and not has_own_start for one in chosen]
+            block.settle(["method", *known, *RECORDED, *([START] if any(starting) else [])])
+            given = block.axes.get(START, []) if any(starting) else []
+            starts = {id(one): find_start(one, sweep.folder) for one in given}
             optional = block.about.get("skip_unsupported", sweep.skip_unsupported)
             for at, component in enumerate(chosen):
                 method, recording = component.load(), _recording(sweep, block, metrics)
                 check_traces(method, recording.traces)
-                if not method.iterative:  # it gives one point, and no curve
+                if not method.iterative and not issubclass(method, OwnLoop):  # it has no curve
                     recording = replace(recording, traces=tuple(method_traces(recording.traces)))
-                for values in block.grid(method_parameters(method), {"method": at}):
+                keys = method_parameters(method) | ({START: Parameter()} if starting[at] else {})
+                for values in block.grid(keys, {"method": at}):
+                    start = starts.get(id(values.pop(START, None))) if starting[at] else None
+                    if start and values.get("start_from"):
+                        raise SweepError("give start or start_from, not both")
                     settings = check_settings(method, values, recording)
                     yield SolverSetting(
-                        block.place, component, settings, recording, block.label, optional
+                        block.place, component, settings, recording, block.label, optional, start
                     )

@@ -11,7 +11,8 @@ from typing import Any, Literal
 
 from ...datasets import GENERATORS
 from ...solvers import GraphicalLasso, Method, Parameter, Problem
-from ...solvers.outside import as_method, name_of
+from ...solvers.functions_as_methods import name_of
+from ...solvers.outside import as_method
 from ...solvers.parameters import nearest
 from ...solvers.registry import methods, models
 from ..errors import SweepError
@@ -32,14 +33,14 @@ BOUNDS = {"ge": "least", "gt": "above", "lt": "below"}
 
 
 def built_ins(kind: str) -> Mapping[str, Any]:
-    """The built-in objects of one kind ("generator", "method", "metric" or "model"), by name."""
+    """The built-in objects of one kind, such as "method", by name. A "start" has none."""
     if kind == "generator":
         return GENERATORS
     if kind == "metric":
         return METRICS
     if kind == "method":
         return methods()
-    return models()
+    return models() if kind == "model" else {}
 
 
 def is_taken_by_plugin(kind: str, name: str) -> bool:
@@ -64,7 +65,7 @@ class Component:
     def load(self) -> Any:
         value = self.plugin.load() if self.plugin else built_ins(self.kind)[self.name]
         if self.kind == "method" and not isinstance(value, type):
-            return _outside_solver(value)
+            return _from_function(value)
         return value
 
     @property
@@ -84,7 +85,7 @@ class Component:
         return ""
 
 
-_outside_solver = lru_cache(maxsize=64)(as_method)
+_from_function = lru_cache(maxsize=64)(as_method)
 
 
 def known_names(kind: str) -> list[str]:
@@ -96,7 +97,7 @@ def _check_kind(kind: str, name: str, value: Any) -> None:
     if kind == "method" and (is_other_class or not callable(value)):
         raise SweepError(
             f"{name} must be a subclass of admmsweep.solvers.Method, or a function from a "
-            "problem to coefficients"
+            "problem to coefficients, which it returns or yields"
         )
     if not callable(value):
         raise SweepError(f"{name} must be a function or a class")

@@ -11,7 +11,9 @@ from ...solvers import QP, Problem
 from ...solvers.batch import is_confirmed
 from ...solvers.methods.auto import Auto
 from ...solvers.models.symmetry import NotSymmetric
+from ...solvers.own_loop import OwnLoop
 from ...solvers.problem.inheritance import lost_rules
+from ..store.format import LOOP
 from .former_keys import updates_in_place
 from .instance import Instance, build
 from .pairing import has_certified_route
@@ -81,7 +83,7 @@ def corrections(
         is_stacked: whether the method is given the stacked split in place of its own.
     """
     method, settings = solver.method.load(), solver.settings
-    words = []
+    words = [LOOP] if issubclass(method, OwnLoop) else []
     if method.iterative and is_confirmed(settings, solver.recording):
         words.append("confirmed")
     if method.iterative and solver.method.plugin:

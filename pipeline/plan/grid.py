@@ -7,12 +7,15 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
 from ...datasets import DataUnavailable
 from ...solvers import Parameter
 from ...solvers.parameters import nearest
 from ..errors import SweepError
 from .sources import holds_arrays, matching_data
 from .spec import Drawn, Sweep, axis
+from .starts import START
 
 WHOLE_LISTS = ("train_per_class", "drop", "keep")
 """Keys whose list is one value, and not an axis."""
@@ -50,7 +53,11 @@ class Block:
         self.content = {key: value for key, value in content.items() if value is not None}
         self.about = {key: self.content[key] for key in ABOUT_THE_BLOCK if key in self.content}
         not_axes = (*ABOUT_THE_BLOCK, *(RECORDED if kind == "solver" else ()))
-        self.axes = {key: self._axis(key) for key in self.content if key not in not_axes}
+        self.axes = {
+            key: self._starts() if (kind, key) == ("solver", START) else self._axis(key)
+            for key in self.content
+            if key not in not_axes
+        }
         for key in REQUIRED[kind]:
             self._require(key)
 
@@ -63,6 +70,17 @@ class Block:
             return [str(item) for item in values]
         values = [os.fspath(item) if isinstance(item, os.PathLike) else item for item in values]
         return self._with_matching_files(values) if key == "data" else values
+
+    def _starts(self) -> list[Any]:
+        """An array is one value here."""
+        given = self.content[START]
+        starts = list(given) if isinstance(given, list | tuple) else [given]
+        return starts if any(isinstance(one, np.ndarray) for one in starts) else self._axis(START)
+
+    def take_as_parameter(self, key: str) -> None:
+        """A plug-in has a parameter of this name, so it is an axis like any other."""
+        if key in self.axes:
+            self.axes[key] = self._axis(key)
 
     def _with_matching_files(self, values: list[Any]) -> list[Any]:
         found: list[Any] = []

@@ -10,7 +10,9 @@ from ...datasets.dataset import Array
 from ...datasets.preprocess import Prepared, one_against_rest
 from ...datasets.splits import folds, train_test
 from ...solvers import Problem, Result
+from ...solvers.engine.draws import Draws
 from ...solvers.validation import check_classes_can_be_folded
+from ...solvers.watching.undoing import rewinder
 from ..errors import SweepError
 from .components import arguments, takes_covariance
 from .metrics import prediction_error
@@ -27,6 +29,18 @@ class Instance:
     key: str
     data_version: str
     shape: tuple[int, int]
+    shared_key: str = ""
+    """Under `same_instance`, what all its repetitions have in common."""
+
+    @property
+    def problem_key(self) -> str:
+        """Equal for the instances that are one and the same problem."""
+        return self.shared_key or self.key
+
+    @property
+    def draw(self) -> int:
+        """The repetition whose data it has."""
+        return 0 if self.setting.same_instance else self.repetition
 
     @property
     def coordinates(self) -> dict[str, Any]:
@@ -75,7 +89,7 @@ def _train_and_test(
         size = [int(count) for count in counts.split(",")]
     train = one_against_rest(data, sampling.get("positive"))
     test = None
-    rng = stream(instance.seed, "split", {}, instance.repetition)
+    rng = stream(instance.seed, "split", {}, instance.draw)
     if size is not None:
         train, test = map(train.rows, train_test(_response(train), size, rng))
     if fold is not None:
@@ -129,9 +143,21 @@ def build(instance: Instance, data: Dataset | None, fold: int | None = None) -> 
         data: what the launcher read, or None for a generator.
         fold: for cross-validation, the fold of the training part to hold out as the test part.
     """
+    setting, generator = instance.setting, instance.setting.source.generator
+    if not (setting.model.plugin or (generator and generator.plugin)):
+        return _build(instance, data, fold)
+    rewind = rewinder()
+    try:  # old scripts draw their data from the global generators
+        Draws(instance.seed, instance.draw).seed_for_the_data()
+        return _build(instance, data, fold)
+    finally:
+        rewind()
+
+
+def _build(instance: Instance, data: Dataset | None, fold: int | None) -> BuiltInstance:
     setting = instance.setting
     if data is None:
-        data = setting.source.draw(setting.source_options, instance.seed, instance.repetition)
+        data = setting.source.draw(setting.source_options, instance.seed, instance.draw)
     model = setting.model.load()
     labelled = "labels" in arguments(model)
     if not getattr(model, "predicts", True) and setting.sampling:

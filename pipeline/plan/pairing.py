@@ -1,5 +1,6 @@
 """Trying each method on a specimen of each model, before any work."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,7 +10,7 @@ from ...solvers import Method, Problem, Unsupported
 from ...solvers.batch import check_fit, check_settings
 from ...solvers.engine.recording import Recording
 from ...solvers.methods.auto import GENERAL, Auto
-from ...solvers.problem import has_rule
+from ...solvers.problem import has_rule, zero_start
 from ...solvers.registry import find_method
 from ..errors import SweepError, describe
 from .grid import located
@@ -29,10 +30,10 @@ def structure(setting: ProblemSetting) -> tuple[Any, ...]:
     A user's model may choose its parts by any option, except by a penalty or another real number.
     """
     if not _needs_own_data(setting):
-        return (setting.model.name,)
+        return (setting.model.name, bool(setting.reference))
     options = setting.model_options.items()
     choices = [name if isinstance(value, float) else (name, value) for name, value in options]
-    return (setting.model.name, setting.model.version, setting.source.name, repr(choices))
+    return (setting.model.name, setting.version, setting.source.name, repr(choices))
 
 
 def _needs_own_data(setting: ProblemSetting) -> bool:
@@ -72,6 +73,9 @@ def check_pairs(
     """
     if problem is None:
         return [Verdict()] * len(solvers)
+    if setting.reference:  # its value does not matter here
+        problem = copy.copy(problem)
+        problem._supplied = zero_start(problem).solution
     verdicts = [Verdict(_check_pair(problem, setting, solver)) for solver in solvers]
     accepted = [at for at, verdict in enumerate(verdicts) if not verdict.refusal]
     for at, verdict in zip(accepted, trials(problem, [solvers[at] for at in accepted])):

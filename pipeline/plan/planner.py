@@ -138,10 +138,10 @@ def _solver_row(solver: SolverSetting, plan: Plan, corrected: Sequence[str] = ()
     recorded = " ".join([*words, *corrected])
     return coordinates | {
         SOLVER_LABEL: coordinates.get(SOLVER_LABEL, solver.label),
-        "method_version": solver.method.version,
+        "method_version": solver.version,
         "recording": recorded,
         "identity": _digest(coordinates),
-        "key": _digest(coordinates, solver.method.version, recorded),
+        "key": _digest(coordinates, solver.version, recorded),
     }
 
 
@@ -151,7 +151,7 @@ def _instance_row(instance: Instance) -> dict[str, Any]:
     return instance.coordinates | {
         PROBLEM_LABEL: instance.coordinates.get(PROBLEM_LABEL, setting.label),
         "data_version": instance.data_version,
-        "model_version": setting.model.version,
+        "model_version": setting.version,
         "source": _digest(setting.source.name, file_options),
         "identity": _digest(instance.coordinates),
         "key": instance.key,
@@ -176,8 +176,11 @@ def make_plan(sweep: Sweep, stored: StoredVersions | None = None) -> Plan:
     plan.solvers = list({_solver_row(solver, plan)["key"]: solver for solver in solvers}.values())
     _check_names(problems, plan.solvers, plan.metrics)
     _check_namesakes(plan.solvers)
+    _check_starts(plan.solvers)
     components = [*plan.metrics, *(solver.method for solver in plan.solvers)]
-    components += [part for one in problems for part in (one.model, one.source.generator) if part]
+    components += filter(None, (one.start.component for one in plan.solvers if one.start))
+    for one in problems:
+        components += filter(None, [one.model, one.source.generator, one.reference])
     ship_together(component.plugin for component in components)
     read: dict[str, str] = {}
     instances: dict[str, Instance] = {}
@@ -188,9 +191,13 @@ def make_plan(sweep: Sweep, stored: StoredVersions | None = None) -> Plan:
             if setting.source.folder or setting.source.in_memory:
                 hashed["data"] = ""  # such data counts by its content, not by its name
             is_mended = False
+            identity = (hashed, version, setting.version, sweep.seed)
+            shared_key = _digest(*identity) if setting.same_instance else ""
             for repetition in range(sweep.repetitions):
-                key = _digest(hashed, version, setting.model.version, sweep.seed, repetition)
-                instance = Instance(setting, sweep.seed, repetition, key, version, shape)
+                key = _digest(*identity, repetition)
+                instance = Instance(
+                    setting, sweep.seed, repetition, key, version, shape, shared_key
+                )
                 instances.setdefault(key, stored.of_instance(instance, plan.datasets.get(version)))
                 if repetition == 0 and not setting.source.generator:
                     # Building it also finds mistakes before any work.
@@ -234,6 +241,13 @@ def _check_namesakes(solvers: list[SolverSetting]) -> None:
         method = solver.method
         if versions.setdefault((method.name, solver.label), method.version) != method.version:
             raise SweepError(f"two different methods are called {method.name}; give each a label")
+
+
+def _check_starts(solvers: list[SolverSetting]) -> None:
+    versions: dict[str, str] = {}
+    for one in filter(None, (solver.start for solver in solvers)):
+        if versions.setdefault(one.name, one.version) != one.version:
+            raise SweepError(f"two different starts are called {one.name}; rename one")
 
 
 def _check_names(

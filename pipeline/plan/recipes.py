@@ -9,6 +9,7 @@ from typing import Any
 from ...solvers.engine.recording import Recording
 from .components import Component
 from .sources import Source
+from .starts import START, StartSetting
 
 
 @dataclass(frozen=True)
@@ -24,11 +25,22 @@ class ProblemSetting:
     preprocessing: dict[str, Any]
     model_options: dict[str, Any]
     label: str | None = None
+    same_instance: bool = False
+    reference: Component | None = None
+
+    @property
+    def version(self) -> str:
+        """That of the model, and of the function that supplies its optimum."""
+        return "+".join(one.version for one in (self.model, self.reference) if one)
 
     @property
     def coordinates(self) -> dict[str, Any]:
         """The parameters under which its runs are stored."""
         options = self.source_options | self.sampling | self.preprocessing | self.model_options
+        if self.same_instance:
+            options["same_instance"] = True
+        if self.reference:
+            options["reference"] = self.reference.name
         return {"model": self.model.name, "data": self.source.name, **options}
 
 
@@ -43,9 +55,19 @@ class SolverSetting:
     recording: Recording
     label: str | None = None
     skip_unsupported: bool = False
+    start: StartSetting | None = None
+
+    @property
+    def version(self) -> str:
+        """That of the method, and of the function or the array that it starts from."""
+        return "+".join(
+            filter(None, [self.method.version, self.start.version if self.start else ""])
+        )
 
     @property
     def coordinates(self) -> dict[str, Any]:
         """The parameters under which its runs are stored. Unset ones are left out."""
         given = {name: value for name, value in self.settings.items() if value is not None}
+        if self.start:
+            given[START] = self.start.name
         return {"method": self.method.name, **given}

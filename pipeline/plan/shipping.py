@@ -11,7 +11,7 @@ from functools import lru_cache
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from ...solvers.outside import name_of
+from ...solvers.functions_as_methods import name_of
 from ..errors import SweepError, describe
 from . import copying
 from .bytecode import IMPORTERS, global_uses, imported_names

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ...datasets import stream
-from ...solvers.outside import name_of
+from ...solvers.functions_as_methods import name_of
 from ...solvers.parameters import nearest
 from ...sweeps import built_in
 from ..errors import SweepError
@@ -19,6 +19,9 @@ from .sources import holds_arrays
 
 MOST_RUNS = 2_000_000
 Model = TypeVar("Model", bound=BaseModel)
+
+LONGEST_LISTED = 1000
+"""A longer array, such as a start, is left out of a store's provenance."""
 
 
 class Strict(BaseModel):
@@ -247,6 +250,8 @@ def as_json(value: Any) -> Any:
         return "arrays"
     if isinstance(value, Mapping):
         return {str(key): as_json(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray) and (value.ndim > 1 or value.size > LONGEST_LISTED):
+        return "array"
     if isinstance(value, np.ndarray | np.generic):
         return as_json(value.tolist())
     if isinstance(value, list | tuple | range):

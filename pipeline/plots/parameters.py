@@ -13,7 +13,7 @@ from ..store.reader import StoredRuns
 from ..tables.aggregate import cell_table, stored_result
 from ..tables.labels import problem_labels, solver_labels, without
 from ..tables.lines import Line, Lines, thinned
-from ..tables.remarks import caption_notes
+from ..tables.remarks import caption_notes, successes
 from ..tables.rounding import number
 from .layout import first_panels, given_panels, panel_grid, set_caption, wrapped
 from .looks import MAX_LINES, Looks
@@ -27,7 +27,7 @@ def _draw_line(panel: Any, line: Line, x: str, cells: pd.DataFrame, metric: str,
     means, sds = cells[metric].to_numpy(), cells[f"{metric}_sd"].to_numpy()
     if np.isnan(means).all():
         return None
-    hollow = (cells["converged"] < cells["planned"]).to_numpy()
+    hollow = (successes(cells) < cells["planned"]).to_numpy()
     if line.kind == "level":
         return panel.axhline(
             means[0], **look | ({"marker": "o", "mfc": "white"} if hollow[0] else {})
@@ -118,7 +118,7 @@ def _draw_heat_map(panel: Any, cells: pd.DataFrame, metric: str) -> None:
         image, ax=panel, label=metric, format=lambda value, _: number(value, 3)
     )
     bar.ax.yaxis.set_minor_formatter("")
-    cells = cells.assign(unconverged=cells["converged"] < cells["planned"])
+    cells = cells.assign(unconverged=successes(cells) < cells["planned"])
     unconverged = cells.pivot(index="y", columns="x", values="unconverged")
     rows, columns = np.nonzero(unconverged.to_numpy(dtype=float) == 1)  # NaN where no cell is
     panel.plot(columns, rows, "x", color="tab:red", ms=5)

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...solvers.parameters import nearest
-from ...solvers.result import NO_SOLUTION
+from ...solvers.result import NO_SOLUTION, SUCCESSES
 from ..errors import StoreError
 from ..store.format import as_text
 from ..store.reader import StoredRuns
@@ -36,7 +36,7 @@ def _performance_ratios(source: Lines, cost: str, across: str | None) -> pd.Data
             "cost": store.column(cost)[frame.index].astype(float).clip(lower=1e-9),
         }
     )
-    converged = frame["status"] == "converged"
+    converged = frame["status"].isin(SUCCESSES)
     has_no_such_cost = runs["cost"].isna().groupby(runs["setting"]).transform("all")
     has_no_such_cost &= source.averaged.groupby(runs["setting"]).transform("any")
     if cost.startswith("iterations_to_"):  # it was met, or not, whatever came later

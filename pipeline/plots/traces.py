@@ -9,18 +9,21 @@ from matplotlib.figure import Figure
 from ..errors import StoreError
 from ..store.reader import StoredRuns
 from ..tables.aggregate import table
-from ..tables.lines import Line, Lines, check_trace_names, thinned, trace_names
+from ..tables.lines import TRACE_AXES, Line, Lines, check_trace_names, thinned, trace_names
 from ..tables.remarks import caption_notes
 from .layout import first_panels, given_panels, grid, panel_grid, set_caption, wrapped
 from .looks import MAX_LINES, Looks
 from .style import log_axis, spans_decades, styled
 
 MEAN_TRACE_NOTE = "Means over repetitions; a run that has stopped keeps its last value."
+INTERPOLATED_NOTE = " The runs are interpolated linearly to common values of {}."
+BEST_NOTE = " The best value is the least at which a run ended feasible; it is no proved optimum."
 AXIS_TITLES = {
     "iteration": "iteration",
     "seconds": "seconds, with the set-up",
     "matvecs": "matrix products",
     "gap": "|objective − optimum|",
+    "above_best": "|objective − best value found|",
 }
 
 
@@ -29,6 +32,10 @@ def is_logarithmic(name: str, values: Any, metrics: Sequence[str]) -> bool:
     if name in metrics:
         return spans_decades(values)
     return name != "objective" and bool(np.any(values > 0))
+
+
+def _title(name: str) -> str:
+    return AXIS_TITLES.get(name, name.replace("_", " "))
 
 
 def _draw_panel(
@@ -54,7 +61,7 @@ def _draw_panel(
         log_axis(panel, "y")
     if spans_decades(positions) and (x != "iteration" or max(positions) > 50):
         log_axis(panel, "x")
-    panel.set(xlabel=AXIS_TITLES[x], ylabel=AXIS_TITLES.get(name, name.replace("_", " ")))
+    panel.set(xlabel=_title(x), ylabel=_title(name))
     return handles
 
 
@@ -67,9 +74,9 @@ def plot_traces(
     Args:
         store: An open store. Use `store.where(...)` to draw some of its runs.
         names: Traces, without their "trace_" prefix. "gap" is the objective's distance from the
-            optimum, in a store that has one. By default: the gap, or else the objective, and
-            the primal and dual residuals.
-        x: "iteration", "matvecs", or "seconds" if the sweep traced them.
+            optimum, in a store that has one, and "above_best" that from the best value that any
+            run found. By default: the gap, or else the objective, and the residuals.
+        x: "iteration", "matvecs", "seconds" if the sweep traced them, or a method's own counter.
         ax: Axes to draw on, one for each panel.
 
     Returns:
@@ -96,16 +103,23 @@ def plot_traces(
     if not store.traces and not has_curves:
         raise StoreError(f"{store.location} has no traces; plot a result against a parameter (--x)")
     if not names:
+        residuals = [f"{name}_residual" for name in ("primal", "dual")]
         names = [
             trace_names(store)[0],
-            *(["primal_residual", "dual_residual"] if store.traces else []),
+            *(one for one in residuals if f"trace_{one}" in store.traces),
         ]
     check_trace_names(store, names, x)
     if (most := max(map(len, panels.values()))) > MAX_LINES:
         note += f" {MAX_LINES} of {most} settings are drawn, with each method's best."
     panels = {title: thinned(lines, MAX_LINES) for title, lines in panels.items()}
     drawn = [line for lines in panels.values() for line in lines]
-    source.fill_traces(drawn, names, [x])
+    if x in TRACE_AXES:
+        source.fill_traces(drawn, names, [x])
+    else:
+        source.fill_against_counter(drawn, names, x)
+        note += INTERPOLATED_NOTE.format(x)
+    if "above_best" in names:
+        note += BEST_NOTE
     looks = Looks(source, drawn)
     if ax is not None:
         figure, axes = given_panels(ax, len(panels) * len(names))

@@ -1,16 +1,19 @@
 """The data behind the report's interactive chart: averaged, thinned and rounded to stay small."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from ...solvers.arrays import Array
+from ...solvers.result import SUCCESSES
+from ..errors import StoreError
 from ..plots.style import method_colour
-from ..plots.traces import AXIS_TITLES, MEAN_TRACE_NOTE
+from ..plots.traces import AXIS_TITLES, INTERPOLATED_NOTE, MEAN_TRACE_NOTE
 from ..store.reader import StoredRuns
 from ..tables.aggregate import default_metrics
 from ..tables.labels import swept_parameters
-from ..tables.lines import TRACE_AXES, Line, Lines, method_order, thinned, trace_names
+from ..tables.lines import TRACE_AXES, Line, Lines, method_order, thinned, trace_axes, trace_names
 
 MOST_PROBLEMS = 100
 MOST_LINES = 40
@@ -55,27 +58,36 @@ def _as_json(line: Line, most: int, incomplete: Array) -> dict[str, Any]:
 
 
 def _view(
-    source: Lines, panels: dict[str, list[Line]], axes: list[str], names: list[str], budget: int
+    source: Lines,
+    panels: dict[str, list[Line]],
+    axes: list[str],
+    names: list[str],
+    budget: int,
+    is_counter: bool = False,
 ) -> dict[str, Any]:
     """The lines of each problem for some horizontal axes, in at most `budget` numbers."""
     width = len(axes) + len(names)
     most_lines = int(np.clip(budget // (len(panels) * width * LEAST_POINTS), 1, MOST_LINES))
     kept = {title: thinned(lines, most_lines) for title, lines in panels.items()}
     drawn = [line for lines in kept.values() for line in lines]
-    is_trace = axes[0] in TRACE_AXES
-    if is_trace:
+    note = MEAN_TRACE_NOTE
+    if axes[0] in TRACE_AXES:
         source.fill_traces(drawn, names, axes)
+    elif is_counter:
+        source.fill_against_counter(drawn, names, axes[0])
+        note += INTERPOLATED_NOTE.format(axes[0])
     else:
+        note = PARAMETER_NOTE
         for line in drawn:
             line.y = {name: source.means(name)[line.cells] for name in names}
     most_points = min(budget // (len(drawn) * width), MOST_POINTS)
     incomplete = (
-        (source.store.frame["status"] != "converged").groupby(source.cells).any().to_numpy()
+        (~source.store.frame["status"].isin(SUCCESSES)).groupby(source.cells).any().to_numpy()
     )
     return {
         "axes": axes,
         "metrics": names,
-        "note": MEAN_TRACE_NOTE if is_trace else PARAMETER_NOTE,
+        "note": note,
         "settings": {title: len(lines) for title, lines in panels.items()},
         "lines": {
             title: [_as_json(line, most_points, incomplete) for line in lines]
@@ -94,7 +106,12 @@ def chart_data(store: StoredRuns, metric: str) -> dict[str, Any]:
     if not store.traces:
         axes.sort(key=lambda name: name != "seconds")
     chosen = {title: panels[title] for title in problems}
-    views = [_view(source, chosen, axes, trace_names(store), MOST_NUMBERS // 2)]
+    counters = [name for name in trace_axes(store) if name not in (*TRACE_AXES, *store.parameters)]
+    budget = MOST_NUMBERS // 2 // (1 + len(counters))
+    views = [_view(source, chosen, axes, trace_names(store), budget)]
+    for name in counters:
+        with suppress(StoreError):  # one that falls is no axis
+            views.append(_view(source, chosen, [name], trace_names(store), budget, is_counter=True))
     results = list(dict.fromkeys([metric, *default_metrics(store)]))
     swept = [name for name in swept_parameters(store) if name in store.attrs["solver_parameters"]]
     for name in [name for name in swept if name not in TRACE_AXES][:MOST_PARAMETERS]:

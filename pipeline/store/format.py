@@ -24,6 +24,10 @@ PLUG_IN_MARK = "-2"
 earlier one gave it."""
 CORRECTIONS = ("confirmed", "in-place", "stacked", "uncertified")
 """The words of `recording` that name a correction, and not something that was recorded."""
+LOOP = "loop"
+"""The word of `recording` that says that the method is a generator function."""
+SUPPLIED = "optimum.supplied"
+"""The result that is 1 where a run's optimum is the user's own. No name of theirs has a dot."""
 ALWAYS = ("iterations", "objective", "violation", "seconds", "batch_size")
 COUNTS = ("iterations", "batch_size", "matvecs", "nonzeros", "blas_threads", "numba_threads")
 MEASURED = (

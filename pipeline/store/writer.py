@@ -16,7 +16,6 @@ from .format import (
     COUNTS,
     METRIC_ERRORS,
     TEXTS,
-    UNRESERVED,
     WHOLE_RESULTS,
     checksums,
     plain_name,
@@ -198,7 +197,8 @@ class Writer:
     def _write_solved(self, by_row: Mapping[int, dict[str, Any]]) -> None:
         """Every result variable is set, so a row keeps nothing from before."""
         rows = np.array(sorted(by_row))
-        stored_as = {name: self.variables.result_name(name) for name in UNRESERVED}
+        names = {name for values in by_row.values() for name in values}
+        stored_as = {name: self.variables.result_name(name) for name in names}
         runs = [
             {stored_as.get(name, name): value for name, value in by_row[row].items()}
             for row in rows.tolist()

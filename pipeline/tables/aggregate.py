@@ -10,14 +10,21 @@ from pandas.api.types import is_numeric_dtype
 
 from ...solvers.arrays import Array
 from ...solvers.parameters import nearest
-from ...solvers.result import NO_SOLUTION
+from ...solvers.result import NO_SOLUTION, SUCCESSES
 from ..errors import StoreError
-from ..store.format import PROBLEM_LABEL, RESULT_PREFIX, SOLVER_LABEL, VERSIONS
+from ..store.format import (
+    PROBLEM_LABEL,
+    RESULT_PREFIX,
+    SOLVER_LABEL,
+    VERSIONS,
+    is_reserved,
+    plain_name,
+)
 from ..store.reader import StoredRuns
-from .caveats import caveat_columns, known_optima
+from .caveats import DISTANCES, caveat_columns
 from .moments import moments
 
-AVERAGED = ("converged", "max_iter", "time_limit")
+AVERAGED = (*SUCCESSES, "max_iter", "time_limit")
 """The statuses whose values enter an average."""
 NOT_AVERAGED = ("diverged", *NO_SOLUTION, "failed", "pending")
 NAME_COLUMNS = ("model", "data", "method")
@@ -100,6 +107,13 @@ def check_parameters(store: StoredRuns, names: Sequence[str]) -> None:
             raise StoreError(f"the store has no parameter {name!r}. {choices}")
 
 
+def counter_names(store: StoredRuns) -> list[str]:
+    """The results that a user's method has yielded or recorded, as the store names them."""
+    solved = [name for name in store.variables.solved_names() if name in store.metrics]
+    traced = [name for name in solved if f"trace_{plain_name(name)}" in store.traces]
+    return [name for name in traced if not is_reserved(plain_name(name))]
+
+
 def default_metrics(store: StoredRuns) -> list[str]:
     """The results that a table shows unless others are asked for."""
     names = []
@@ -110,7 +124,7 @@ def default_metrics(store: StoredRuns) -> list[str]:
             names += [metric for metric in store.metrics if metric.startswith("iterations_to_")]
     if "test_error" in names:
         names.append("nonzeros")
-    names += [*store.variables.metric_names(), "seconds"]
+    names += [*counter_names(store), *store.variables.metric_names(), "seconds"]
     total = store.variables.result_name("total_seconds")
     if total in store.metrics and (store.frame["timing"] == "solo").all():
         names.append(total)
@@ -140,7 +154,7 @@ def table(store: StoredRuns, metrics: Sequence[str] | None = None) -> pd.DataFra
         "planned": np.bincount(cells, minlength=size),
         "converged": count(status == "converged"),
     }
-    for name in NOT_AVERAGED:
+    for name in ("stationary", *NOT_AVERAGED):
         if (status == name).any():
             columns[RESULT_PREFIX + name if name in coordinates else name] = count(status == name)
     for name in metrics:
@@ -177,6 +191,13 @@ class MeanTrace(NamedTuple):
     values: Array
 
 
+def traced_as(store: StoredRuns, name: str) -> tuple[str, pd.Series | None]:
+    """The variable behind a trace, and each run's value from which a distance is taken, if any."""
+    if name in DISTANCES:
+        return "trace_objective", DISTANCES[name](store)
+    return f"trace_{name}", None
+
+
 def mean_trace(store: StoredRuns, name: str, cells: pd.Series, size: int) -> list[MeanTrace]:
     """Each cell's mean trace, up to its longest run. A run that has stopped keeps its last value.
 
@@ -187,10 +208,7 @@ def mean_trace(store: StoredRuns, name: str, cells: pd.Series, size: int) -> lis
         size: The number of cells.
     """
     cells = cells[averaged_runs(store)[cells.index]]
-    if name == "gap":
-        variable, reference = "trace_objective", known_optima(store)
-    else:
-        variable, reference = f"trace_{name}", None
+    variable, reference = traced_as(store, name)
     means = moments(store, variable, cells, size, forward_fill=True, reference=reference).mean
     longest = store.column("iterations")[cells.index].fillna(0).groupby(cells).max()
     iterations = store.variables.read("iteration")

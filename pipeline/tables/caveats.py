@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...solvers.registry import methods, models
-from ..store.format import plain_name
+from ..store.format import LOOP, PROBLEM_LABEL, SOLVER_LABEL, SUPPLIED, as_text, plain_name
 from ..store.reader import StoredRuns
 
 FAR = 0.05
@@ -53,6 +53,30 @@ def known_optima(store: StoredRuns) -> pd.Series:
     return result(store, "optimum").fillna(optima.groupby(instances).transform("min"))
 
 
+def best_found(store: StoredRuns) -> pd.Series:
+    """For each run, the least objective at which any current run on its instance ended feasible."""
+    whole = StoredRuns(store.variables)
+    violations = result(whole, "relative_violation").fillna(result(whole, "violation"))
+    objectives = result(whole, "objective").where(violations <= ROUNDING)
+    instances = whole.column("key")[whole.frame.index].str[:INSTANCE_KEY_LENGTH]
+    if "same_instance" in whole.parameters:
+        others = [*whole.attrs["solver_parameters"], "repetition", PROBLEM_LABEL, SOLVER_LABEL]
+        names = [name for name in whole.parameters if name not in others]
+        problems = whole.frame[[*names, "data_version"]].map(as_text).agg("\n".join, axis=1)
+        instances = instances.where(whole.frame["same_instance"].map(as_text) != "true", problems)
+    least = objectives.where(np.isfinite(objectives)).groupby(instances).transform("min")
+    return least.reindex(store.frame.index)
+
+
+DISTANCES = {"gap": known_optima, "above_best": best_found}
+"""The traces that are the objective's distance from a value of each run."""
+
+
+def is_loop(recordings: pd.Series) -> pd.Series:
+    """Whether each run or cell is one of a generator function."""
+    return recordings.str.contains(rf" {LOOP}(?: |$)")
+
+
 def far_from_optimum(store: StoredRuns) -> pd.Series:
     """Whether each run converged, but far from an optimum that is known."""
     by_a_rule = (_setting(store, "stop") != "gap") & _uses_a_rule(store)
@@ -81,7 +105,7 @@ def races_by_residual(store: StoredRuns) -> pd.Series:
     stop = _setting(store, "stop")
     residual = (stop == "residual") | ((stop == "") & ~frame["model"].isin(other_rule))
     is_plug_in = ~frame["method"].isin(list(methods())) & result(store, "iterations").notna()
-    return residual & _uses_a_rule(store) & is_plug_in
+    return residual & _uses_a_rule(store) & is_plug_in & ~is_loop(frame["recording"])
 
 
 def unconfirmed(store: StoredRuns) -> pd.Series:
@@ -121,6 +145,8 @@ def caveat_columns(
         columns["seconds_compiled"] = share(result(store, "compiled"))
     if shown.intersection(AGAINST_OPTIMUM):
         columns["optimum_certified"] = share(result(store, "certified"))
+        if (supplied := count(result(store, SUPPLIED) == 1)).any():
+            columns["optimum_supplied"] = supplied
     counts = {
         "far_from_optimum": count(far_from_optimum(store)),
         "below_reference": count(below_reference(store)),

@@ -25,6 +25,7 @@ INCOMPLETE = (
 MOST_REASONS = 4
 LACKING = "(k of n): only k of the n runs have this result."
 FAR = "‡ Some runs converged far from the optimum."
+STATIONARY = "§ Runs came to rest. That ranks as converging, but claims nothing about the optimum."
 CHOSEN = "The setting is chosen on the very instances that are shown, which flatters a finer grid."
 
 
@@ -129,8 +130,10 @@ def _entry_text(entry: dict[str, Any], best: Sequence[str]) -> str:
     if not entry["planned"]:
         return " or ".join(name for name in NO_SOLUTION if entry[name])
     parts = [number(entry["value"], 4) + ("‡" if entry["far"] else "")]
-    if entry["converged"] < entry["planned"]:
-        parts.append(f"† {entry['converged']}/{entry['planned']}")
+    if entry["stationary"]:
+        parts[0] += "§"
+    if (successes := entry["converged"] + entry["stationary"]) < entry["planned"]:
+        parts.append(f"† {successes}/{entry['planned']}")
     if 0 < entry["runs"] < entry["planned"]:
         parts.append(f"({entry['runs']} of {entry['planned']})")
     if chosen := [f"{name}={as_text(entry[name])}" for name in best if as_text(entry[name])]:
@@ -145,7 +148,8 @@ def _entry_text(entry: dict[str, Any], best: Sequence[str]) -> str:
 
 def _notes(entries: pd.DataFrame, coordinates: pd.DataFrame, best: Sequence[str]) -> list[str]:
     applicable = {
-        INCOMPLETE: (entries["converged"] < entries["planned"]).any(),
+        INCOMPLETE: (entries["converged"] + entries["stationary"] < entries["planned"]).any(),
+        STATIONARY: entries["stationary"].any(),
         LACKING: ((entries["runs"] > 0) & (entries["runs"] < entries["planned"])).any(),
         FAR: entries["far"].any(),
         f"Each method is at its best {' and '.join(best)}. {CHOSEN}": bool(best),
@@ -237,5 +241,7 @@ def compare(
     comparison.sheet = _sheet(entries, methods, best)
     comparison.sheet.notes = notes
     leading_columns = list(dict.fromkeys(["problem", "method", *best, "value", *entries]))
+    if not entries["stationary"].any():
+        leading_columns.remove("stationary")
     comparison.details = entries[leading_columns].reset_index(drop=True)
     return comparison

@@ -4,7 +4,7 @@ from ..store.reader import StoredRuns
 from .aggregate import averaged_runs, cell_table
 from .caveats import result
 from .labels import problem_labels, solver_labels
-from .remarks import caption_notes
+from .remarks import caption_notes, successes
 from .rounding import mean_and_sd
 from .sheet import Sheet
 
@@ -31,7 +31,7 @@ def best_settings(store: StoredRuns, cost: str) -> Sheet:
     header = ["problem", "best", cost, "second", cost]
     rows = []
     for problem, cells in table.groupby("problem", sort=False):
-        converged = cells[(cells["converged"] == cells["planned"]) & cells[cost].notna()]
+        converged = cells[(successes(cells) == cells["planned"]) & cells[cost].notna()]
         row = [problem]
         for cell in converged.sort_values(cost).head(2).to_dict("records"):
             row += [cell["setting"], mean_and_sd(cell[cost], cell[f"{cost}_sd"])]

@@ -8,7 +8,7 @@ import pandas as pd
 from ..store.format import as_text, plain_name
 from .aggregate import NOT_AVERAGED
 from .caveats import TIMES
-from .remarks import measured_columns, remarks
+from .remarks import measured_columns, remarks, successes
 from .rounding import mean_and_sd
 from .sheet import Sheet, to_csv
 
@@ -27,16 +27,16 @@ def sheet_of(table: pd.DataFrame) -> Sheet:
     """An averaged table, ready to show."""
     coordinates = list(table.columns[: table.columns.get_loc("runs")])
     metrics: Sequence[str] = [m for m in table.attrs.get("metrics", []) if table[m].notna().any()]
-    not_averaged = [name for name in NOT_AVERAGED if name in table]
     measured = measured_columns(table)
+    statuses = [name for name in ("stationary", *NOT_AVERAGED) if name in measured]
     found = remarks(table)
-    header = [*coordinates, "runs", "converged", *not_averaged, *metrics]
+    header = [*coordinates, "runs", "converged", *statuses, *metrics]
     rows = [
         [
             *(as_text(row[name]) for name in coordinates),
             f"{row['runs']}/{row['planned']}",
             str(row["converged"]),
-            *(str(row[name]) for name in not_averaged),
+            *(str(values[name]) for name in statuses),
             *(_metric_cell(values, plain_name(name)) for name in metrics),
         ]
         for row, values in zip(table.to_dict("records"), measured.to_dict("records"))
@@ -46,7 +46,7 @@ def sheet_of(table: pd.DataFrame) -> Sheet:
         for position, cells in enumerate(rows):
             cells.append(", ".join(one.label for one in found if one.rows.iloc[position]))
     notes = ["Mean ± standard deviation; runs = averaged/planned."]
-    if (table["converged"] < table["runs"]).any():
+    if (successes(table) < table["runs"]).any():
         notes.append("A run stopped by a limit is averaged as it stood at the limit.")
     if "seconds_shared" in measured and measured["seconds_shared"].any():
         notes.append('* A share of a lockstep batch. Set timing = "solo" to compare seconds.')

@@ -9,11 +9,12 @@ import pandas as pd
 from ...solvers.arrays import Array
 from ...solvers.parameters import nearest
 from ..errors import StoreError
-from ..store.format import SOLVER_LABEL, as_text
+from ..store.format import SOLVER_LABEL, as_text, plain_name
 from ..store.reader import StoredRuns
-from .aggregate import averaged_runs, cells_of, mean_trace
-from .caveats import known_optima, result
+from .aggregate import averaged_runs, cells_of, counter_names, mean_trace
+from .caveats import DISTANCES, is_loop, known_optima, result
 from .comparisons import cost_name
+from .counter_axes import mean_against
 from .labels import method_names, problem_labels, solver_labels, without
 from .summaries import ranks
 
@@ -69,14 +70,20 @@ def trace_names(store: StoredRuns) -> list[str]:
     return names
 
 
+def trace_axes(store: StoredRuns) -> list[str]:
+    """What traces can be drawn against: ours, and the user's counters."""
+    return [*TRACE_AXES, *map(plain_name, counter_names(store))]
+
+
 def check_trace_names(store: StoredRuns, names: Sequence[str], x: str) -> None:
     """Raise `StoreError` unless these can be drawn against `x`."""
     known = [*trace_names(store), *(name for name in TRACE_AXES if f"trace_{name}" in store.traces)]
+    known.append("above_best")
     for name in names:
         if name not in known:
             raise StoreError(f"the store has no trace {name!r}. {nearest(name, known)}")
-    if x not in TRACE_AXES:
-        raise StoreError(f"traces cannot be drawn against {x!r}. {nearest(x, TRACE_AXES)}")
+    if x not in (axes := trace_axes(store)):
+        raise StoreError(f"traces cannot be drawn against {x!r}. {nearest(x, axes)}")
     if x == "seconds" and store.traces and "trace_seconds" not in store.traces:
         raise StoreError(
             'the runs did not trace their seconds; add traces = ["seconds"] and run again'
@@ -101,8 +108,8 @@ class Lines:
         """Each cell's mean of a result. A gap is taken by its size, as in a trace."""
         if name not in self._means:
             values = result(self.store, name)
-            if name == "gap":
-                values = (result(self.store, "objective") - known_optima(self.store)).abs()
+            if name in DISTANCES:
+                values = (result(self.store, "objective") - DISTANCES[name](self.store)).abs()
             self._means[name] = values.where(self.averaged).groupby(self.cells).mean().to_numpy()
         return self._means[name]
 
@@ -126,7 +133,11 @@ class Lines:
 
     def along_runs(self) -> dict[str, list[Line]]:
         """By problem. A method that has no trace gets the points at which its runs end."""
-        has_trace = np.isfinite(self.means("matvecs")) & bool(self.store.traces)
+        loops = is_loop(self.coordinates["recording"]).to_numpy(bool)
+        has_trace = np.isfinite(self.means("matvecs")) | (
+            loops & np.isfinite(self.means("seconds"))
+        )
+        has_trace &= bool(self.store.traces)
         has_trace &= ~self.coordinates["recording"].str.startswith("none").to_numpy(bool)
         panels = {}
         for title, cells in self._groups(
@@ -147,7 +158,7 @@ class Lines:
         numbers = {line.cells[0]: at for at, line in enumerate(traced)}
         of_runs = self.cells[self.cells.isin(numbers)].map(numbers)
         for name in dict.fromkeys([*names, *axes] if traced else []):
-            if name != "gap" and f"trace_{name}" not in self.store.traces:
+            if name not in DISTANCES and f"trace_{name}" not in self.store.traces:
                 continue
             for line, trace in zip(traced, mean_trace(self.store, name, of_runs, len(traced))):
                 line.x["iteration"], line.y[name] = trace
@@ -164,6 +175,16 @@ class Lines:
         for line in lines:
             if line.kind == "points":
                 self._fill_ends(line, names)
+
+    def fill_against_counter(self, lines: list[Line], names: Sequence[str], counter: str) -> None:
+        """As `fill_traces`, for a user's counter."""
+        for line in lines:
+            if line.kind == "points":
+                line.x = {counter: self.means(counter)[line.cells]}
+                line.y = {name: self.means(name)[line.cells] for name in names}
+            else:
+                rows = self.cells.index[(self.cells == line.cells[0]) & self.averaged].to_numpy()
+                line.x[counter], line.y = mean_against(self.store, list(names), counter, rows)
 
     def _fill_ends(self, line: Line, names: Sequence[str]) -> None:
         iterations = self.means("iterations")[line.cells]

@@ -20,6 +20,8 @@ TEXTS = {
         "runs were stored by release 0.1.0, whose default rule can pass far from the optimum. Run "
         "their sweep again to replace them."
     ),
+    "supplied": "the optimum is the one that the sweep's reference supplied, and is not proved.",
+    "stationary": "runs came to rest, which claims nothing about the optimum.",
     "uncertified": "the reference is where a general method stopped, and not a proved optimum.",
     "unverified": "the store does not say whether the reference is a proved optimum.",
     "plug-in": (
@@ -55,6 +57,12 @@ def measured_columns(table: pd.DataFrame) -> pd.DataFrame:
     return table.loc[:, "runs":].rename(columns=plain_name)
 
 
+def successes(table: pd.DataFrame) -> pd.Series:
+    """For each row of a table of averages, how many runs converged or came to rest."""
+    cells = measured_columns(table)
+    return cells["converged"] + cells.get("stationary", 0)
+
+
 def remarks(table: pd.DataFrame) -> list[Remark]:
     """What must be said about these rows of a table of averages."""
     cells = measured_columns(table)
@@ -65,12 +73,16 @@ def remarks(table: pd.DataFrame) -> list[Remark]:
         ("below", "below_reference"),
         ("unconfirmed", "unconfirmed"),
         ("plug-in", "residual_plug_in"),
+        ("supplied", "optimum_supplied"),
+        ("stationary", "stationary"),
     ):
         if column in cells:
             marked[label] = cells[column] > 0
     if "optimum_certified" in cells:
         has_reference = cells.filter(AGAINST_OPTIMUM).notna().any(axis=1)
-        marked["uncertified"] = cells["optimum_certified"] < 1
+        marked["uncertified"] = (cells["optimum_certified"] < 1) & (
+            cells.get("optimum_supplied", 0) == 0
+        )
         marked["unverified"] = has_reference & cells["optimum_certified"].isna()
     if "seconds_compiled" in cells:
         compiled = cells["seconds_compiled"]

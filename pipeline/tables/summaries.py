@@ -34,6 +34,7 @@ def summarise(
 ) -> pd.DataFrame:
     """A row for each cell, with `value`, `runs` (those with a value), `converged` and `planned`.
 
+    Runs that are `stationary` are counted so, and rank as those that converged.
     Instances that are `infeasible` or `unbounded` are counted so, and not under `planned`.
     """
     if summary not in SUMMARIES:
@@ -48,6 +49,7 @@ def summarise(
     counted = {
         "runs": values.notna(),
         "converged": status == "converged",
+        "stationary": status == "stationary",
         "planned": ~status.isin(NO_SOLUTION),
         **{name: status == name for name in NO_SOLUTION},
     }
@@ -61,7 +63,7 @@ def merits(summaries: pd.DataFrame, metric: str, maximise: bool | None = None) -
     planned = summaries["planned"].clip(lower=1)
     return pd.DataFrame(
         {
-            "unconverged": 1 - summaries["converged"] / planned,
+            "unconverged": 1 - (summaries["converged"] + summaries["stationary"]) / planned,
             "missing": 1 - summaries["runs"] / planned,
             "value": (-summaries["value"] if maximise else summaries["value"]).fillna(np.inf),
         }

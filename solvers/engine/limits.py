@@ -54,7 +54,7 @@ class Limits(NamedTuple):
 
     def calibrate(self, first: Array) -> None:
         """Set what counts as divergence from the measures of the first iteration."""
-        size = np.abs(first[[OBJECTIVE, PRIMAL, DUAL]]).sum(axis=0)
+        size = np.nansum(np.abs(first[[OBJECTIVE, PRIMAL, DUAL]]), axis=0)
         self.blowup[:] = BLOWUP * (1 + size)
 
 

@@ -11,6 +11,7 @@ from ..formulations.base import State
 from ..formulations.split import Point
 from ..parts.factorisations import Account, charged_to
 from ..result import Result, Status, Trace
+from .draws import without_draws
 from .limits import MEASURES, Settings
 from .observers import COST_TRACES, Observer
 from .recording import Recorder, Recording
@@ -59,6 +60,8 @@ class Loop:
         self.iteration = 0
         self.seconds = np.zeros(len(runs))
         self.length = 1
+        self.last = np.empty(0)
+        """The measures of the latest iteration."""
         self.unvouched: list[tuple[int, Result]] = []
 
     @property
@@ -77,7 +80,7 @@ class Loop:
             in_time = len(measures) * BLOCK_SECONDS / max(seconds, 1e-9)
             self.length = int(max(1, min(8 * self.length, in_time, LONGEST_BLOCK)))
             with charged_to(self.judging):
-                self.unvouched += self._finish(measures[-1])
+                self.unvouched += self._finish(self.last)
                 return self._vouched()
 
     def _vouched(self) -> list[tuple[int, Result]]:
@@ -112,8 +115,11 @@ class Loop:
         with charged_to(self.account):
             done = self.stepper.advance(measures, self.stopping.limits, is_dense)
         seconds = perf_counter() - self.account.spent - began
-        self.seconds[alive] += seconds / self.stepper.width
         measures = measures[:done]
+        if not done:
+            return measures, seconds
+        self.seconds[alive] += seconds / self.stepper.width
+        self.last = measures[-1]
         if self.iteration == 0:
             self.stopping.calibrate(measures[0])
         self.iteration += done
@@ -121,7 +127,7 @@ class Loop:
         if self.recorder.wants(self.iteration):
             for name, cost in self._costs().items():  # a block's iterations are taken to cost alike
                 optional[name] = np.linspace(costs_before[name], cost, done + 1)[None, 1:]
-            optional |= self._scores()
+            optional |= self._scores() | self.stepper.counted(done)
             self.recorder.add(alive, self.iteration, measures, optional)
         return measures, seconds
 
@@ -156,6 +162,8 @@ class Loop:
         solutions, states = self.stepper.answers(rows)
         outcomes = zip(runs, endings.values(), solutions, states, self.recorder.traces(runs))
         results = [(int(outcome[0]), self._result(*outcome)) for outcome in outcomes]
+        for row, (_, result) in zip(rows, results):
+            result.counters = self.stepper.counts(row)
         self.stopping.keep(going_on)
         if going_on.any():
             self.stepper.keep(going_on)
@@ -177,9 +185,9 @@ class Loop:
             batch_size=len(self.runs),
             matvecs=stepper.matvecs,
             method=stepper.name,
-            parameters=dict(self.runs[run]),
+            parameters=without_draws(self.runs[run]),
             milestones=self.stopping.milestones_of(run),
-            cautions=list(self.account.cautions),
+            cautions=[*self.account.cautions, *self.stopping.doubts(run, status)],
             trace=trace,
             state=cast("Point | None", state),
             form=stepper.form,

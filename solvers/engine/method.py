@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
+from types import FunctionType
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,12 +15,33 @@ from ..parts.operators import products
 from ..problem import Problem, Unsupported
 from ..result import Result
 from ..watching.reads import unwatched
+from .draws import draws_of
 from .limits import DUAL, ERROR, EVERY_MEASURE, OBJECTIVE, PRIMAL, PRIMAL_ERROR, Limits, Settings
 from .rows import keep_declared_rows
 from .rules import rule_named
+from .stepper import Redo
 
 AVERAGES = "_ergodic_sums"
 """The attribute that holds the weight and the blocks of the ergodic sums, if they are traced."""
+RECORDED = "_recorded"
+"""The attribute that holds what `record` was given since the last iteration was looked at."""
+
+
+class _Offered:
+    """An attribute that a subclass is free to use for something of its own.
+
+    A class that asks for it by name, as in `hasattr(self, "rng")`, does not find ours.
+    """
+
+    def __init__(self, make: Callable[[Any], Any]) -> None:
+        self.make, self.name, self.__doc__ = make, make.__name__, make.__doc__
+
+    def __get__(self, method: Any, owner: type) -> Any:
+        members = (value for cls in owner.__mro__ for value in vars(cls).values())
+        codes = (member.__code__ for member in members if isinstance(member, FunctionType))
+        if method is None or any(self.name in code.co_consts for code in codes):
+            raise AttributeError(f"{owner.__name__!r} object has no attribute {self.name!r}")
+        return self.make(method)
 
 
 class Method:
@@ -37,6 +59,12 @@ class Method:
         problem: the `Problem`.
         per_run: optional: the names of the further attributes that have a row for each run. With
             it, a run that has finished leaves its batch; without, it is carried to the batch's end.
+        rng: a NumPy generator that depends on the seed and the repetition alone. A method that
+            uses it is not batched, unless it sets `shared_draws`.
+        shared_draws: optional: set it to say that one draw, such as a minibatch's rows, serves
+            all the runs of a batch.
+        record: call it in `step`, as in `self.record(epochs=3)`, with a number or one for each
+            run. Each name becomes a trace and a result. Such a step is not compiled.
         keeps_conventions: optional: set it to vouch that the step uses every part of the split
             and changes none, that it keeps the runs of a batch apart, that `gamma` is the
             multiplier as defined here, and that its unset steps follow the data's scale. It is
@@ -93,6 +121,7 @@ class Method:
         self.problem = problem
         self.settings = runs[0]
         self.matvecs = 0
+        self._run_count = len(runs)
         with unwatched():  # to look at a part is not to use it
             self.split = self.choose_split(problem, self.settings)
         self.stop = self.settings["stop"] or problem.default_stop
@@ -106,6 +135,16 @@ class Method:
                 setattr(self, attribute(name), self.settings[name])
         self.rho = fill(self.rho, self.default_rho())
         self.setup()
+
+    @_Offered
+    def rng(self) -> np.random.Generator:
+        if self._run_count > 1 and not states(type(self), "shared_draws"):
+            raise Redo(alone=True)
+        return vars(self).setdefault("rng", draws_of(self.settings).rng())
+
+    @_Offered
+    def record(self) -> Callable[..., None]:
+        return vars(self).setdefault(RECORDED, {}).update
 
     def __init_subclass__(cls) -> None:
         """What a class says of its own step is not inherited, as a subclass may change the step."""

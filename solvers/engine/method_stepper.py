@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array, InputError
 from ..formulations.base import State
 from .limits import MEASURES, Limits
-from .method import Method, states
+from .method import RECORDED, Method, states
 from .optimality import optimality_errors
 from .rows import UnclearRows, declares_rows
 from .stepper import Redo, Stepper
@@ -23,6 +23,8 @@ class MethodStepper(Stepper):
         live: the rows of its arrays whose runs are still going.
         batch_size: how many rows they have.
     """
+
+    keeps_counters = False
 
     def __init__(self, method: Method) -> None:
         self.method, self.problem, self.split = method, method.problem, method.split
@@ -44,15 +46,20 @@ class MethodStepper(Stepper):
             return self._advance_all(measures, limits, every)
         try:
             return self._advance_with_riders(measures, limits, every)
+        except Redo:
+            raise
         except Exception as error:  # a rider may have gone where its run never would
             raise Redo(alone=True) from error
 
     def _advance_all(self, measures: Array, limits: Limits, every: bool) -> int:
         try:
-            return type(self.method).advance(self.method, measures, limits, every)
+            done = type(self.method).advance(self.method, measures, limits, every)
         except Exception as error:
             self._name_wrong_shape(error)
             raise
+        if RECORDED in vars(self.method) and not self.keeps_counters:
+            raise Redo(stepwise=True)
+        return done
 
     def _advance_with_riders(self, measures: Array, limits: Limits, every: bool) -> int:
         of_all = Limits.never(self.batch_size)

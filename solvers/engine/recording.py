@@ -80,8 +80,8 @@ class Recorder:
         for name, block in values.items():
             kept = self.values.get(name, np.empty((self.runs, 0)))
             if kept.shape[1] < self.points:
-                self.values[name] = np.empty((self.runs, 2 * self.points))
-                self.values[name][:, :start] = kept[:, :start]
+                self.values[name] = np.full((self.runs, 2 * self.points), np.nan)
+                self.values[name][:, : kept.shape[1]] = kept
             self.values[name][runs, start : self.points] = block
         self.next_point = next_traced(iteration, self.mode)
 

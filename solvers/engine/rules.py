@@ -6,7 +6,14 @@ import numpy as np
 
 from ..arrays import Array, InputError, Scalars
 from ..formulations.split import Split
-from ..problem import Problem, Unsupported, errors_against_optimum, has_rule
+from ..problem import (
+    Problem,
+    Unsupported,
+    errors_against_optimum,
+    has_rule,
+    supplied_solution,
+    zero_start,
+)
 from ..result import Status
 from .limits import DUAL, ERROR, EVERY_MEASURE, PRIMAL_ERROR
 
@@ -48,7 +55,7 @@ class Subgradient(Rule):
     """The distance from 0 to the objective's subdifferential."""
 
     def check(self, problem: Problem, split: Any, method_name: str) -> None:
-        problem.subgradient_distances(split.solutions(split.zero_point(1)))
+        problem.subgradient_distances(zero_start(problem).solution[None])
 
     def propose(self, method: Any, row: Array, has_dual: bool) -> None:
         row[ERROR] = method.problem.subgradient_distances(method.split.solutions(method.point()))
@@ -84,10 +91,10 @@ class Gap(Rule):
     is_imposed = True
 
     def check(self, problem: Problem, split: Any, method_name: str) -> None:
-        if not has_rule(problem, "certify"):
+        if not has_rule(problem, "certify") and supplied_solution(problem) is None:
             raise Unsupported(
                 f'stop = "gap" needs a certified optimum, and {problem.name} has no route to one. '
-                "Leave stop unset: the run is then confirmed by the optimality conditions"
+                "Leave stop unset, or supply the optimum: by the key reference, or `with_optimum`"
             )
 
     def prepare(self, problem: Problem, tol: float) -> None:
@@ -115,7 +122,17 @@ class BelowTarget(Rule):
         row[ERROR] = np.inf
 
 
+class Change(Rule):
+    """The iterate has come to rest. The stepper sets that error, since it needs a history."""
+
+    is_imposed = True
+
+    def impose(self, method: Any, row: Array, old: tuple[Any, Array], tol: Scalars) -> None:
+        row[ERROR] = np.inf
+
+
 _RULES = {
+    "change": Change(),
     "residual": Residual(),
     "subgradient": Subgradient(),
     "shrink-subgradient": ShrinkSubgradient(),

@@ -14,11 +14,12 @@ class Redo(Exception):
     Attributes:
         reason: what to tell the user, if anything.
         alone: whether each must run alone. Otherwise it is enough not to compile them.
+        stepwise: whether they must be looked at after every step.
     """
 
-    def __init__(self, reason: str = "", alone: bool = False) -> None:
+    def __init__(self, reason: str = "", alone: bool = False, stepwise: bool = False) -> None:
         super().__init__(reason)
-        self.reason, self.alone = reason, alone
+        self.reason, self.alone, self.stepwise = reason, alone, stepwise
 
 
 class Stepper:
@@ -51,7 +52,7 @@ class Stepper:
         return None
 
     def advance(self, measures: Array, limits: Limits, every: bool) -> int:
-        """As `Method.advance`. It may raise `Redo`."""
+        """As `Method.advance`. It may raise `Redo`, or find that it has ended and return 0."""
         raise NotImplementedError
 
     def solutions(self, rows: Array) -> Array:
@@ -61,6 +62,14 @@ class Stepper:
     def answers(self, rows: Array) -> tuple[Array, list[State | None]]:
         """`solutions`, and for each of these runs what a warm start would need."""
         return self.solutions(rows), [None] * len(rows)
+
+    def counted(self, iterations: int) -> dict[str, Array]:
+        """The traces of the user's counters over the last block, of shape (runs, iterations)."""
+        return {}
+
+    def counts(self, row: int) -> dict[str, float]:
+        """The last value of each, for one run."""
+        return {}
 
     def remember_first(self) -> None:
         """Note the first iterate, which gives `optimality_errors` its scale."""

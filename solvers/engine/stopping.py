@@ -11,6 +11,11 @@ from .limits import ERROR, Limits, Settings, limits_of, setting_of_each
 from .rules import rule_named
 from .stepper import Stepper
 
+UNCONFIRMED = (
+    "the stopping rule passed, but the conditions for a convex optimum did not hold, so the run "
+    'went on to its limit. If the problem is not convex, set stop = "change"'
+)
+
 
 class Stopping:
     """Judges the last iteration of each block.
@@ -34,7 +39,9 @@ class Stopping:
         self.tolerances = np.array([[*milestones, run["tol"]] for run in runs], float)
         self.met_at = np.zeros(self.tolerances.shape, dtype=int)
         self.confirmation = None
-        if runs[0]["stop"] is None and self.tolerances.any():
+        stop, is_convex = runs[0]["stop"], getattr(self.problem, "convex", True) is not False
+        self.proves_nothing = stop == "change" or (stop != "gap" and not is_convex)
+        if stop is None and is_convex and self.tolerances.any():
             self.confirmation = Confirmation(self.tolerances)
         self._set_limits()
 
@@ -55,10 +62,12 @@ class Stopping:
         if self._is_uneventful(iteration, last, seconds):
             return {}
         has_no_more = self.stepper.has_ended or iteration >= self.max_iter[self.alive]
+        passes, on_target = self._met(iteration, last)
         reasons = {
             Status.TIME_LIMIT: seconds[self.alive] >= self.time_limit[self.alive],
             Status.MAX_ITER: np.broadcast_to(has_no_more, len(self.alive)),
-            Status.CONVERGED: self._converged(iteration, last),
+            Status.STATIONARY: passes,
+            Status.CONVERGED: on_target if self.proves_nothing else passes | on_target,
             Status.DIVERGED: self.limits.diverged(last),
         }
         found = {int(row): status for status, ends in reasons.items() for row in ends.nonzero()[0]}
@@ -69,6 +78,13 @@ class Stopping:
         if self.confirmation or self.stepper.has_ended or iteration >= self.soonest_end:
             return False
         return not self.limits.any_met(last) and not (seconds >= self.time_limit)[self.alive].any()
+
+    def doubts(self, run: int, status: Status) -> list[str]:
+        """Why a run went on to a limit although its rule had passed."""
+        is_at_limit = status in (Status.MAX_ITER, Status.TIME_LIMIT)
+        if not (is_at_limit and self.confirmation and self.confirmation.refused[run, -1]):
+            return []
+        return [UNCONFIRMED]
 
     def milestones_of(self, run: int) -> dict[float, int | None]:
         """The first iteration that met each milestone."""
@@ -89,8 +105,8 @@ class Stopping:
             waiting &= ~self.confirmation.refused[self.alive]
         self.limits.tol[:] = (self.tolerances[self.alive] * waiting).max(axis=1)
 
-    def _converged(self, iteration: int, last: Array) -> Array:
-        """Note the tolerances that the last iteration meets, and say which runs it ends."""
+    def _met(self, iteration: int, last: Array) -> tuple[Array, Array]:
+        """Note the tolerances that the last iteration meets. Who meets their rule, or target?"""
         unmet, on_target = self._unmet(), self.limits.on_target(last)
         if self.confirmation:
             errors_of = self.stepper.optimality_errors
@@ -104,7 +120,7 @@ class Stopping:
                 on_target[row] = self._reported_objective(row) <= self.limits.target[row]
         self.met_at[self.alive] += iteration * met
         self._set_limits()
-        return met[:, -1] | on_target
+        return met[:, -1], on_target
 
     def _reported_objective(self, row: int) -> float:
         """As a result would state it. A batch or compiled code can differ in the last bits."""

@@ -6,8 +6,15 @@ import numpy as np
 
 from ..arrays import Array, InputError
 from ..parts.interception import intercept_methods
+from .answers import as_solution
 from .inheritance import guard_rules, has_rule, lost_rules
-from .optimum import OptimalValue, WithOptimum, errors_against_optimum, zero_start
+from .optimum import (
+    OptimalValue,
+    WithOptimum,
+    errors_against_optimum,
+    supplied_solution,
+    zero_start,
+)
 from .penalty import Weight, WithPenalty
 from .prediction import WithPrediction
 
@@ -17,10 +24,12 @@ __all__ = [
     "Problem",
     "Unsupported",
     "Weight",
+    "as_solution",
     "errors_against_optimum",
     "example_data",
     "has_rule",
     "lost_rules",
+    "supplied_solution",
     "zero_start",
 ]
 
@@ -43,7 +52,7 @@ class Unsupported(InputError):
 
 
 class Problem(WithOptimum, WithPenalty, WithPrediction):
-    """A convex problem. Its variables are `n_features` coefficients, then any intercept.
+    """A problem. Its variables are `n_features` coefficients, then any intercept.
 
     To write a model, set `name` and `n_features`, and define `objectives` and `make_split`.
     Methods with a plural name take a batch: an array of shape (runs, variables), with one
@@ -56,6 +65,8 @@ class Problem(WithOptimum, WithPenalty, WithPrediction):
         name: what sweep files and messages call the model.
         n_features: the number of coefficients.
         classes: the two labels in sorted order, if the model is a classifier; else None.
+        convex: optional: set it to False, and a run that meets a rule other than "gap" is
+            `stationary`.
         data_notes: a tuple of texts, for a constructor to say what it changed or doubted in its
             data. `solve` warns of each, `admmsweep fit` prints it, and a sweep stores it.
 

@@ -1,19 +1,23 @@
 """A problem's reference optimum, the gaps to it, and the proofs that there is none."""
 
-from typing import ClassVar, NamedTuple
+import copy
+import math
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, InputError
 from ..certified.budget import Budget
 from ..certified.gaps import OBJECTIVE_FLOOR, relative
 from ..formulations.split import Split
 from ..parts.factorisations import caution
 from ..result import Optimum
 from .agreement import why_split_differs
+from .answers import as_solution
 from .objective import WithObjective
 
 FINEST_PROOF = 1e-13
+SUPPLIED_FEASIBILITY = 1e-4
 
 
 class OptimalValue(NamedTuple):
@@ -32,6 +36,37 @@ class WithOptimum(WithObjective):
     """Whether a run that cannot converge ends with the verdict of `without_solution`."""
     proves_by_multiplier: ClassVar[bool] = False
     """Whether `optimality_errors` needs the multiplier although there is no constraint."""
+
+    _supplied: Array | None = None
+    """The solution that `with_optimum` was given."""
+
+    def with_optimum(self, coef: Any) -> Self:
+        """The same problem, whose gaps are measured against your own optimum. Nothing proves it.
+
+        Args:
+            coef: the optimal coefficients, as an outside solver returns them.
+
+        Returns:
+            A shallow copy, on which `stop="gap"` works; this problem is unchanged.
+
+        Example:
+            >>> from admmsweep.solvers import Objective
+            >>> problem = Objective(lambda x: 1 + (x[0] - 2) ** 2, shape=1)
+            >>> problem.with_optimum([2.0]).optimal_value().value
+            1.0
+        """
+        solution = as_solution(self, coef, "the reference", "give")
+        with np.errstate(all="ignore"):
+            if not (np.isfinite(solution).all() and np.isfinite(self.objectives(solution[None]))):
+                raise InputError("the reference, or the objective at it, is not finite")
+        other = copy.copy(self)
+        memory = vars(self).get("_memory", {})
+        vars(other)["_memory"] = {key: memory[key] for key in memory if key != "optimal value"}
+        other._supplied = solution
+        if (violation := self.relative_violations(solution[None])[0]) > SUPPLIED_FEASIBILITY:
+            note = f"the supplied optimum violates the constraints by {violation:.1g}"
+            vars(other)["data_notes"] = (*getattr(self, "data_notes", ()), note)
+        return other
 
     def certify(self, budget: Budget, start: Optimum) -> Optimum | None:
         """The optimum by the model's own certified route, if it has one.
@@ -70,10 +105,12 @@ class WithOptimum(WithObjective):
 
         Returns:
             The value with its proved relative error; None if the model has no such route or
-            the problem has no solution.
+            the problem has no solution. After `with_optimum` it is that one's, with no error.
         """
 
         def refined() -> OptimalValue | None:
+            if self._supplied is not None:
+                return OptimalValue(float(self.objectives(self._supplied[None])[0]), 0.0)
             found = self.certified()
             if found is None or found.verdict:
                 return None
@@ -184,10 +221,21 @@ def zero_start(problem: WithOptimum) -> Optimum:
     return Optimum(np.zeros(size), optimality=np.inf)
 
 
-def errors_against_optimum(problem: WithOptimum, solutions: Array) -> Array:
-    """What `stop = "gap"` compares with `tol`: the relative gap or violation, if larger."""
+def supplied_solution(problem: WithOptimum) -> Array | None:
+    """What `with_optimum` was given, if anything."""
+    return problem._supplied
+
+
+def errors_against_optimum(
+    problem: WithOptimum, solutions: Array, objective: float = math.nan
+) -> Array:
+    """What `stop = "gap"` compares with `tol`: the relative gap or violation, if larger.
+
+    A caller that has the `objective` of a single solution spares its evaluation.
+    """
     optimum = problem.optimal_value()
     if optimum is None:
         return np.full(len(solutions), np.inf)
-    gaps = np.abs(problem.relative_gaps(problem.objectives(solutions), optimum.value))
+    objectives = problem.objectives(solutions) if math.isnan(objective) else np.array([objective])
+    gaps = np.abs(problem.relative_gaps(objectives, optimum.value))
     return np.maximum(gaps, problem.relative_violations(solutions))

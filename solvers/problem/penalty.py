@@ -60,6 +60,7 @@ class WithPenalty(WithObjective):
         """
         other = copy.copy(self)
         other.__dict__.pop("_memory", None)
+        other.__dict__.pop("_supplied", None)
         other.set_penalty(value)
         return other
 

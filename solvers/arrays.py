@@ -1,5 +1,6 @@
 """Array types, and the checks that turn a caller's arrays into them."""
 
+from numbers import Integral
 from typing import Any, TypeVar
 
 import numpy as np
@@ -115,6 +116,23 @@ def positive_weights(value: Any, length: int) -> Array | None:
     if not weights.all():
         raise InputError(f"sample_weight[{weights.argmin()}] is 0; leave that row out instead")
     return weights
+
+
+def as_shape(shape: Any) -> tuple[int, ...]:
+    """The shape of a variable, from one size or several."""
+    sizes = tuple(shape) if isinstance(shape, tuple | list) else (shape,)
+    if not sizes or not all(isinstance(size, Integral) and int(size) > 0 for size in sizes):
+        raise InputError(f"shape must be a positive whole number or several, not {shape!r:.60}")
+    return tuple(map(int, sizes))
+
+
+def as_mask(name: str, value: Any) -> Array:
+    """A new boolean array, from truth values or from zeros and ones."""
+    numbers = as_floats(name, value)
+    require_finite(name, numbers)
+    if not numbers.ndim or not np.isin(numbers, (0, 1)).all():
+        raise InputError(f"{name} must be true or false for each entry")
+    return numbers == 1
 
 
 def dots(left: Array, right: Array) -> Array:

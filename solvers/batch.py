@@ -168,6 +168,8 @@ def run_batch(
         result.cautions += [text for text in account.cautions if text not in result.cautions]
         yield 0, _with_warning(problem, result)
         return
+    if getattr(problem, "convex", True) is False and any(is_confirmed(r, recording) for r in runs):
+        runs = [{**run, "stop": "change"} for run in runs]  # no other rule is free of units there
     given, problem = problem, as_seen_by(method, problem, runs[0])
     split = method.choose_split(problem, runs[0])
     runs = [_with_target(problem, run) for run in runs]

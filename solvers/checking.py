@@ -17,7 +17,10 @@ from .engine.method import Method
 from .engine.recording import Recording
 from .engine.stepper import Redo
 from .models.basis_pursuit import BasisPursuit
+from .models.composite import Composite
+from .models.equations import Equations
 from .models.lasso import Lasso
+from .models.multi_block import MultiBlock
 from .models.two_block import TwoBlock
 from .own_loop import OwnLoop
 from .parts.functions import L1, Squares
@@ -137,6 +140,9 @@ def check_method(method: str | Callable[..., Any], **parameters: Any) -> MethodC
             if issubclass(found, OwnLoop) and _lacks_attribute(instance.problem, error):
                 report.refused[name] = f"it has no {error.name}"  # type: ignore[attr-defined]
                 continue
+            if isinstance(instance.problem, Composite | MultiBlock) and found.form != "blocks":
+                report.refused[name] = _describe(error, found)  # it was written for matrices
+                continue
             findings[question] = Finding(False, _describe(error, found))
         report.findings[name] = findings
     return report
@@ -157,8 +163,11 @@ def _instances() -> Iterator[tuple[str, _Instance]]:
         given = {argument: arrays[argument] for argument in wanted}
         if model is BasisPursuit:  # it needs fewer equations than unknowns
             given = {"X": X.T, "y": X.T[:, :2] @ [2.0, -3.0]}
-        problem = model(**given)
-        yield name, _Instance(problem, _optimum(problem))
+        if issubclass(model, Composite | MultiBlock) and getattr(model, "takes_matrix", False):
+            given = {"X": X[:5, :4]}
+        problem = model.example() if model is Equations else model(**given)
+        if problem and getattr(problem, "convex", True):
+            yield name, _Instance(problem, _optimum(problem))
     # With y = (b − Ax)/2 this is a lasso, so its optimum can be certified too.
     general = TwoBlock(L1(0.1), Squares(), A=X, B=2, b=y)
     yield "two-block", _Instance(general, _optimum(Lasso(X / 2, y / 2, 0.1)))
@@ -223,7 +232,8 @@ def _batch_is_single_runs(problem: Problem, method: type[Method], settings: Sett
         alone = next(run_batch(problem, method, [run], NO_TRACE))[1].state
         batched = together[position].state
         assert alone is not None and batched is not None
-        for name, one, other in zip(alone._fields, alone, batched):
+        names = getattr(alone, "_fields", ["a block"] * (len(alone) - 1) + ["gamma"])
+        for name, one, other in zip(names, alone, batched):
             allowed = BATCH_ACCURACY * np.abs(one).max()
             if not np.allclose(one, other, rtol=0, atol=allowed, equal_nan=True):
                 return Finding(

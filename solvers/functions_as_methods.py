@@ -35,7 +35,8 @@ class FunctionMethod(Method):
                 continue
             value = settings[name]
             if value is None and argument.default is argument.empty:
-                raise InputError(f"{cls.name} needs a value for its argument {name!r}")
+                advice = ", which only a loop that yields is given" * (name in ("start", "rng"))
+                raise InputError(f"{cls.name} needs a value for its argument {name!r}{advice}")
             is_count = type(argument.default) is int or argument.annotation in (int, "int")
             if is_count and isinstance(value, float) and value.is_integer():
                 value = int(value)

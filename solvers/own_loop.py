@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from time import perf_counter
-from types import GeneratorType
+from types import CodeType, GeneratorType
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from .engine.draws import draws_of
 from .engine.limits import ERROR, OBJECTIVE, PRIMAL, PRIMAL_ERROR, Limits, Settings
 from .engine.loop import BLOCK_SECONDS, Hooks, Loop
 from .engine.recording import Recording
-from .engine.rest import Rest
+from .engine.rest import FEWEST_ITERATIONS, Rest
 from .engine.rules import rule_named
 from .engine.stepper import Stepper
 from .functions_as_methods import FunctionMethod, import_ahead, wrapped
@@ -39,6 +39,10 @@ OUR_CONTROLS = {
     ),
 }
 GIVEN_BY_US = ("start", "rng")
+NEVER_MOVED = (
+    "what {} yields never moved from its first value. If its other variables were still moving, "
+    "the run was ended too soon: supply an optimum, or set tol = 0"
+)
 
 
 class OwnLoop(FunctionMethod):
@@ -192,7 +196,7 @@ class _Yields(Stepper):
         except Exception as error:
             frames = traceback.walk_tb(error.__traceback__)
             for line in [line for frame, line in frames if frame.f_code is code][-1:]:
-                error.add_note(f"in {self.name}, line {line} of {Path(code.co_filename).name}")
+                error.add_note(f"in {self.name}, {place_in(code, line)}")
             raise
 
     def _end(self, returned: Any) -> None:
@@ -227,7 +231,7 @@ class _Yields(Stepper):
         assert self.generator is not None
         code, frame = self.generator.gi_code, self.generator.gi_frame
         line = frame.f_lineno if frame else code.co_firstlineno
-        return f"line {line} of {Path(code.co_filename).name}"
+        return place_in(code, line)
 
     def solutions(self, rows: Array) -> Array:
         return self.solution[None]
@@ -244,8 +248,10 @@ class _Yields(Stepper):
         found = []
         if result.status == Status.DIVERGED:
             found.append(f"{self.name} yielded a value that is not finite ({self._place()})")
-        elif math.isnan(result.objective):
-            found.append(f"the objective is NaN at what {self.name} last yielded ({self._place()})")
+        elif not math.isfinite(result.objective):
+            found.append(f"the objective is {result.objective} at what {self.name} last yielded")
+        if result.status == Status.STATIONARY and result.iterations == FEWEST_ITERATIONS + 1:
+            found.append(NEVER_MOVED.format(self.name))
         if self.has_ended and result.status == Status.MAX_ITER and self.error_of:
             rule = result.parameters["stop"]
             found.append(f'{self.name} ended by itself before it met stop = "{rule}"')
@@ -263,6 +269,12 @@ class _Yields(Stepper):
         """Let the loop's `finally` and `with` blocks end."""
         if self.generator is not None:
             self.context.run(self.generator.close)
+
+
+def place_in(code: CodeType, line: int) -> str:
+    """Code that was sent to a worker may have lost its file's name."""
+    file = "" if code.co_filename.startswith("<") else f" of {Path(code.co_filename).name}"
+    return f"line {line}{file}"
 
 
 def _is_finite(vector: Array) -> bool:

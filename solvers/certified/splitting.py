@@ -78,7 +78,10 @@ def split_until_proved(
         last_x, x = x, f1.prox(point[None], 1 / rho)[0]
         gamma = rho * (point - x)
         y = f2.prox((2 * x - point)[None], 1 / rho)[0]
-        if count % CHECK_EVERY == 0 or budget.iterations == budget.max_iter:
+        if (
+            count % (CHECK_EVERY * (1 + count // PATIENCE)) == 0
+            or budget.iterations == budget.max_iter
+        ):
             error = error_of(x, gamma)
             if not error > best.optimality:
                 best = Optimum(x, error, gamma)

@@ -24,9 +24,10 @@ def _entries(part: Any) -> int:
     """Those of the matrices in a function or an operator, counted for each pass over them."""
     if isinstance(part, Matrix):
         return 2 * int(part.data.size)
-    inner = [
-        value for value in getattr(part, "__dict__", {}).values() if isinstance(value, Operator)
-    ]
+    held = (
+        value for name, value in getattr(part, "__dict__", {}).items() if name not in ("H", "T")
+    )
+    inner = [value for value in held if isinstance(value, Operator)]
     return sum(map(_entries, inner)) * (2 if isinstance(part, Gram) else 1)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from types import FunctionType
 from typing import Any, ClassVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -35,13 +36,16 @@ class _Offered:
 
     def __init__(self, make: Callable[[Any], Any]) -> None:
         self.make, self.name, self.__doc__ = make, make.__name__, make.__doc__
+        self.asks: WeakKeyDictionary[type, bool] = WeakKeyDictionary()
 
     def __get__(self, method: Any, owner: type) -> Any:
-        members = (value for cls in owner.__mro__ for value in vars(cls).values())
-        codes = (member.__code__ for member in members if isinstance(member, FunctionType))
-        if method is None or any(self.name in code.co_consts for code in codes):
+        if owner not in self.asks:
+            members = (value for cls in owner.__mro__ for value in vars(cls).values())
+            codes = (member.__code__ for member in members if isinstance(member, FunctionType))
+            self.asks[owner] = any(self.name in code.co_consts for code in codes)
+        if self.asks[owner]:
             raise AttributeError(f"{owner.__name__!r} object has no attribute {self.name!r}")
-        return self.make(method)
+        return self if method is None else self.make(method)
 
 
 class Method:
@@ -112,7 +116,7 @@ class Method:
     step_size: Array
     Ax: Array | None = None
     """A(x), if the step has it at hand."""
-    inertia: tuple[Scalars, Scalars] = (0.0, 0.0)
+    inertia: tuple[Scalars, ...] = (0.0, 0.0)
     """For each block, the τ of a proximal term τ/2‖x⁺ − x‖² in its step, such as a linearized
     step has. The residual rule adds τ‖x⁺ − x‖ to the dual residual."""
 
@@ -153,7 +157,8 @@ class Method:
         cls.name = own.get("name", cls.__name__)
         cls.lockstep = own.get("lockstep", False)
         for name in cls.parameters:
-            if hasattr(Method, attribute(name)) or name in {*CONTROLS, *Point._fields}:
+            is_ours = hasattr(Method, attribute(name)) and name not in ("rng", "record")
+            if is_ours or name in {*CONTROLS, *Point._fields}:
                 raise TypeError(f"{cls.name} cannot call a parameter {name!r}; it is taken")
 
     @classmethod
@@ -240,16 +245,7 @@ class Method:
         The errors are always measured. The objective and the dual residual may be left out
         before the last row unless `every` is set.
         """
-        targeted = bool(np.isfinite(limits.target).any())
-        for done, row in enumerate(measures, start=1):
-            before = products.count
-            old = take_step(self)
-            self.matvecs += products.count - before
-            full = every or done == len(measures)
-            take_measures(self, row, old, EVERY_MEASURE if full else limits.tol, full or targeted)
-            if limits.any_met(row):
-                return done
-        return len(measures)
+        return iterate(self, measures, limits, every)
 
     def measure(self, row: Array, old: Point, rho: Array, tol: Scalars) -> None:
         """Fill in `row`, with shape (MEASURES, runs), after a step from `old` with penalty `rho`.
@@ -270,6 +266,26 @@ class Method:
     def dual_residual(self, old: Point, rho: Array) -> Array:
         """For each run, that of the split's rule, after a step from `old` with penalty `rho`."""
         return self.split.dual_residual(self.point(), old, rho, self.inertia)
+
+
+def iterate(
+    method: Method,
+    measures: Array,
+    limits: Limits,
+    every: bool,
+    after_step: Callable[[], None] = lambda: None,
+) -> int:
+    """What `Method.advance` does."""
+    targeted = bool(np.isfinite(limits.target).any())
+    for done, row in enumerate(measures, start=1):
+        before, full = products.count, every or done == len(measures)
+        old = take_step(method)
+        method.matvecs += products.count - before
+        after_step()
+        take_measures(method, row, old, EVERY_MEASURE if full else limits.tol, full or targeted)
+        if limits.any_met(row):
+            return done
+    return len(measures)
 
 
 def take_step(method: Method) -> tuple[State, Array]:

@@ -53,13 +53,16 @@ class MethodStepper(Stepper):
 
     def _advance_all(self, measures: Array, limits: Limits, every: bool) -> int:
         try:
-            done = type(self.method).advance(self.method, measures, limits, every)
+            done = self._plain_steps(measures, limits, every)
         except Exception as error:
             self._name_wrong_shape(error)
             raise
         if RECORDED in vars(self.method) and not self.keeps_counters:
             raise Redo(stepwise=True)
         return done
+
+    def _plain_steps(self, measures: Array, limits: Limits, every: bool) -> int:
+        return type(self.method).advance(self.method, measures, limits, every)
 
     def _advance_with_riders(self, measures: Array, limits: Limits, every: bool) -> int:
         of_all = Limits.never(self.batch_size)

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from .counters import Counters
 from .limits import ERROR, Limits, Settings
-from .method import RECORDED, Method
+from .method import RECORDED, Method, iterate
 from .method_stepper import MethodStepper
 from .rest import Rest
 
@@ -21,21 +21,36 @@ class StepwiseStepper(MethodStepper):
         self, method: Method, runs: Sequence[Settings], milestones: Sequence[float]
     ) -> None:
         super().__init__(method)
-        self.counters = Counters()
+        self.counters, self.position = Counters(), 0
         asks_for_rest = runs[0]["stop"] == "change"
         self.rests = [Rest([*milestones, run["tol"]]) for run in runs if asks_for_rest]
 
     def advance(self, measures: Array, limits: Limits, every: bool) -> int:
         self.counters.block.clear()
-        for position, row in enumerate(measures):
+        self.position = 0
+        if not self.rests:
+            return super().advance(measures, limits, every)
+        for done, row in enumerate(measures, start=1):
             super().advance(row[None], limits, every)
-            if recorded := vars(self.method).pop(RECORDED, None):
-                self.counters.note(position, recorded, self.batch_size)
-            if self.rests:
-                row[ERROR] = self._errors_of_rest()
+            row[ERROR] = self._errors_of_rest()
             if limits.any_met(row):
-                return position + 1
+                return done
         return len(measures)
+
+    def _plain_steps(self, measures: Array, limits: Limits, every: bool) -> int:
+        if type(self.method).advance is Method.advance:
+            return iterate(self.method, measures, limits, every, self._take_record)
+        for done, row in enumerate(measures, start=1):
+            super()._plain_steps(row[None], limits, every)
+            self._take_record()
+            if limits.any_met(row):
+                return done
+        return len(measures)
+
+    def _take_record(self) -> None:
+        if recorded := vars(self.method).pop(RECORDED, None):
+            self.counters.note(self.position, recorded, self.batch_size)
+        self.position += 1
 
     def _errors_of_rest(self) -> list[float]:
         """The multiplier counts too: the solution can stand still while that builds up."""

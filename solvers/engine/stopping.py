@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
+from ..parts.conjugates import is_known_convex
+from ..problem import has_rule
 from ..result import Status
 from .confirmation import SLACK, Confirmation
 from .limits import ERROR, Limits, Settings, limits_of, setting_of_each
@@ -40,7 +42,7 @@ class Stopping:
         self.met_at = np.zeros(self.tolerances.shape, dtype=int)
         self.confirmation = None
         stop, is_convex = runs[0]["stop"], getattr(self.problem, "convex", True) is not False
-        self.proves_nothing = stop == "change" or (stop != "gap" and not is_convex)
+        self.proves_nothing = stop == "change" or not is_convex
         if stop is None and is_convex and self.tolerances.any():
             self.confirmation = Confirmation(self.tolerances)
         self._set_limits()
@@ -66,8 +68,7 @@ class Stopping:
         reasons = {
             Status.TIME_LIMIT: seconds[self.alive] >= self.time_limit[self.alive],
             Status.MAX_ITER: np.broadcast_to(has_no_more, len(self.alive)),
-            Status.STATIONARY: passes,
-            Status.CONVERGED: on_target if self.proves_nothing else passes | on_target,
+            Status.STATIONARY if self.proves_nothing else Status.CONVERGED: passes | on_target,
             Status.DIVERGED: self.limits.diverged(last),
         }
         found = {int(row): status for status, ends in reasons.items() for row in ends.nonzero()[0]}
@@ -84,7 +85,9 @@ class Stopping:
         is_at_limit = status in (Status.MAX_ITER, Status.TIME_LIMIT)
         if not (is_at_limit and self.confirmation and self.confirmation.refused[run, -1]):
             return []
-        return [UNCONFIRMED]
+        split = self.problem.split("linear")
+        has_known_parts = split is not None and all(is_known_convex(f) for f, _ in split.terms)
+        return [] if has_known_parts or has_rule(self.problem, "certify") else [UNCONFIRMED]
 
     def milestones_of(self, run: int) -> dict[float, int | None]:
         """The first iteration that met each milestone."""

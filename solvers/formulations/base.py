@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Scalars
-from ..parts.functions import Function, LeastSquares
+from ..parts.functions import Function
 from ..parts.operators import Operator
 
 State = tuple[Array, ...]
@@ -21,13 +21,13 @@ class Formulation:
 
     Attributes:
         b: the constraint's right side.
-        loss: a least-squares term of the first block, beside its function.
+        loss: a smooth term of the first block, beside its function.
         rho: a penalty that suits the data's scale.
         form: the name under which `Problem.split` made it.
     """
 
     b: Array
-    loss: LeastSquares | None
+    loss: Function | None
     rho: float
     form: str
 

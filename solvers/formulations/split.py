@@ -8,14 +8,14 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ..arrays import Array, Scalars, dots, norms
-from ..parts.functions import Function, LeastSquares
+from ..parts.functions import Function
 from ..parts.least_squares import for_fixed_step
 from ..parts.operators import Identity, Operator
 from ..parts.structure import Copies
 from .base import Formulation, Path, State, Term
 
-Form = Literal["consensus", "loss-first", "linear", "stacked", "smooth"]
-"""How a model is cut into two blocks; `Split` describes each form."""
+Form = Literal["consensus", "loss-first", "linear", "stacked", "smooth", "blocks"]
+"""How a model is cut into blocks. `Split` describes the forms with two."""
 
 
 class Point(NamedTuple):
@@ -76,7 +76,7 @@ class Split(Formulation):
         A: an operator of shape (m, size of x). `A(x)` and `A.adjoint(v)` act on each row.
         B: an operator of shape (m, size of y).
         b: shape (m,).
-        loss: a least-squares term of the first block, beside `f1`.
+        loss: a smooth term of the first block, beside `f1`: least squares, but in a `Composite`.
         rho: a penalty that suits the data's scale.
         read: gives the model's variables from batches of x and y; by default they are x.
         lift: gives x and y from one vector of the model's variables; by default x is that
@@ -99,7 +99,7 @@ class Split(Formulation):
     A: Operator
     B: Operator
     b: Array
-    loss: LeastSquares | None = None
+    loss: Function | None = None
     rho: float = 1.0
     read: Callable[[Array, Array], Array] = lambda x, y: x
     lift: Callable[[Array], tuple[Array, Array]] | None = None

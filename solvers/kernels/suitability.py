@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..formulations.split import Split
-from ..parts.functions import L1, Box
+from ..parts.functions import L1, Box, LeastSquares
 from ..parts.operators import Gram, is_dense
 
 LEAST_SAMPLES = 256
@@ -29,7 +29,7 @@ def suits_nesting(split: Split, stop: str) -> bool:
     """A wide, dense Dantzig selector, LPD or constrained lasso."""
     if isinstance(split.A, Gram):
         matrices = [split.A.factor]
-    elif split.loss:
+    elif isinstance(split.loss, LeastSquares):
         matrices = [split.A, split.loss.X]
     else:
         return False

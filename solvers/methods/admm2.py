@@ -9,7 +9,8 @@ from ..formulations.split import Point, Split
 from ..kernels.inner_tolerance import FAR, MOST_INNER_STEPS, InnerTolerance, update_tolerance
 from ..kernels.suitability import suits_nesting
 from ..parameters import Parameter
-from ..parts.operators import Matrix, dense_matrix
+from ..parts.functions import LeastSquares
+from ..parts.operators import Matrix, dense_matrix, largest_factorised
 from ..problem import Problem
 from .gadmm import GADMM, RHO, LinearizedGADMM
 
@@ -51,7 +52,11 @@ class ADMM2(GADMM):
 
     @classmethod
     def accepts(cls, split: Split, settings: Settings) -> bool:
-        return LinearizedGADMM.accepts(split, settings)
+        is_small = split.A.shape[1] <= largest_factorised(split.A)
+        is_dense_enough = isinstance(split.loss, LeastSquares) and (
+            is_small or isinstance(split.A, Matrix)
+        )
+        return (is_dense_enough or not split.loss) and LinearizedGADMM.accepts(split, settings)
 
     @classmethod
     def kernel(cls, problem: Problem, settings: Settings) -> type | None:
@@ -76,7 +81,8 @@ class ADMM2(GADMM):
         )
         self.u = np.zeros_like(self.x)
         self.system, self.weight, loss = self.split.A, self.rho, self.split.loss
-        if loss:
+        self.correlation = loss.correlation if isinstance(loss, LeastSquares) else 0.0
+        if isinstance(loss, LeastSquares):
             both = [dense_matrix(loss.X), np.sqrt(self.rho) * dense_matrix(self.split.A)]
             self.system, self.weight = Matrix(np.vstack(both)), np.ones((1, 1))
         self.system.solve_shifted(self.x, self.weight, 1.0)  # factorise before the clock starts
@@ -88,7 +94,7 @@ class ADMM2(GADMM):
     def x_step(self, v: Array) -> Array:
         """It returns w, and leaves x in `shrunk`."""
         split, x, tol = self.split, self.x, self.tolerance.slack * self.tolerance.inner_tol
-        right_side = self.rho * split.A.adjoint(v) + (split.loss.correlation if split.loss else 0.0)
+        right_side = self.rho * split.A.adjoint(v) + self.correlation
         floor = np.sqrt(x.shape[1])
         for _ in range(MOST_INNER_STEPS):
             w = self.system.solve_shifted(right_side + x - self.u, self.weight, 1.0)

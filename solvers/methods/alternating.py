@@ -10,6 +10,7 @@ from ..engine.method import Method
 from ..formulations.split import Form, Point, Split
 from ..parameters import Parameter
 from ..parts.exact_steps import exact_step, is_exact
+from ..parts.functions import LeastSquares
 from ..problem import Problem, Unsupported
 from .gadmm import GADMM, TAU_FACTOR
 
@@ -55,7 +56,12 @@ class Alternating(Method):
             with suppress(Unsupported):
                 return super().choose_split(problem, settings)
             settings = {**settings, "linearized": True}
-        return super().choose_split(problem, settings)
+        split = super().choose_split(problem, settings)
+        if split.loss is None or isinstance(split.loss, LeastSquares):
+            return split
+        if stacked := problem.split("stacked"):  # the theory linearizes only a quadratic
+            return stacked
+        raise Unsupported(f"{cls.name} cannot solve {problem.name}: it needs {cls.needs}")
 
     @classmethod
     def cautions(cls, settings: Settings) -> list[str]:

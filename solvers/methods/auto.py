@@ -73,6 +73,8 @@ class Auto(Method):
             found = problem.certify(budget, _as_start(problem, start))
         if found is None:
             result = _solve_by_general_method(problem, settings, recording, start, heartbeat)
+            if note := getattr(problem, "why_uncertified", ""):
+                result.cautions.append(note)
             return replace(result, method=cls.name)
         solution = found.solution[None]
         if found.verdict:
@@ -126,7 +128,8 @@ def _as_start(problem: Problem, start: Any) -> Optimum:
 def _solve_by_general_method(
     problem: Problem, given: Settings, recording: Any, start: Any, heartbeat: Callable[[], None]
 ) -> Result:
-    for method in map(find_method, GENERAL):
+    descent = ("ista",) if getattr(problem, "convex", True) is False else ()  # it cannot cycle
+    for method in map(find_method, (*descent, *GENERAL)):
         with suppress(Unsupported):
             runs = [check_settings(method, given, recording)]
             _, result = next(

@@ -18,6 +18,7 @@ from ..formulations.split import Form, Point, Split, with_fixed_step
 from ..kernels.suitability import suits_screening
 from ..parameters import Parameter
 from ..parts.exact_steps import exact_step, is_exact
+from ..parts.functions import LeastSquares
 from ..problem import Problem
 
 RHO = Parameter(None, "the penalty; by default from the data's scale", above=0)
@@ -202,5 +203,5 @@ class LinearizedGADMM(GADMM):
 
     def x_energy(self, dx: Array) -> Array:
         image, loss = self.split.A(dx), self.split.loss
-        lost = dots(loss.X(dx), loss.X(dx)) if loss else 0.0
+        lost = dots(loss.X(dx), loss.X(dx)) if isinstance(loss, LeastSquares) else 0.0
         return self.tau[:, 0] * dots(dx, dx) - self.rho[:, 0] * dots(image, image) - lost

@@ -13,16 +13,21 @@ It reports x̄, ȳ and γ̄. With Δ = w̄ − w its merit is e² = ‖Δγ − 
 w̄ when e falls to 0.2 of its value at t = 0; or to 0.6 and has just risen; or when t ≥ 10 is a fifth
 of all iterations. Then ρ ← √(ρ‖Δγ‖/‖Δx‖), with the changes since the last anchor, and Δx in the
 norm of AᵀA + G1/ρ.
+
+A smaller ρ makes for a longer Δx, so that rule can feed on itself. A run whose ρ falls below 10⁻⁸
+of both its first value and its default begins again from its start, and keeps its first ρ.
 """
 
 import numpy as np
 
 from ..arrays import Array
+from ..parts.functions import LeastSquares
 from .alternating import LINEARIZING, MAX_CHANGES, YFirst, inner, norm
 from .gadmm import RHO
 
 SUFFICIENT_DECAY, NECESSARY_DECAY = 0.2, 0.6
 SHORTEST_CYCLE, LONGEST_SHARE = 10, 0.2
+DEEPEST_FALL = 1e-8
 NEGLIGIBLE = 1e-12
 """A change below this share of its variable is rounding error, and says nothing about ρ."""
 
@@ -46,15 +51,17 @@ class Halpern(YFirst):
 
     name = "halpern"
     lockstep = keeps_conventions = True
-    per_run = ("w", "anchor", "t", "changes", "first_merit", "merit")
+    per_run = ("w", "anchor", "origin", "first_rho", "t", "changes", "first_merit", "merit")
     needs = "a proximal map or a closed form for the x-step, and a closed form for the y-step"
     parameters = {"rho": RHO, "max_changes": MAX_CHANGES, **LINEARIZING}
     max_changes: Array
 
     def setup(self) -> None:
         super().setup()
-        self.w = self.anchor = (self.x, self.gamma)
-        self.count = 0
+        self.w = self.anchor = self.origin = (self.x, self.gamma)
+        loss = self.split.loss
+        self.loss_operators = [loss.X] if isinstance(loss, LeastSquares) else []
+        self.count, self.first_rho = 0, self.rho
         self.t = self.changes = self.first_merit = self.merit = np.zeros_like(self.rho)
 
     def x_length(self, dx: Array) -> Array:
@@ -63,8 +70,8 @@ class Halpern(YFirst):
             image = self.split.A(dx)
             return inner(image, image)
         length = self.tau * inner(dx, dx)
-        if self.split.loss:
-            image = self.split.loss.X(dx)
+        for X in self.loss_operators:
+            image = X(dx)
             length = length - inner(image, image)
         return length / self.rho
 
@@ -89,6 +96,16 @@ class Halpern(YFirst):
         x, gamma = (np.where(restart, bar, w0) for bar, _, w0 in blocks)
         self.anchor = (x, gamma)
         self.t = np.where(restart, 0.0, self.t + 1)
+        self.undo_runaway()
+
+    def undo_runaway(self) -> None:
+        again = self.rho < DEEPEST_FALL * np.minimum(self.first_rho, self.split.rho)
+        self.rho = np.where(again, self.first_rho, self.rho)
+        self.changes = np.where(again, self.max_changes, self.changes)
+        x, gamma = (np.where(again, first, w) for first, w in zip(self.origin, self.w))
+        self.w = (x, gamma)
+        x, gamma = (np.where(again, first, w0) for first, w0 in zip(self.origin, self.anchor))
+        self.anchor = (x, gamma)
 
     def is_restart(self, merit: Array) -> Array:
         self.count += 1

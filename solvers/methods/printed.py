@@ -1,11 +1,15 @@
 """Two updates exactly as their papers print them, kept to show what the misprints do."""
 
+from typing import Any
+
 import numpy as np
 
 from ..arrays import Array
 from ..engine.limits import Settings
 from ..formulations.split import Split
-from ..parts.structure import Copies, Differences
+from ..parts.functions import LeastSquares
+from ..parts.imaging import Differences
+from ..parts.structure import Copies
 from .extragradient import EGADM
 from .gadmm import LinearizedGADMM
 
@@ -27,11 +31,11 @@ class PrintedLinearizedGADMM(LinearizedGADMM):
 
     @classmethod
     def accepts(cls, split: Split, settings: Settings) -> bool:
-        return split.loss is not None and super().accepts(split, settings)
+        return isinstance(split.loss, LeastSquares) and super().accepts(split, settings)
 
     def x_step(self, v: Array) -> Array:
-        A, loss = self.split.A, self.split.loss
-        assert loss
+        A = self.split.A
+        loss: Any = self.split.loss
         tau = self.tau_factor * self.rho * A.gram_norm
         w = loss.correlation + tau * self.x - self.rho * A.adjoint(self.Ax - v)
         return loss.X.solve_shifted(self.split.f1.prox(w, 1.0), 1.0, tau)

@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Callable, Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, InputError
+from ..arrays import Array, InputError, as_shape
 from ..formulations.split import Form
 from ..problem import Problem
 
@@ -19,8 +18,8 @@ class Objective(Problem):
         value: gives the objective at one point of this shape.
         shape: of the variable; a number for a vector.
         violation: gives such a point's distance from the constraints, if there are any.
-        data: whatever the methods need. Each becomes an attribute. With `convex=False`, only
-            `stop = "gap"` can call a run `converged`.
+        data: whatever the methods need. Each becomes an attribute. With `convex=False`, a run
+            that meets its rule is `stationary`.
 
     Example:
         >>> import numpy as np
@@ -48,7 +47,7 @@ class Objective(Problem):
     ) -> None:
         if not callable(value) or not (violation is None or callable(violation)):
             raise InputError("value and violation must be functions of one point")
-        self.value, self.shape, self._violation = value, _checked_shape(shape), violation
+        self.value, self.shape, self._violation = value, as_shape(shape), violation
         self.n_features = math.prod(self.shape)
         vars(self)["constrained"] = violation is not None
         for name in data:
@@ -97,10 +96,3 @@ class Objective(Problem):
     def make_split(self, form: Form) -> None:
         """It has none."""
         return None
-
-
-def _checked_shape(shape: Any) -> tuple[int, ...]:
-    sizes = tuple(shape) if isinstance(shape, tuple | list) else (shape,)
-    if not sizes or not all(isinstance(size, Integral) and int(size) > 0 for size in sizes):
-        raise InputError(f"shape must be a positive whole number or several, not {shape!r:.60}")
-    return tuple(map(int, sizes))

@@ -17,7 +17,7 @@ from ..problem import Problem
 Step = Callable[[Array, float], Array]
 
 
-def _operator(name: str, value: Any, rows: int) -> Operator:
+def block_operator(name: str, value: Any, rows: int) -> Operator:
     """A multiple of the identity is recognised, since it gives exact steps."""
     if isinstance(value, Real) and float(value) != 0:
         return Identity(rows, float(value))
@@ -44,7 +44,9 @@ class TwoBlock(Problem):
     """min f₁(x) + f₂(y) subject to Ax + By = b.
 
     A and B are dense, sparse, a SciPy `LinearOperator`, or a number for that multiple of the
-    identity. `b` is zero unless given. A result's `coef` is x, and y is `result.state.y`.
+    identity. `b` is zero unless given. A result's `coef` is x, and y is `result.state.y`. Its
+    objective is f₁(x) + f₂(y), which lies below the optimum while the constraint is not quite met.
+    A `Composite` reports the value at `coef` itself.
 
     Args:
         f1: a `Function` of x.
@@ -89,12 +91,14 @@ class TwoBlock(Problem):
         if not shapes:
             raise InputError("A and B are both numbers, so b must be given to fix the size")
         rows = shapes[0][0]
-        self.A = _operator("A", A, rows)
-        self.B = _operator("B", B, rows)
+        self.A = block_operator("A", A, rows)
+        self.B = block_operator("B", B, rows)
         self.f1 = _with_step(f1, x_step, "x_step", self.A)
         self.f2 = _with_step(f2, y_step, "y_step", self.B)
         self.b = np.zeros(rows) if b is None else as_vector("b", b, rows, "constraints")
         self.n_features = self.A.shape[1]
+        if not (f1.convex and f2.convex):
+            self.convex = False
 
     def _blocks(self, solutions: Array) -> tuple[Array, Array]:
         return solutions[..., : self.n_features], solutions[..., self.n_features :]

@@ -1,6 +1,7 @@
-"""The convex parts that problems are assembled from. Each acts on the rows of a batch."""
+"""The parts that problems are assembled from. Each acts on the rows of a batch."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, TypeGuard
 
 import numpy as np
@@ -17,7 +18,7 @@ class MissingMap(NotImplementedError):
 
 
 class Function:
-    """A convex function with a proximal map, a Lipschitz gradient, or both.
+    """A function with a proximal map, a Lipschitz gradient, or both.
 
     `value` leaves out indicator functions: constraints are measured by `violation`.
 
@@ -29,6 +30,9 @@ class Function:
         proximal: whether `prox` is defined.
         smooth: whether `gradient` and `lipschitz` are defined.
         convexity: the modulus of strong convexity.
+        convex: set it to False if it is not, and no run on it is called `converged`.
+        samples: of a finite sum, the number of its terms, and else None. `gradient(x, rows)` is
+            then an unbiased estimate of the gradient from the terms with these indices.
 
     Example:
         >>> import numpy as np
@@ -45,6 +49,8 @@ class Function:
     proximal = False
     smooth = False
     convexity = 0.0
+    convex = True
+    samples: int | None = None
 
     def __init_subclass__(cls) -> None:
         intercept_methods(cls, ("value", "prox", "gradient"))
@@ -92,6 +98,11 @@ class Function:
 def shrink(v: Array, threshold: Scalars) -> Array:
     """Soft thresholding."""
     return v - np.minimum(np.maximum(v, -threshold), threshold)
+
+
+def places(sizes: Sequence[int]) -> list[slice]:
+    """Where consecutive parts of these sizes lie in a vector."""
+    return [slice(int(end - size), int(end)) for size, end in zip(sizes, np.cumsum(sizes))]
 
 
 def step_per_row(step: Scalars, rows: Array) -> Array:
@@ -198,6 +209,10 @@ class Squares(Function):
     def gradient(self, x: Array) -> Array:
         return x - self.target
 
+    def slopes(self, x: Array, rows: Array) -> Array:
+        """The entries `rows` of the gradient, from those entries of the argument."""
+        return x - (self.target[rows] if self.target.size > 1 else self.target)
+
     def curvature(self, x: Array) -> Array:
         """The diagonal of the Hessian at each row, in the shape of `x`."""
         return np.ones_like(x)
@@ -227,12 +242,33 @@ class Composed(Function):
 
     def __init__(self, outer: Function, X: Any) -> None:
         self.outer, self.X = outer, as_operator("X", X)
+        if not getattr(outer, "convex", True):
+            self.convex = False
+
+    @cached_property
+    def samples(self) -> int | None:  # type: ignore[override]
+        """The rows of X, if it is a matrix and `outer` is a sum over them."""
+        is_sum = is_composed(self) and "slopes" in vars(type(self.outer))
+        return self.X.shape[0] if is_sum and self.X.by_row is not None else None
+
+    @cached_property
+    def sample_lipschitz(self) -> float:
+        """The largest Lipschitz constant of the gradient's estimate from one sample."""
+        X = self.X.by_row
+        return float(X.shape[0] * self.outer.lipschitz * (X * X).sum(axis=1).max())
 
     def value(self, x: Array) -> Array:
         return self.outer.value(self.X(x))
 
-    def gradient(self, x: Array) -> Array:
-        return self.X.adjoint(self.outer.gradient(self.X(x)))
+    def gradient(self, x: Array, rows: Array | None = None) -> Array:
+        """The gradient at each row of x, or its unbiased estimate from some `rows` of X."""
+        if rows is None:
+            return self.X.adjoint(self.outer.gradient(self.X(x)))
+        if not self.samples:
+            raise MissingMap(f"the function {type(self).__name__} is no finite sum")
+        X = self.X.by_row[rows]
+        slopes = self.outer.slopes(x @ X.T, rows)  # type: ignore[attr-defined]
+        return (self.samples / X.shape[0] * slopes) @ X
 
     @property
     def lipschitz(self) -> float:
@@ -258,7 +294,7 @@ class LeastSquares(Composed):
 
     Args:
         X: an array, a sparse matrix or a SciPy `LinearOperator`, of shape (n, size).
-        y: shape (n,).
+        y: shape (n,), or that of the image which X gives.
 
     Example:
         >>> import numpy as np
@@ -271,6 +307,8 @@ class LeastSquares(Composed):
 
     def __init__(self, X: Any, y: Any) -> None:
         operator: Operator = as_operator("X", X)
+        if len(operator.output_shape) > 1 and np.shape(y) == operator.output_shape:
+            y = as_floats("y", y).ravel()
         self.y = as_vector("y", y, operator.shape[0], "rows of X")
         super().__init__(Squares(self.y), operator)
         self.correlation = self.X.adjoint(self.y)
@@ -308,9 +346,8 @@ class Separable(Function):
     proximal = True
 
     def __init__(self, parts: Sequence[Function], sizes: Sequence[int]) -> None:
-        ends = np.cumsum(sizes)
-        places = [slice(end - size, end) for size, end in zip(sizes, ends)]
-        self.pieces = list(zip(parts, places))
+        self.pieces = list(zip(parts, places(sizes)))
+        self.convex = all(f.convex for f in parts)
 
     def value(self, x: Array) -> Array:
         return sum((f.value(x[:, place]) for f, place in self.pieces), np.zeros(len(x)))

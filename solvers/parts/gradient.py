@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, Scalars
+from .imaging import solve_by_cosines
 from .operators import Matrix
 
 
@@ -33,10 +34,4 @@ class ImageGradient(Matrix):
         return np.add.outer(*map(_eigenvalues, self.image_shape))
 
     def solve_shifted(self, q: Array, weight: Scalars, shift: Scalars) -> Array:
-        """The cosine transform makes the system diagonal."""
-        from scipy.fft import dctn, idctn  # for start-up time
-
-        images = (-1, *self.image_shape)
-        transformed = dctn(q.reshape(images), axes=(1, 2), norm="ortho")
-        transformed /= np.reshape(weight * self.eigenvalues.ravel() + shift, images)
-        return idctn(transformed, axes=(1, 2), norm="ortho", overwrite_x=True).reshape(q.shape)
+        return solve_by_cosines(self.eigenvalues, q, weight, shift)

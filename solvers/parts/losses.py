@@ -38,6 +38,12 @@ class Logistic(Function):
     def gradient(self, x: Array) -> Array:
         return expit(-self.signs * x) * (self.signs / -self.divisors)
 
+    def slopes(self, x: Array, rows: Array) -> Array:
+        """The entries `rows` of the gradient, from those entries of the argument."""
+        signs = -self.signs[rows]
+        divisors = self.divisors[rows] if isinstance(self.divisors, np.ndarray) else self.divisors
+        return expit(signs * x) * (signs / divisors)
+
     def curvature(self, x: Array) -> Array:
         """The diagonal of the Hessian at each row, in the shape of `x`."""
         return expit(x) * expit(-x) / self.divisors

@@ -13,15 +13,16 @@ from scipy import linalg, sparse
 from ..arrays import Array
 from .conjugate_gradients import conjugate_gradients
 from .factorisations import factorisation
+from .fourier import Diagonal, FourierSystem, combined
 from .functions import Function, LeastSquares
 from .interception import intercept_methods
 from .operators import (
-    LARGEST_FACTORISED,
     Identity,
     Matrix,
     Operator,
     dense_matrix,
     is_dense,
+    largest_factorised,
 )
 from .sparse_systems import Factors, SparseFactor, has_sparse_factor, saddle_matrix
 
@@ -29,17 +30,11 @@ REGULARISATION = 1e-10
 """The share of its diagonal that a sparse system, which may be singular, is factorised with."""
 
 
-def _as_sparse(operator: Operator) -> Any:
-    """None unless the operator is held as a sparse matrix, or is the identity."""
-    if isinstance(operator, Identity):
-        return operator.scale * sparse.eye_array(operator.shape[0], format="csc")
-    return operator.data if isinstance(operator, Matrix) and not is_dense(operator) else None
-
-
 class NormalEquations:
     """Dense data is diagonalised once for every ρ. Sparse data has a sparse factor for each ρ.
 
-    A system that is too large for either is solved by conjugate gradients.
+    Convolutions need only the Fourier transform. A system that is too large for all that
+    is solved by conjugate gradients.
     """
 
     def __init__(self, f: Function, operator: Operator) -> None:
@@ -48,12 +43,20 @@ class NormalEquations:
         self.P: Operator | None = getattr(f, "P", None)
         self.factors = Factors()
         parts = [part for part in (self.A, self.X, self.P) if part is not None]
-        self.is_sparse = all(_as_sparse(part) is not None for part in parts)
+        H = self.X.fourier_gram if self.X else Diagonal((), 0.0)
+        G, self.fourier = operator.fourier_gram, None
+        if H and G and combined(np.add, H, G) and not self.P:
+            self.fourier = FourierSystem(H, G)
+        self.is_sparse = not self.fourier and all(part.as_sparse() is not None for part in parts)
         self.is_sparse = self.is_sparse and has_sparse_factor(self._saddle_matrix(1.0))
-        self.is_diagonalised = self.size <= LARGEST_FACTORISED or any(map(is_dense, parts))
+        is_small = self.size <= min(map(largest_factorised, parts))
+        is_as_large = any(is_dense(part) and 4 * part.shape[0] >= self.size for part in parts)
+        self.is_diagonalised = is_small or is_as_large or all(map(is_dense, parts))
 
     def solve(self, right: Array, rho: Array) -> Array:
         """The solution for each row, with that row's ρ."""
+        if self.fourier:
+            return self.fourier.solve(right, rho)
         if self.is_sparse:
             return self.factors.solve(right, rho[:, 0].tolist(), self._sparse_factor)
         if not self.is_diagonalised:
@@ -63,10 +66,10 @@ class NormalEquations:
 
     def _saddle_matrix(self, rho: float) -> Any:
         """Its first block of unknowns is x. It stays sparse where AᵀA would not."""
-        H = _as_sparse(self.P) if self.P else sparse.csc_array((self.size, self.size))
-        rows = [np.sqrt(rho) * _as_sparse(self.A)]
+        H = self.P.as_sparse() if self.P else sparse.csc_array((self.size, self.size))
+        rows = [np.sqrt(rho) * self.A.as_sparse()]
         if self.X:
-            rows.append(_as_sparse(self.X))
+            rows.append(self.X.as_sparse())
         stacked = sparse.vstack(rows)
         return saddle_matrix(H, stacked, np.ones(stacked.shape[0]))
 
@@ -111,7 +114,16 @@ class NormalEquations:
 intercept_methods(NormalEquations, ["solve"])
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=64)
 def normal_equations(f: Function, operator: Operator) -> NormalEquations:
     """The system of this very function and operator, with whatever has been factorised for it."""
     return NormalEquations(f, operator)
+
+
+def has_full_column_rank(zero: Function, operator: Operator) -> bool:
+    """Whether a random vector can be recovered from its image. `zero` keys the factorisation."""
+    if isinstance(operator, Identity) or operator.wide:
+        return not operator.wide
+    x = np.random.default_rng(0).standard_normal((1, operator.shape[1]))
+    found = normal_equations(zero, operator).solve(operator.adjoint(operator(x)), np.ones((1, 1)))
+    return bool(np.linalg.norm(found - x) <= 1e-4 * np.linalg.norm(x))

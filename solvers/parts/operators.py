@@ -1,8 +1,10 @@
 """Linear operators that act on the rows of a batch, and keep their own factorisations."""
 
 import threading
-from collections.abc import Hashable
-from functools import cached_property
+from collections.abc import Hashable, Sequence
+from contextlib import suppress
+from functools import cached_property, reduce
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,14 +12,27 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
 
 from ...checks import refuse_complex
-from ..arrays import Array, InputError, Scalars, as_floats, dots, require_finite, unaltered
+from ..arrays import (
+    Array,
+    InputError,
+    Scalars,
+    as_floats,
+    as_shape,
+    dots,
+    require_finite,
+    unaltered,
+)
 from .conjugate_gradients import conjugate_gradients
+from .dot_test import check_adjoint
 from .factorisations import Factorised, factorisation
+from .fourier import Diagonal, FourierSystem, combined
 from .interception import intercept_methods
 from .sparse_systems import Factors, SparseFactor, has_sparse_factor, saddle_matrix
 
 LARGEST_FACTORISED = 5000
 """Past this many rows and columns a Gram matrix is never formed from a sparse operator."""
+LARGEST_IMAGE_FACTORISED = 1024
+"""The same for an operator on images, whose products are cheap."""
 ALWAYS_DIAGONALISED = 200
 """With no more rows or columns, dense eigenvectors are faster than a sparse factor."""
 
@@ -31,9 +46,25 @@ products = _Products()
 
 
 class Operator:
-    """A linear map. `A(x)` and `A.adjoint(v)` take a vector, or one vector in each row."""
+    """A linear map. `A(x)` and `A.adjoint(v)` take a vector, or one vector in each row.
+
+    A subclass sets `shape` and defines those two. Operators combine as `A @ B`, `A + B`, `A - B`,
+    `2 * A` and `A.H`, also with a sparse matrix or a SciPy `LinearOperator` on the right. `A @ x`
+    for an array is an array: x is a vector, a matrix of columns, or an image that A acts on.
+
+    Attributes:
+        shape: the sizes of its output and of its input.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import Differences, Identity, Operator
+        >>> A = Operator.vstack([Differences(2) @ (2 * Identity(2)), np.ones((1, 2))])
+        >>> A @ np.array([1.0, 4.0])
+        array([6., 5.])
+    """
 
     shape: tuple[int, int]
+    __array_priority__ = 100.0  # NumPy then leaves `array @ A` and `number * A` to us
 
     def __init_subclass__(cls) -> None:
         intercept_methods(cls, ("__call__", "adjoint", "solve_shifted"))
@@ -44,6 +75,113 @@ class Operator:
     def adjoint(self, v: Array) -> Array:
         """Aᵀv, for a vector or for each row."""
         raise NotImplementedError
+
+    @staticmethod
+    def of(value: Any) -> "Operator":
+        """An operator from an array, a sparse matrix or a SciPy `LinearOperator`."""
+        return as_operator("the operator", value)
+
+    @staticmethod
+    def vstack(parts: Sequence[Any]) -> "Operator":
+        """Operators or matrices, one above another."""
+        return reduce(Stacked, map(Operator.of, parts))
+
+    @staticmethod
+    def hstack(parts: Sequence[Any]) -> "Operator":
+        """Operators or matrices, side by side."""
+        return Operator.vstack([Operator.of(part).H for part in parts]).H
+
+    @cached_property
+    def H(self) -> "Operator":
+        """The adjoint, as an operator."""
+        return Adjoint(Operator.of(self))
+
+    @cached_property
+    def T(self) -> Any:
+        """The same as `H`; for a matrix, the transposed array."""
+        return self.H
+
+    @cached_property
+    def norm(self) -> float:
+        """‖A‖₂, exactly where its structure gives that, and else estimated."""
+        probe = np.random.default_rng(0).standard_normal(self.shape[1])
+        return float(np.sqrt(self.gram_norm)) if self(probe).any() else 0.0
+
+    @cached_property
+    def input_shape(self) -> tuple[int, ...]:
+        """That of the signal or image which it takes, flattened."""
+        return self.shape[1:]
+
+    @cached_property
+    def output_shape(self) -> tuple[int, ...]:
+        """That of the array which it gives, flattened."""
+        return self.shape[:1]
+
+    def __matmul__(self, other: Any) -> Any:
+        if _is_operator(other):
+            return Product(Operator.of(self), Operator.of(other))
+        x = as_floats("the array", other)
+        if x.shape == self.input_shape:
+            return self(x.ravel()).reshape(self.output_shape if x.ndim > 1 else -1)
+        if x.shape[:1] == self.shape[1:] and x.ndim <= 2:
+            return self(x.T).T
+        if x.size != self.shape[1] or len(self.input_shape) > 1:
+            raise InputError(f"the operator takes shape {self.input_shape}, and not {x.shape}")
+        return self(x.ravel())
+
+    def __rmatmul__(self, other: Any) -> Any:
+        if _is_operator(other):
+            return Product(Operator.of(other), Operator.of(self))
+        return (self.H @ other.T).T
+
+    def __add__(self, other: Any) -> Any:
+        return Sum(Operator.of(self), Operator.of(other))
+
+    def __radd__(self, other: Any) -> Any:
+        return self if isinstance(other, int) and other == 0 else self + other
+
+    def __sub__(self, other: Any) -> Any:
+        return Sum(Operator.of(self), -Operator.of(other))
+
+    def __rsub__(self, other: Any) -> Any:
+        return Sum(Operator.of(other), -self)
+
+    def __mul__(self, factor: Any) -> Any:
+        if not isinstance(factor, Real):
+            raise InputError("an operator is multiplied by a number with *, and by others with @")
+        return Scaled(Operator.of(self), float(factor))
+
+    def __rmul__(self, factor: Any) -> Any:
+        return self * factor
+
+    def __truediv__(self, divisor: Any) -> Any:
+        return self * (1 / divisor)
+
+    def __neg__(self) -> "Operator":
+        return self * -1.0
+
+    @cached_property
+    def fourier(self) -> Diagonal | None:
+        """The operator itself, if the Fourier transform makes it diagonal."""
+        return None
+
+    @cached_property
+    def fourier_gram(self) -> Diagonal | None:
+        """The same for AᵀA."""
+        return self.fourier.gram() if self.fourier else None
+
+    @cached_property
+    def _fourier_system(self) -> FourierSystem | None:
+        return FourierSystem(Diagonal((), 0.0), self.fourier_gram) if self.fourier_gram else None
+
+    def as_sparse(self) -> Any:
+        """Its sparse matrix, or None if it has none."""
+        return None
+
+    @cached_property
+    def by_row(self) -> Any:
+        """Its dense or sparse matrix, laid out for taking rows; None if it holds no data."""
+        return None
 
     def times(self, atoms: Any) -> Any:
         """The product with a sparse matrix of a few columns; sparse if the operator is."""
@@ -85,6 +223,8 @@ class Operator:
     @factorisation
     def gram_norm(self) -> float:
         """‖AᵀA‖₂; 1 for the zero operator, on which any step is safe."""
+        if self.fourier_gram:
+            return float(np.max(self.fourier_gram.values)) or 1.0
         size = min(self.shape)
         if size <= 128:
             return float(np.linalg.eigvalsh(self.small_gram)[-1]) or 1.0
@@ -92,14 +232,17 @@ class Operator:
         if not self._small_product(start).any():
             return 1.0
         gram = LinearOperator((size, size), self._small_product, dtype=float)
-        try:  # The error of an eigenvalue is the square of its vector's.
-            return float(eigsh(gram, 1, which="LA", v0=start, tol=1e-9, maxiter=60)[0][0])
-        except ArpackNoConvergence:  # they cluster, as for differences; a bound from above will do
-            return 1.002 * float(eigsh(gram, 1, which="LA", v0=start, tol=1e-3)[0][0])
+        if len(self.input_shape) == 1 or size <= LARGEST_IMAGE_FACTORISED:
+            with suppress(ArpackNoConvergence):  # a value's error is the square of its vector's
+                return float(eigsh(gram, 1, which="LA", v0=start, tol=1e-9, maxiter=60)[0][0])
+        # The eigenvalues cluster, as for differences. A bound from above will do.
+        return 1.002 * float(eigsh(gram, 1, which="LA", v0=start, tol=1e-3)[0][0])
 
     def solve_shifted(self, q: Array, weight: Scalars, shift: Scalars) -> Array:
         """(weight·AᵀA + shift·I)⁻¹q. One eigendecomposition serves every weight and shift."""
-        if min(self.shape) > LARGEST_FACTORISED and not is_dense(self):
+        if self._fourier_system:
+            return self._fourier_system.solve(q, weight, shift)
+        if min(self.shape) > largest_factorised(self) and not is_dense(self):
             pairs = _for_each_row(weight, shift, q)
             return np.array([self._iterate_shifted(row, *pair) for row, pair in zip(q, pairs)])
         values, vectors = self.spectrum
@@ -116,13 +259,31 @@ class Operator:
 intercept_methods(Operator, ["solve_shifted"])
 
 
+def _is_operator(value: Any) -> bool:
+    return isinstance(value, Operator) or hasattr(value, "rmatvec") or sparse.issparse(value)
+
+
+def largest_factorised(operator: Operator) -> int:
+    return LARGEST_FACTORISED if len(operator.input_shape) == 1 else LARGEST_IMAGE_FACTORISED
+
+
+def _require(fits: bool, action: str, first: Operator, second: Operator) -> None:
+    if not fits:
+        raise InputError(f"operators of shapes {first.shape} and {second.shape} cannot be {action}")
+
+
 def _for_each_row(weight: Scalars, shift: Scalars, q: Array) -> list[tuple[float, float]]:
     pairs = np.column_stack(np.broadcast_arrays(weight, shift))
     return [(first, second) for first, second in np.broadcast_to(pairs, (len(q), 2)).tolist()]
 
 
 class Matrix(Operator):
-    """A dense or sparse matrix. Products with it are counted unless it is mere structure."""
+    """A dense or sparse matrix. Products with it are counted unless it is mere structure.
+
+    Beside NumPy's arrays and numbers it acts as its array does.
+    """
+
+    __array_priority__ = np.float64(0).__array_priority__
 
     def __init__(self, data: Any, counted: bool = True) -> None:
         self.data, self.transposed, self.shape, self.counted = data, data.T, data.shape, counted
@@ -138,12 +299,35 @@ class Matrix(Operator):
         return np.array(to_dense(self.data), dtype, copy=copy)
 
     def __matmul__(self, other: Any) -> Any:
-        return self.data @ other
+        is_array = isinstance(other, Matrix) or sparse.issparse(other) or not _is_operator(other)
+        return self.data @ other if is_array else super().__matmul__(other)
 
-    @property
+    def __add__(self, other: Any) -> Any:
+        return super().__add__(other) if isinstance(other, Operator) else NotImplemented
+
+    def __sub__(self, other: Any) -> Any:
+        return super().__sub__(other) if isinstance(other, Operator) else NotImplemented
+
+    def __mul__(self, factor: Any) -> Any:
+        return Matrix(self.data * factor) if type(factor) in (int, float) else NotImplemented
+
+    def __truediv__(self, divisor: Any) -> Any:
+        return Matrix(self.data / divisor) if type(divisor) in (int, float) else NotImplemented
+
+    @cached_property
     def T(self) -> Any:
-        """The transposed array."""
         return self.transposed
+
+    @cached_property
+    def H(self) -> Operator:
+        return Matrix(self.transposed, self.counted)
+
+    def as_sparse(self) -> Any:
+        return None if is_dense(self) else self.data
+
+    @cached_property
+    def by_row(self) -> Any:
+        return np.ascontiguousarray(self.data) if is_dense(self) else sparse.csr_array(self.data)
 
     def __call__(self, x: Array) -> Array:
         if self.counted:
@@ -207,10 +391,40 @@ class Matrix(Operator):
 
 
 class Identity(Operator):
-    """`scale` times the identity."""
+    """`scale` times the identity.
 
-    def __init__(self, size: int, scale: float = 1.0) -> None:
+    Args:
+        size: of the vectors, or the shape of an image.
+        scale: the factor.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import Identity
+        >>> (3 * Identity(2)) @ np.ones(2)
+        array([3., 3.])
+    """
+
+    def __init__(self, size: int | Sequence[int], scale: float = 1.0) -> None:
+        if isinstance(size, Sequence):
+            self.input_shape = self.output_shape = as_shape(size)
+            size = int(np.prod(size))
         self.shape, self.scale, self.gram_norm = (size, size), scale, scale**2
+
+    def __mul__(self, factor: Any) -> Any:
+        if isinstance(factor, Real) and factor:
+            return Identity(self.input_shape, self.scale * float(factor))
+        return super().__mul__(factor)
+
+    @cached_property
+    def H(self) -> Operator:
+        return self
+
+    @cached_property
+    def fourier(self) -> Diagonal | None:
+        return Diagonal((), self.scale) if type(self) is Identity else None
+
+    def as_sparse(self) -> Any:
+        return self.scale * sparse.eye_array(self.shape[0], format="csc")
 
     def __call__(self, x: Array) -> Array:
         return self.scale * x
@@ -303,8 +517,18 @@ class Stacked(Operator):
     """One operator above another."""
 
     def __init__(self, top: Operator, bottom: Operator) -> None:
+        _require(top.shape[1] == bottom.shape[1], "stacked", top, bottom)
         self.top, self.bottom = top, bottom
         self.shape = (top.shape[0] + bottom.shape[0], top.shape[1])
+        self.input_shape = max(top.input_shape, bottom.input_shape, key=len)
+
+    @cached_property
+    def fourier_gram(self) -> Diagonal | None:
+        return combined(np.add, self.top.fourier_gram, self.bottom.fourier_gram)
+
+    def as_sparse(self) -> Any:
+        blocks = [self.top.as_sparse(), self.bottom.as_sparse()]
+        return sparse.vstack(blocks, format="csc") if all(map(sparse.issparse, blocks)) else None
 
     def __call__(self, x: Array) -> Array:
         return np.concatenate([self.top(x), self.bottom(x)], axis=-1)
@@ -329,6 +553,19 @@ class Scaled(Operator):
 
     def __init__(self, operator: Operator, factor: float) -> None:
         self.operator, self.factor, self.shape = operator, factor, operator.shape
+        self.input_shape, self.output_shape = operator.input_shape, operator.output_shape
+
+    @cached_property
+    def fourier(self) -> Diagonal | None:
+        return combined(np.multiply, self.operator.fourier, Diagonal((), self.factor))
+
+    @cached_property
+    def fourier_gram(self) -> Diagonal | None:
+        return combined(np.multiply, self.operator.fourier_gram, Diagonal((), self.factor**2))
+
+    def as_sparse(self) -> Any:
+        matrix = self.operator.as_sparse()
+        return None if matrix is None else self.factor * matrix
 
     def __call__(self, x: Array) -> Array:
         return self.factor * self.operator(x)
@@ -342,6 +579,67 @@ class Scaled(Operator):
     @cached_property
     def column_norms(self) -> Array:
         return abs(self.factor) * self.operator.column_norms
+
+
+class Adjoint(Operator):
+    """What `H` gives."""
+
+    def __init__(self, operator: Operator) -> None:
+        self.operator = self.H = operator
+        self.shape = (operator.shape[1], operator.shape[0])
+        self.input_shape, self.output_shape = operator.output_shape, operator.input_shape
+        self.fourier = operator.fourier.adjoint() if operator.fourier else None
+
+    def __call__(self, x: Array) -> Array:
+        return self.operator.adjoint(x)
+
+    def adjoint(self, v: Array) -> Array:
+        return self.operator(v)
+
+    @factorisation
+    def gram_norm(self) -> float:
+        return self.operator.gram_norm
+
+
+class Product(Operator):
+    """`left` after `right`."""
+
+    def __init__(self, left: Operator, right: Operator) -> None:
+        _require(left.shape[1] == right.shape[0], "multiplied", left, right)
+        self.left, self.right, self.shape = left, right, (left.shape[0], right.shape[1])
+        self.input_shape, self.output_shape = right.input_shape, left.output_shape
+        self.fourier = combined(np.multiply, left.fourier, right.fourier)
+        if left is right.H:
+            self.fourier = right.fourier_gram
+        if right.fourier:
+            self.fourier_gram = combined(np.multiply, left.fourier_gram, right.fourier_gram)
+
+    def __call__(self, x: Array) -> Array:
+        return self.left(self.right(x))
+
+    def adjoint(self, v: Array) -> Array:
+        return self.right.adjoint(self.left.adjoint(v))
+
+    def as_sparse(self) -> Any:
+        left, right = self.left.as_sparse(), self.right.as_sparse()
+        return None if left is None or right is None else sparse.csc_array(left @ right)
+
+
+class Sum(Operator):
+    """Of two operators of one shape."""
+
+    def __init__(self, first: Operator, second: Operator) -> None:
+        _require(first.shape == second.shape, "added", first, second)
+        self.first, self.second, self.shape = first, second, first.shape
+        self.input_shape = max(first.input_shape, second.input_shape, key=len)
+        self.output_shape = max(first.output_shape, second.output_shape, key=len)
+        self.fourier = combined(np.add, first.fourier, second.fourier)
+
+    def __call__(self, x: Array) -> Array:
+        return self.first(x) + self.second(x)
+
+    def adjoint(self, v: Array) -> Array:
+        return self.first.adjoint(v) + self.second.adjoint(v)
 
 
 def scaled(operator: Operator, factor: float) -> Operator:
@@ -381,8 +679,10 @@ def mean_curvature(operator: Operator) -> float:
 
 
 def as_operator(name: str, value: Any) -> Operator:
-    """Wrap a dense, sparse or matrix-free operator, checking its entries."""
+    """Wrap a dense, sparse or matrix-free operator, checking its entries or its adjoint."""
     if isinstance(value, Operator):
+        if not type(value).__module__.startswith(f"{__package__}."):
+            check_adjoint(name, value)
         return value
     if hasattr(value, "uncentred"):  # a sparse matrix from `preprocess`
         matrix = as_operator(name, value.uncentred)
@@ -390,7 +690,8 @@ def as_operator(name: str, value: Any) -> Operator:
         return Centred(matrix, value.shares[None], value.means[None])
     if hasattr(value, "rmatvec"):
         refuse_complex(name, value, InputError)
-        return MatrixFree(value)
+        check_adjoint(name, operator := MatrixFree(value))
+        return operator
     if sparse.issparse(value) and value.ndim == 2:
         data = sparse.csc_array(unaltered(name, value), dtype=float)
     else:

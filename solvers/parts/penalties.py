@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Scalars, dots
+from ..arrays import Array, InputError, Scalars, as_weight, dots
 from .functions import Function, shrink, step_per_row
 from .operators import Matrix
 
@@ -74,6 +74,49 @@ class GroupL2(Function):
         lengths = self.lengths(v)
         kept = np.maximum(lengths - self.weight * step, 0.0) / np.maximum(lengths, 1e-300)
         return v * self.members.adjoint(kept)
+
+
+class L21(Function):
+    """weight·Σⱼ‖(x₁ⱼ, x₂ⱼ, …)‖₂, where x is `parts` arrays of one size, one after another.
+
+    Of an image's `Differences`, it is the isotropic total variation.
+
+    Args:
+        weight: at least 0.
+        parts: how many arrays x holds.
+
+    Example:
+        >>> import numpy as np
+        >>> from admmsweep.solvers import L21
+        >>> L21(1.0, parts=2).value(np.array([[3.0, 1.0, 4.0, 0.0]]))
+        array([6.])
+    """
+
+    proximal = True
+
+    def __init__(self, weight: float = 1.0, parts: int = 2) -> None:
+        if not isinstance(parts, int | np.integer) or parts < 1:
+            raise InputError(f"parts must be a positive whole number, not {parts!r}")
+        self.weight, self.parts = as_weight("weight", weight), int(parts)
+
+    def _pieces(self, x: Array) -> list[Array]:
+        size, left_over = divmod(x.shape[1], self.parts)
+        if left_over:
+            raise InputError(f"L21 cannot cut {x.shape[1]} entries into {self.parts} equal parts")
+        return [x[:, at * size : (at + 1) * size] for at in range(self.parts)]
+
+    def lengths(self, x: Array) -> Array:
+        """The norm of each group."""
+        first, *others = (piece * piece for piece in self._pieces(x))
+        return np.sqrt(sum(others, first))
+
+    def value(self, x: Array) -> Array:
+        return self.weight * self.lengths(x).sum(axis=1)
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        threshold = self.weight * step
+        kept = 1 - threshold / np.maximum(self.lengths(v), threshold + 1e-300)
+        return np.hstack([kept * piece for piece in self._pieces(v)])
 
 
 class L1Distance(Function):

@@ -7,7 +7,7 @@ from scipy import linalg
 
 from ..arrays import Array, Scalars, dots
 from .factorisations import factorisation
-from .functions import Function, Zero
+from .functions import Function, Zero, places
 from .normal_equations import normal_equations
 from .operators import Identity, Matrix, Operator, Scaled, is_dense
 
@@ -36,17 +36,6 @@ class Quadratic(Function):
         return float(np.sqrt(self.P.gram_norm)) if self.P.column_norms.any() else 0.0
 
 
-class _Transposed(Operator):
-    def __init__(self, operator: Operator) -> None:
-        self.operator, self.shape = operator, operator.shape[::-1]
-
-    def __call__(self, x: Array) -> Array:
-        return self.operator.adjoint(x)
-
-    def adjoint(self, v: Array) -> Array:
-        return self.operator(v)
-
-
 class Equations(NamedTuple):
     """Wx = target. `combine` turns multipliers of these rows into those of the original ones."""
 
@@ -62,7 +51,7 @@ class AffineSet(Function):
 
     def __init__(self, X: Operator, y: Array) -> None:
         self.X, self.y = X, y
-        self.transposed = Matrix(X.T) if isinstance(X, Matrix) else _Transposed(X)
+        self.transposed = X.H
         self.zero = Zero()
 
     @factorisation
@@ -87,3 +76,17 @@ class AffineSet(Function):
             system = normal_equations(self.zero, self.transposed)
             misfit = system.solve(misfit, np.ones((len(v), 1)))
         return v - W.adjoint(misfit)
+
+
+class SumsTo(Function):
+    """The indicator of y₁ + … + y_N = b, for the yᵢ one after another."""
+
+    proximal = True
+
+    def __init__(self, b: Array, count: int) -> None:
+        self.b, self.places = b, places([len(b)] * count)
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        parts = [v[:, place] for place in self.places]
+        excess = (sum(parts[1:], parts[0]) - self.b) / len(parts)
+        return np.hstack([part - excess for part in parts])

@@ -1,11 +1,15 @@
-"""Operators that express a model's structure: an intercept, and copies of the coefficients."""
+"""Operators that express a model's structure: an intercept, copies, and separate blocks."""
 
+from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from ..arrays import Array, Scalars
-from .functions import L1, Function
+from ..arrays import Array
+from .factorisations import factorisation
+from .functions import L1, Function, places
 from .operators import Operator
 
 
@@ -20,6 +24,16 @@ class Bordered(Operator):
 
     def adjoint(self, v: Array) -> Array:
         return np.concatenate([self.inner.adjoint(v), v.sum(axis=-1, keepdims=True)], axis=-1)
+
+    @cached_property
+    def by_row(self) -> Any:
+        X = self.inner.by_row
+        if X is None:
+            return None
+        ones = np.ones((self.shape[0], 1))
+        return (
+            sparse.hstack([X, ones], format="csr") if sparse.issparse(X) else np.hstack([X, ones])
+        )
 
     @cached_property
     def column_norms(self) -> Array:
@@ -52,25 +66,29 @@ class Copies(Operator):
         return np.concatenate([beta, zero], axis=-1) if self.intercept else beta
 
 
-class Differences(Operator):
-    """β ↦ its successive differences."""
+class BlockDiagonal(Operator):
+    """Each operator acts on its own consecutive entries."""
 
-    def __init__(self, features: int) -> None:
-        self.shape = (features - 1, features)
+    def __init__(self, blocks: Sequence[Operator]) -> None:
+        self.blocks = list(blocks)
+        rows, columns = zip(*(block.shape for block in blocks))
+        self.shape, self.rows, self.inputs = (
+            (sum(rows), sum(columns)),
+            places(rows),
+            places(columns),
+        )
 
     def __call__(self, x: Array) -> Array:
-        return np.diff(x)
+        images = [block(x[..., place]) for block, place in zip(self.blocks, self.inputs)]
+        return np.concatenate(images, axis=-1)
 
     def adjoint(self, v: Array) -> Array:
-        return -np.diff(v, prepend=0.0, append=0.0)
+        images = [block.adjoint(v[..., place]) for block, place in zip(self.blocks, self.rows)]
+        return np.concatenate(images, axis=-1)
 
-    def solve_shifted(self, q: Array, weight: Scalars, shift: Scalars) -> Array:
-        """The cosine transform makes the system diagonal."""
-        from scipy.fft import dct, idct  # for start-up time
-
-        size = self.shape[1]
-        values = 2 - 2 * np.cos(np.pi * np.arange(size) / size)
-        return idct(dct(q, norm="ortho") / (weight * values + shift), norm="ortho")
+    @factorisation
+    def gram_norm(self) -> float:
+        return max(block.gram_norm for block in self.blocks)
 
 
 def fused_weights(features: int, lam: float, fusion: float) -> Function:

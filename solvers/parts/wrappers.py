@@ -15,6 +15,7 @@ class Proximal(Function):
     Args:
         value: takes a vector of shape (size,), and returns a number.
         prox: takes such a vector v and a number, and returns argmin f(x) + ‖x − v‖²/(2·step).
+        convex: if False, a run that meets its rule is `stationary`.
 
     Example:
         >>> import numpy as np
@@ -27,9 +28,12 @@ class Proximal(Function):
     proximal = True
 
     def __init__(
-        self, value: Callable[[Array], float], prox: Callable[[Array, float], Array]
+        self,
+        value: Callable[[Array], float],
+        prox: Callable[[Array, float], Array],
+        convex: bool = True,
     ) -> None:
-        self._value, self._prox = value, prox
+        self._value, self._prox, self.convex = value, prox, convex
 
     def value(self, x: Array) -> Array:
         return np.array([self._value(row) for row in x], dtype=float)
@@ -45,6 +49,7 @@ class Smooth(Function):
         value: takes a vector of shape (size,), and returns a number.
         gradient: takes such a vector, and returns one of the same shape.
         lipschitz: a Lipschitz constant of the gradient.
+        convex: as for `Proximal`.
 
     Example:
         >>> import numpy as np
@@ -57,8 +62,13 @@ class Smooth(Function):
     smooth = True
 
     def __init__(
-        self, value: Callable[[Array], float], gradient: Callable[[Array], Array], lipschitz: float
+        self,
+        value: Callable[[Array], float],
+        gradient: Callable[[Array], Array],
+        lipschitz: float,
+        convex: bool = True,
     ) -> None:
+        self.convex = convex
         self._value, self._gradient, self._lipschitz = value, gradient, lipschitz
 
     def value(self, x: Array) -> Array:
@@ -80,7 +90,7 @@ class WithStep(Function):
     ) -> None:
         self.function, self.solver, self.name, self.size = function, solver, name, size
         self.proximal, self.smooth = function.proximal, function.smooth
-        self.convexity = function.convexity
+        self.convexity, self.convex = function.convexity, function.convex
 
     def value(self, x: Array) -> Array:
         return self.function.value(x)
@@ -107,3 +117,18 @@ class WithStep(Function):
 
 
 intercept_methods(WithStep, ["step"])
+
+
+class Stretched(Function):
+    """f(x/factor), for an f that has a proximal map."""
+
+    proximal = True
+
+    def __init__(self, function: Function, factor: float) -> None:
+        self.function, self.factor = function, factor
+
+    def value(self, x: Array) -> Array:
+        return self.function.value(x / self.factor)
+
+    def prox(self, v: Array, step: Scalars) -> Array:
+        return self.factor * self.function.prox(v / self.factor, step / self.factor**2)

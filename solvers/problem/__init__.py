@@ -65,8 +65,8 @@ class Problem(WithOptimum, WithPenalty, WithPrediction):
         name: what sweep files and messages call the model.
         n_features: the number of coefficients.
         classes: the two labels in sorted order, if the model is a classifier; else None.
-        convex: optional: set it to False, and a run that meets a rule other than "gap" is
-            `stationary`.
+        convex: optional: set it to False, and a run that meets its rule is `stationary`. Its
+            default rule is then "change".
         data_notes: a tuple of texts, for a constructor to say what it changed or doubted in its
             data. `solve` warns of each, `admmsweep fit` prints it, and a sweep stores it.
 

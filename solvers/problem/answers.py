@@ -33,7 +33,8 @@ def as_solution(problem: WithObjective, answer: Any, name: str, verb: str = "ret
         if problem.has_intercept:
             wanted = f"a pair of {wanted} and the intercept"
         found = f"shape {answer.shape}" if hasattr(answer, "shape") else type(answer).__name__
-        raise InputError(f"{name} must {verb} {wanted}, not {found}")
+        advice = "; join several blocks with np.stack" if isinstance(answer, tuple) else ""
+        raise InputError(f"{name} must {verb} {wanted}, not {found}{advice}")
     return solution.ravel()
 
 

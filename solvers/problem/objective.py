@@ -92,6 +92,7 @@ class WithObjective(WithMemory):
 
         Args:
             form: "consensus", "loss-first", "linear", "stacked" or "smooth"; see `Split`.
+                A `MultiBlock` also has "blocks".
 
         Returns:
             The split, or None if the problem has no such form.
@@ -108,6 +109,8 @@ class WithObjective(WithMemory):
             The split, or None if the problem has no such form.
         """
         split = self.remember(form, lambda: self.make_split(form))
+        if form == "blocks" and isinstance(split, Split):  # the model does not know that form
+            return None
         if split is not None and not split.form:
             split.form = form
         return split

@@ -40,6 +40,11 @@ class WithOptimum(WithObjective):
     _supplied: Array | None = None
     """The solution that `with_optimum` was given."""
 
+    @property
+    def _reference_tol(self) -> float:
+        """What `certified` proves."""
+        return Budget().tol
+
     def with_optimum(self, coef: Any) -> Self:
         """The same problem, whose gaps are measured against your own optimum. Nothing proves it.
 
@@ -96,7 +101,7 @@ class WithOptimum(WithObjective):
 
         def from_zero() -> Optimum | None:
             with np.errstate(all="ignore"):
-                return self.certify(Budget(), zero_start(self))
+                return self.certify(Budget(self._reference_tol), zero_start(self))
 
         return self.remember("certified", from_zero)
 

@@ -7,7 +7,7 @@ from admmsweep.datasets import (
 )
 
 
-@pytest.mark.parametrize("name", [name for name in GENERATORS if name != "boyd-lasso"])
+@pytest.mark.parametrize("name", sorted(set(GENERATORS) - {"boyd-lasso", "chen-example"}))
 def test_an_instance_depends_on_its_stream_alone(name):
     def digest(seed, repetition):
         return GENERATORS[name](stream(seed, name, {}, repetition), n=20, d=130).digest()

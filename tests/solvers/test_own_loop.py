@@ -318,11 +318,11 @@ def test_a_method_comes_to_rest_as_it_would_alone():
         assert result.objective == pytest.approx(solve(problem).objective, rel=1e-7)
 
 
-def test_on_a_problem_that_is_not_convex_only_the_gap_converges():
+def test_on_a_problem_that_is_not_convex_no_run_converges():
     problem = Lasso(X, Y, lam=2.0)
     problem.convex = False
     assert solve(problem, "admm").status == "stationary"
-    assert solve(problem, "admm", stop="gap").status == "converged"
+    assert solve(problem, "admm", stop="gap").status == "stationary"
 
 
 def test_every_method_gets_the_same_random_start_and_the_global_generators_are_left_alone():

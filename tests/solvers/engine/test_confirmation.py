@@ -36,7 +36,7 @@ MODELS = [
     "SparseLogistic",
     "SparseLogistic-ball",
 ]
-NO_GUARANTEE = ("gadm", "l-gadmm-printed", "egadm-printed")
+NO_GUARANTEE = ("gadm", "l-gadmm-printed", "egadm-printed", "stochastic-admm")
 
 
 def accepts(model, method):

@@ -17,7 +17,8 @@ MODELS = [
     "SparseLogistic",
     "SparseLogistic-ball",
 ]
-VARIANTS = [(name, {}) for name in methods() if name != "l-gadmm-printed"]
+NEVER_EXACT = ("l-gadmm-printed", "stochastic-admm")
+VARIANTS = [(name, {}) for name in methods() if name not in NEVER_EXACT]
 VARIANTS += [
     ("gadmm", {"first": "loss"}),
     ("fadmm", {"linearized": True}),

@@ -116,3 +116,11 @@ def test_bounds_that_are_rounding_errors_do_not_set_the_scale():
     result = solve(QP(np.eye(10), np.zeros(10), A, bounds, bounds))
     assert result.status == "converged"
     np.testing.assert_allclose(result.coef, 50)
+
+
+def test_halpern_survives_a_penalty_that_feeds_its_own_fall():
+    outside_file("ADMMSWEEP_DATA", "maros-meszaros/index.csv")
+    data = load("maros-meszaros/PRIMALC1")
+    result = solve(QP(data.X, **data.extras), "halpern", stop="gap", tol=1e-3, max_iter=5000)
+    assert result.status == "max_iter"
+    assert result.objective == pytest.approx(-6155.25, rel=1)

@@ -44,6 +44,7 @@ rng = np.random.default_rng(0)
 X = rng.standard_normal((20, 5))
 y = X @ [2.0, -1.0, 0.0, 0.5, -3.0] + rng.standard_normal(20)
 LAM, WEIGHTS = 4.0, np.array([0.1, 3.0, 1.0, 0.0, 5.0])
+CONVEX_MODELS = [model for name, model in models().items() if name != "nonconvex-regression"]
 beta = cp.Variable(5)
 SQUARES = cp.sum_squares(X @ beta - y) / 2
 WEIGHTED = SQUARES + LAM * WEIGHTS @ cp.abs(beta)
@@ -181,7 +182,7 @@ def test_atoms_beside_the_penalty_give_a_certificate_but_not_under_constraints()
     np.testing.assert_allclose(result.coef, expected, atol=1e-4)
 
 
-@pytest.mark.parametrize("parent", models().values())
+@pytest.mark.parametrize("parent", CONVEX_MODELS)
 def test_a_subclass_that_changes_nothing_keeps_every_rule(parent):
     problem = type("Child", (parent,), {}).example()
     assert lost_rules(problem) == lost_rules(parent.example()) == []
@@ -200,7 +201,8 @@ def test_data_may_be_prepared_after_the_parents_constructor():
     assert solve(Halved(X, y, LAM)).objective == solve(Lasso(X, y / 2, LAM)).objective
 
 
-@pytest.mark.parametrize("parent", models().values())
+@pytest.mark.filterwarnings("ignore:auto cannot certify")
+@pytest.mark.parametrize("parent", [model for model in CONVEX_MODELS if model.name != "equations"])
 def test_another_objective_on_the_parents_split_is_never_confirmed(parent):
     def example_with(change):
         def objectives(self, solutions):

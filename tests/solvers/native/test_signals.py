@@ -39,8 +39,16 @@ def test_no_signal_is_lost_in_a_compiled_run_that_calls_python(handler, exceptio
     options = {"tol": 0, "trace": "none"}
     before = solve(problem, "anderson", max_iter=20, **options)
     assert before.compiled
+
     # A timer of processor time sends a real signal, and leaves SIGALRM to the tests' time limit.
-    former = signal.signal(signal.SIGPROF, handler)
+    def outside_finalisers(number, frame):
+        """Python itself drops an exception that is raised in a weak reference's callback."""
+        if "weakref" in frame.f_code.co_filename:
+            signal.setitimer(signal.ITIMER_PROF, 0.01)
+        else:
+            handler(number, frame)
+
+    former = signal.signal(signal.SIGPROF, outside_finalisers)
     try:
         for delay in rng.uniform(0.05, 0.1, 15):
             with pytest.raises(exception):

@@ -23,8 +23,7 @@ def by_normal_equations(A, right):
 
 @pytest.mark.parametrize("solver", [by_shifted_system, by_normal_equations])
 def test_conjugate_gradients_caution_exactly_when_they_fall_short(solver, monkeypatch):
-    for module in (operators, normal_equations):
-        monkeypatch.setattr(module, "LARGEST_FACTORISED", 10)
+    monkeypatch.setattr(operators, "LARGEST_FACTORISED", 10)
     right, outcomes = np.ones(60), []
     for decades in (1, 2, 2.5, 3, 8):
         diagonal = np.logspace(0, -decades, 60)

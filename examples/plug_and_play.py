@@ -15,14 +15,14 @@ def blurred_square(rng, size=48, noise=0.02):
     clean = np.pad(np.ones((size // 2, size // 2)), size // 4)
     transfer = ndimage.fourier_gaussian(np.ones(clean.shape), 2.0)
     observed = fft.ifft2(transfer * fft.fft2(clean)).real + noise * rng.standard_normal(clean.shape)
-    return {"observed": observed, "transfer": transfer, "clean": clean}
+    return {"y": observed, "transfer": transfer, "truth": clean}
 
 
-def deblurring(observed, transfer):
+def deblurring(y, transfer):
     def misfit(image):
-        return np.sum((fft.ifft2(transfer * fft.fft2(image)).real - observed) ** 2) / 2
+        return np.sum((fft.ifft2(transfer * fft.fft2(image)).real - y) ** 2) / 2
 
-    return Objective(misfit, observed.shape, observed=observed, transfer=transfer)
+    return Objective(misfit, y.shape, observed=y, transfer=transfer)
 
 
 def plug_and_play(problem, rho=0.01, weight=0.001, growth=1.2):
@@ -37,13 +37,9 @@ def plug_and_play(problem, rho=0.01, weight=0.001, growth=1.2):
         yield v
 
 
-def psnr(coef, data):
-    return -10 * np.log10(np.mean((coef - data.extras["clean"]) ** 2))
-
-
 STUDY = {
     "repetitions": 3,
-    "traces": [psnr],
+    "traces": ["psnr"],
     "problem": [{"model": deblurring, "data": blurred_square}],
     "solver": [{"method": plug_and_play, "weight": [1e-4, 1e-3], "max_iter": 500}],
 }
@@ -51,4 +47,4 @@ STUDY = {
 if __name__ == "__main__":
     store = run(STUDY, "plug_and_play.zarr")
     print(store.table(["psnr", "iterations"]))
-    store.plot("traces", "psnr").savefig("plug_and_play.png")
+    store.plot("solution", "psnr").savefig("plug_and_play.png")

@@ -98,11 +98,11 @@ def fit(problem: dict[str, Any], solver: dict[str, Any], seed: int = 0) -> dict[
     notes = [*plan.notes, *filter(None, [chosen.warning]), *result.cautions]
     is_program = isinstance(made.problem, QP) and train.y is None
     if is_program:
-        coef, intercept = result.coef, None
+        coef, intercept = result.coef, 0.0
     elif result.coef.ndim == 1:
         coef, intercept = made.data.in_given_units(result.coef, result.intercept)
     else:
-        coef, intercept = result.coef, None
+        coef, intercept = result.coef.reshape(-1, result.coef.shape[-1]), None
         if instance.setting.preprocessing.keys() & {"centre", "normalise"}:
             notes.append("the matrix is that of the preprocessed data")
     is_covariance = isinstance(made.problem, GraphicalLasso) and made.problem.X is None
@@ -115,7 +115,7 @@ def fit(problem: dict[str, Any], solver: dict[str, Any], seed: int = 0) -> dict[
         "optimality": result.optimality,
         "iterations": result.iterations,
         "penalty": made.problem.penalty,
-        "samples": None if is_covariance or is_program else train.X.shape[0],
+        "samples": None if is_covariance else train.X.shape[0],
         "nonzeros": int(np.count_nonzero(coef)),
         "intercept": intercept,
         "coef": _named(coef + 0.0, train, isinstance(made.problem, GraphicalLasso)),  # no -0.0
@@ -134,7 +134,8 @@ def _named(coef: Array, data: Dataset, is_square: bool) -> dict[str, Any]:
     columns = data.feature_names or numbered(coef.shape[-1])
     if coef.ndim == 1:
         return dict(zip(columns, coef.tolist()))
-    rows = columns if is_square else made_unique(data.sample_names or numbered(len(coef)))
+    names = data.sample_names if len(data.sample_names) == len(coef) else numbered(len(coef))
+    rows = columns if is_square else made_unique(names)
     return {name: dict(zip(columns, row)) for name, row in zip(rows, coef.tolist())}
 
 

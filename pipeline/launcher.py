@@ -24,7 +24,7 @@ from .errors import ClusterError, SweepError
 from .plan.blocks import with_newcomers
 from .plan.estimate import Estimate, estimate
 from .plan.planner import Plan, make_plan
-from .plan.spec import Race, Sweep, SweepSource, as_json, default_store, load_sweep
+from .plan.spec import Drawing, Race, Sweep, SweepSource, as_json, default_store, load_sweep
 from .plan.versions import StoredVersions
 from .progress import Reporter
 from .results import Store, open_store
@@ -62,7 +62,11 @@ class FinishedSweep:
     failed: int
 
     def save_figure(self) -> Path | None:
-        """Save the traces beside the store, if the sweep asks for a figure and has traces."""
+        """Save the figure that the sweep asks for beside the store, if there is one to draw."""
+        if isinstance(drawing := self.sweep.figure, Drawing) and self.failed < len(
+            self.store.frame
+        ):
+            return self.store.save_figure(None, drawing.metric, drawing.x, kind=drawing.kind)
         if self.sweep.figure and self.store.traces:
             return self.store.save_figure()
         return None
@@ -78,7 +82,8 @@ class FinishedSweep:
         if self.sweep.compare is None and "rho" in swept_parameters(store):
             best = "rho"
         comparison = store.compare(metric, best, race.summary)
-        figure = plot_profiles(store, metric, across=best)
+        has_own_figure = isinstance(self.sweep.figure, Drawing)
+        figure = None if has_own_figure else plot_profiles(store, metric, across=best)
         if figure is None:
             return comparison, None
         save(figure, path := store.default_path("-profile.png"))

@@ -55,7 +55,8 @@ class Store(StoredRuns):
             A dataset whose dimensions are the parameters that still vary, then `repetition`.
             `coef` has `feature` as a last dimension, and each trace has `iteration`; both are
             padded with NaN. Where the runs' variable is a matrix of one shape, `coef` has
-            `coef_row` and `coef_column` instead. A combination that was never planned holds NaN
+            `coef_row` and `coef_column` instead, after `coef_plane` for a stack.
+            A combination that was never planned holds NaN
             and an empty status.
 
         Raises:
@@ -152,7 +153,8 @@ class Store(StoredRuns):
 
         Args:
             kind: "traces"; "parameter" for a result against one; "heatmap" for a result against
-                two; or "profile" for Dolan and Moré's performance profiles.
+                two; "profile" for Dolan and Moré's performance profiles; or "solution" for each
+                method's answer beside the truth and the data.
             metric: one or more traces, by default the gap or else the objective. For the other
                 kinds one result, by default the iterations, or with solo timing the seconds.
             x: for traces "iteration", "seconds", "matvecs" or a method's own counter. Otherwise a

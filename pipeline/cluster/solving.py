@@ -20,7 +20,15 @@ from ...solvers.own_loop import OwnLoop
 from ...solvers.result import NO_SOLUTION
 from ..errors import SweepError, describe
 from ..plan.instance import BuiltInstance
-from ..store.format import CHOSEN_RATIO, COEF_SHAPE, SUPPLIED, UNRESERVED, is_reserved
+from ..store.format import (
+    CHOSEN_RATIO,
+    COEF_PLANES,
+    COEF_SHAPE,
+    PICTURES,
+    SUPPLIED,
+    UNRESERVED,
+    is_reserved,
+)
 from ..store.record import RunRecord
 from .preparation import Preparation, build_cached
 from .scoring import Scorer, unscored
@@ -63,11 +71,11 @@ def _relative_violation(result: Result, problem: Problem) -> float:
     if split is None or result.state is None:
         solution = problem.pack(result.coef, result.intercept)[None]
         return float(problem.relative_violations(solution)[0]) if states_size else np.nan
-    x, y = result.state.x[None], result.state.y[None]
+    point = split.as_point(array[None] for array in result.state)
     if states_size:
-        return float(problem.relative_violations(split.read(x, y))[0])
-    size = max(np.linalg.norm(term) for term in (split.A(x), split.B(y), split.b))
-    return float(result.violation / size)
+        return float(problem.relative_violations(split.solutions(point))[0])
+    images = [operator(block) for (_, operator), block in zip(split.terms, point)]
+    return float(result.violation / max(map(np.linalg.norm, [*images, split.b])))
 
 
 def _gaps(result: Result, problem: Problem, optimum: float, certified: bool) -> dict[str, Any]:
@@ -90,9 +98,11 @@ def _stored_values(
         return values
     for name in RESULT_FIELDS:
         values[name] = getattr(result, name)
-    if result.coef.ndim == 2:
+    if result.coef.ndim > 1:
         values["coef"] = result.coef.ravel()
-        values |= dict(zip(COEF_SHAPE, result.coef.shape))
+        values |= dict(zip(COEF_SHAPE, result.coef.shape[-2:]))
+    if result.coef.ndim > 2:
+        values[COEF_PLANES] = np.prod(result.coef.shape[:-2])
     values["total_seconds"] = result.seconds + result.setup_seconds
     values["nonzeros"] = np.count_nonzero(result.coef)
     values["penalty"] = instance.problem.penalty
@@ -194,7 +204,11 @@ def _solve(
     preparation: Preparation = inputs.get(job.instance.problem_key, Preparation())
     if preparation.error or preparation.verdict:
         status = preparation.verdict or "failed"
-        values = {"status": status, "error": preparation.error, "warning": preparation.warning}
+        values: dict[str, Any] = {
+            "status": status,
+            "error": preparation.error,
+            "warning": preparation.warning,
+        }
         yield from (RunRecord(row, dict(values)) for row in job.rows)
         return
     instance = build_cached(
@@ -229,6 +243,8 @@ def _solve(
                 values = _as_outside_solver(values, result, instance.problem)
             elif issubclass(method, OwnLoop) and result.parameters["stop"] == "gap":
                 values = _with_known_gaps(values, result, instance.problem)
+            if job.instance.repetition == 0 and "coef" in values:
+                values |= {PICTURES[name]: one for name, one in instance.pictures().items()}
             scores = None
             if scorer and "coef" in values:
                 scores = scorer.scores(result.coef, result.intercept)

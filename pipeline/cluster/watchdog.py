@@ -9,6 +9,8 @@ import traceback
 from collections.abc import Callable
 from pathlib import Path
 
+from ...solvers.own_loop import place_in
+
 NOTICE_SECONDS = 0.5
 _NOT_THE_USERS = (
     str(Path(__file__).parents[2] / "solvers"),
@@ -42,6 +44,7 @@ class Watchdog(threading.Thread):
     def _place(self) -> str:
         for frame, line in traceback.walk_stack(sys._current_frames()[self.watched]):
             code = frame.f_code
-            if not code.co_filename.startswith(_NOT_THE_USERS):
-                return f"in {code.co_name}, line {line} of {Path(code.co_filename).name}"
+            is_installed = "site-packages" in Path(code.co_filename).parts
+            if not is_installed and not code.co_filename.startswith(_NOT_THE_USERS):
+                return f"in {code.co_name}, {place_in(code, line)}"
         return ""

@@ -10,6 +10,7 @@ from enum import IntEnum
 from ...solvers import QP, Problem
 from ...solvers.batch import is_confirmed
 from ...solvers.methods.auto import Auto
+from ...solvers.methods.halpern import Halpern
 from ...solvers.models.symmetry import NotSymmetric
 from ...solvers.own_loop import OwnLoop
 from ...solvers.problem.inheritance import lost_rules
@@ -91,6 +92,8 @@ def corrections(
             words.append("in-place")
         if is_stacked:
             words.append("stacked")
+    if issubclass(method, Halpern) and isinstance(problem, QP):  # its ρ could fall without end
+        words.append("guarded")
     # With no certified route, `auto` is a general method under the confirmed rule.
     named_runs = (settings.get("start_from"), settings.get("target_from"))
     uses_auto = reference or issubclass(method, Auto) or "auto" in named_runs

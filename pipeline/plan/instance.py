@@ -1,6 +1,6 @@
 """Building one repetition of a problem, and scoring a fit on it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from ...datasets import Dataset, preprocess, stream
 from ...datasets.dataset import Array
 from ...datasets.preprocess import Prepared, one_against_rest
 from ...datasets.splits import folds, train_test
-from ...solvers import Problem, Result
+from ...solvers import Composite, Objective, Problem, Result
 from ...solvers.engine.draws import Draws
 from ...solvers.validation import check_classes_can_be_folded
 from ...solvers.watching.undoing import rewinder
@@ -74,6 +74,22 @@ class BuiltInstance:
         if truth is not None and truth.shape == result.coef.shape:
             found["truth_distance"] = float(np.linalg.norm(result.coef - truth))
         return found
+
+    def pictures(self) -> dict[str, Array]:
+        """The truth and the data, flattened, where they can be drawn beside a signal or image."""
+        problem, data = self.problem, self.data.train
+        if problem.predicts and not isinstance(problem, Composite | Objective):
+            return {}
+        shapes = (problem.coef_shape, problem.coef_shape[-2:], (problem.n_features,))
+
+        def first_that_fits(*arrays: Any) -> list[Array]:
+            real = [
+                one for one in arrays if isinstance(one, np.ndarray) and one.dtype.kind in "biuf"
+            ]
+            return [one.astype(float).ravel() for one in real if one.shape in shapes][:1]
+
+        found = {"truth": first_that_fits(data.truth), "data": first_that_fits(data.X, data.y)}
+        return {name: fitting[0] for name, fitting in found.items() if fitting}
 
 
 def _train_and_test(
@@ -158,6 +174,9 @@ def _build(instance: Instance, data: Dataset | None, fold: int | None) -> BuiltI
     setting = instance.setting
     if data is None:
         data = setting.source.draw(setting.source_options, instance.seed, instance.draw)
+    truth = data.extras.get("truth")
+    if data.truth is None and isinstance(truth, np.ndarray) and not setting.preprocessing:
+        data = replace(data, truth=truth)  # from a dict of arrays
     model = setting.model.load()
     labelled = "labels" in arguments(model)
     if not getattr(model, "predicts", True) and setting.sampling:

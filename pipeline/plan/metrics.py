@@ -62,6 +62,13 @@ def estimation_error(coef: Array, data: Dataset) -> float:
     return float(np.linalg.norm(coef - truth) / (np.linalg.norm(truth) or 1.0))
 
 
+def psnr(coef: Array, data: Dataset) -> float:
+    """The peak signal-to-noise ratio in decibels, with the truth's range as the peak."""
+    truth = _truth(coef, data)
+    with np.errstate(divide="ignore"):
+        return float(10 * np.log10((np.ptp(truth) or 1.0) ** 2 / np.mean((coef - truth) ** 2)))
+
+
 def prediction_error(
     problem: Problem, coef: Array, intercept: float, part: Dataset, boundary: float | None
 ) -> float:
@@ -94,7 +101,8 @@ METRICS: dict[str, Callable[..., Any]] = {
         support_f1,
         support_recovery,
         estimation_error,
+        psnr,
         held_out_error,
     )
 }
-LARGER_IS_BETTER = ("support_precision", "support_recall", "support_f1", "support_recovery")
+LARGER_IS_BETTER = ("support_precision", "support_recall", "support_f1", "support_recovery", "psnr")

@@ -62,7 +62,8 @@ class Source:
     def draw(self, options: Mapping[str, Any], seed: int, repetition: int) -> Dataset:
         """Call the generator on the repetition's own random stream."""
         drawn = self._call(options, seed, repetition)
-        if not isinstance(drawn, tuple | Mapping | Dataset):
+        is_pair = isinstance(drawn, tuple) and len(drawn) == 2
+        if not is_pair and not isinstance(drawn, Mapping | Dataset):
             raise SweepError(f"{self.name} must return (X, y), a dict of arrays or a Dataset")
         return as_dataset(drawn)
 
@@ -125,19 +126,23 @@ def holds_arrays(value: Any) -> bool:
     if isinstance(value, tuple):
         return len(value) == 2 and len(getattr(value[0], "shape", ())) == 2
     if isinstance(value, Mapping):
-        return "X" in value or "P" in value
+        is_block = "model" in value or "method" in value
+        has_array = any(getattr(one, "shape", ()) for one in value.values())
+        return "X" in value or "P" in value or (has_array and not is_block)
     return isinstance(value, Dataset)
 
 
 def checked_arrays(value: Any) -> tuple[Dataset, str]:
     """A user's data as plain arrays, and a hash of all that a run can depend on."""
     data = as_dataset(value)
-    if sparse.issparse(data.X):
+    if data.X is None:
+        X = None
+    elif sparse.issparse(data.X):
         X = sparse.csr_array(data.X)
     else:
         X = checks.as_floats("the data's X", data.X, SweepError)
     y, truth = (None if part is None else np.asarray(part) for part in (data.y, data.truth))
-    if y is not None and X.ndim == 2 and y.shape[:1] != X.shape[:1]:
+    if y is not None and X is not None and X.ndim == 2 and y.shape[:1] != X.shape[:1]:
         raise SweepError(f"the data's X has {X.shape[0]} rows, but its y has shape {y.shape}")
     extras = {k: v if sparse.issparse(v) else np.asanyarray(v) for k, v in data.extras.items()}
     data = replace(data, X=X, y=y, truth=truth, extras=extras)

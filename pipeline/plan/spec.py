@@ -36,6 +36,14 @@ class Race(Strict):
     summary: Literal["mean", "median", "sgm"] = "mean"
 
 
+class Drawing(Strict):
+    """The figure that `admmsweep run` ends with: the arguments of `Store.plot`."""
+
+    kind: str = "traces"
+    metric: str | None = None
+    x: str | None = None
+
+
 class Sweep(Strict):
     """A sweep: every problem block meets every solver block, `repetitions` times.
 
@@ -50,7 +58,8 @@ class Sweep(Strict):
         timing: "shared" solves runs in batches, which share their time; "solo" times each alone.
         reference: whether to find each instance's optimum, and store `optimum`, `certified`,
             `gap` and `relative_gap`.
-        figure: whether `admmsweep run` saves a figure of the traces.
+        figure: whether `admmsweep run` saves a figure of the traces; or the `kind`, `metric` and
+            `x` of another figure, which also takes the place of the performance profile.
         compare: `metric`, `best` and `summary`, for `admmsweep run` to end with that comparison
             and a performance profile, in place of the averaged table.
         trace: "default" records each of the first 1,000 iterations and then steps of 2%;
@@ -82,7 +91,7 @@ class Sweep(Strict):
     seed: int = Field(0, ge=0, lt=2**53)
     timing: Literal["shared", "solo"] = "shared"
     reference: bool = False
-    figure: bool = False
+    figure: bool | Drawing = False
     compare: Race | None = None
     trace: Literal["default", "all", "none"] = "default"
     traces: list[Any] = []

@@ -13,9 +13,10 @@ from ..tables.labels import swept_parameters
 from ..tables.lines import trace_names
 from .parameters import plot_heat_map, plot_metric
 from .profiles import plot_profiles
+from .solutions import plot_solutions
 from .traces import plot_traces
 
-KINDS = ("traces", "parameter", "heatmap", "profile")
+KINDS = ("traces", "parameter", "heatmap", "profile", "solution")
 
 
 def plot(
@@ -36,6 +37,8 @@ def plot(
     if len(metrics) > 1:
         raise StoreError(f"a figure of the kind {kind!r} takes one metric")
     metric = metrics[0] if metrics else cost_name(store)
+    if kind == "solution":
+        return plot_solutions(store, metric, ax)
     if kind == "profile":
         if figure := plot_profiles(store, metric, ax, across=x):
             return figure

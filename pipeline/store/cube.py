@@ -13,7 +13,15 @@ import xarray as xr
 
 from ...solvers.arrays import Array
 from ..errors import StoreError
-from .format import COEF_SHAPE, VERSIONS, as_text, holds_text, second_dimension
+from .format import (
+    COEF_PLANES,
+    COEF_SHAPE,
+    PICTURES,
+    VERSIONS,
+    as_text,
+    holds_text,
+    second_dimension,
+)
 from .reader import StoredRuns
 from .remote_reading import Chunk, Landmark, workers_can_read
 
@@ -84,6 +92,9 @@ def _matrix_shape(store: StoredRuns) -> tuple[int, ...] | None:
         return None
     has_answer = store.column("seconds")[store.frame.index].notna()
     shapes = pd.concat(map(store.column, names), axis=1).loc[has_answer.index[has_answer]]
+    if COEF_PLANES in store.variables.arrays:
+        planes = store.column(COEF_PLANES)[shapes.index]
+        shapes = pd.concat([planes, shapes], axis=1) if planes.notna().any() else shapes
     if len(shapes.drop_duplicates()) != 1 or shapes.isna().any(axis=None):
         return None
     return tuple(map(int, shapes.iloc[0]))
@@ -115,7 +126,7 @@ def cube(store: StoredRuns) -> xr.Dataset:
     landmark = Landmark.of(store.variables) if is_shared else None
     variables: dict[str, Any] = {"status": (dims, status.reshape(shape))}
     for name in store.variables.named("result"):
-        if name == "status":
+        if name == "status" or name in PICTURES.values():
             continue
         array = store.variables.arrays[name]
         values = _lazy_values(array, rows, finished, landmark)
@@ -123,7 +134,8 @@ def cube(store: StoredRuns) -> xr.Dataset:
         variables[name] = ([*dims, *extra], values.reshape(shape + array.shape[1:]))
     if matrix := _matrix_shape(store):
         entries = variables["coef"][1][..., : math.prod(matrix)]
-        variables["coef"] = ([*dims, "coef_row", "coef_column"], entries.reshape(shape + matrix))
+        own_dims = ["coef_plane", "coef_row", "coef_column"][-len(matrix) :]
+        variables["coef"] = ([*dims, *own_dims], entries.reshape(shape + matrix))
 
     coords = {name: axes[name].labels for name in dims}
     for name in names:

@@ -44,6 +44,10 @@ FLAGS = ("compiled", "certified")
 """Results that are 1 or 0, and NaN where that is not known."""
 COEF_SHAPE = ("coef_rows", "coef_columns")
 """Of a run whose variable is a matrix. `coef` holds that row by row."""
+COEF_PLANES = "coef.planes"
+"""Of a run whose variable is a stack of matrices, their number."""
+PICTURES = {"truth": "coef.truth", "data": "coef.data"}
+"""What the runs of a first repetition keep, to be drawn beside their answers."""
 CHOSEN_RATIO = "cv_ratio"
 """The penalty that cross-validation chose, as a share of the one that makes β zero."""
 UNRESERVED = (
@@ -56,7 +60,7 @@ UNRESERVED = (
     "relative_violation",
 )
 """Results whose names a parameter may have too. The result then gets `RESULT_PREFIX`."""
-WHOLE_RESULTS = (*COUNTS, *FLAGS, *COEF_SHAPE)
+WHOLE_RESULTS = (*COUNTS, *FLAGS, *COEF_SHAPE, COEF_PLANES)
 RESULT_PREFIX = "result."
 METRIC_VERSIONS, METRIC_ERRORS, METRIC_CHECKSUM = (
     "metric.versions",
@@ -89,7 +93,7 @@ def plain_name(name: str) -> str:
 
 def second_dimension(name: str) -> str | None:
     """A variable's dimension after `run`, if it has one."""
-    if name == "coef":
+    if name == "coef" or name in PICTURES.values():
         return "feature"
     if name.startswith("trace_"):
         return "iteration"

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...solvers.arrays import Array
+from ..errors import StoreError
 from .format import METRIC_CHECKSUM, METRIC_ERRORS, METRIC_VERSIONS, checksums, plain_name
 from .record import Scores
 from .variables import Variables
@@ -58,6 +59,8 @@ def updated(old: Scores, new: Scores) -> Scores:
 def add_variables(variables: Variables, scores: Sequence[Scores]) -> bool:
     """Make those that these scores need, and say whether there were any."""
     names = dict.fromkeys(variables.result_name(name) for one in scores for name in one.versions)
+    for name in set(names).intersection(variables.solved_names()):
+        raise StoreError(f"the store has a counter called {name!r} already; rename the metric")
     missing = [name for name in names if name not in variables.arrays]
     if missing and METRIC_VERSIONS not in variables.arrays:
         variables.add(METRIC_VERSIONS, "text", "internal")

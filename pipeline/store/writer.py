@@ -199,6 +199,8 @@ class Writer:
         rows = np.array(sorted(by_row))
         names = {name for values in by_row.values() for name in values}
         stored_as = {name: self.variables.result_name(name) for name in names}
+        for name in set(stored_as.values()).intersection(self.variables.metric_names()):
+            raise StoreError(f"the store has a metric called {name!r} already; rename the counter")
         runs = [
             {stored_as.get(name, name): value for name, value in by_row[row].items()}
             for row in rows.tolist()

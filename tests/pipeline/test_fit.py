@@ -14,7 +14,6 @@ from support import COMMAND, ROOT
 from admmsweep.datasets import DataError
 from admmsweep.pipeline import SweepError, fit_model
 from admmsweep.pipeline.cluster import preparation, solving
-from admmsweep.pipeline.fit import render_fit
 from admmsweep.solvers.estimators import ConstrainedLassoRegressorCV
 from admmsweep.solvers.validation import RATIOS, choose_penalty
 
@@ -114,11 +113,10 @@ def test_a_program_is_not_preprocessed(program, step):
         fit_model("qp", program, **step)
 
 
-def test_a_program_has_no_intercept_samples_or_penalty(program):
+def test_a_program_has_no_penalty(program):
     found = fit_model("qp", program)
     assert found["coef"] == pytest.approx({"1": 1, "2": 1})
-    assert "intercept" not in render_fit(found, "csv") + render_fit(found, "text")
-    assert found["samples"] is None
+    assert found["intercept"] == 0
     with pytest.raises(SweepError, match="qp has no penalty"):
         fit_model("qp", program, lam=1)
 

@@ -106,10 +106,12 @@ def test_a_newcomer_joins_the_race(cli, in_process_cluster, tmp_path):
 
 
 def test_the_rivals_sweep_has_every_model_and_rival():
+    from admmsweep.solvers import Composite, MultiBlock
     from admmsweep.solvers.registry import models
 
     frame = make_plan(load_sweep("rivals", repetitions=1)).frame
-    assert set(frame["model"]) == set(models())
+    in_two_blocks = {n for n, m in models().items() if not issubclass(m, Composite | MultiBlock)}
+    assert set(frame["model"]) == in_two_blocks
     assert {"balanced", "spectral", "symmetric", "fast", "halpern", "anderson", "fista"} <= set(
         frame["method"]
     )

@@ -147,7 +147,7 @@ def test_a_loops_error_is_stored_with_its_line(tmp_path):
 
     store = run(sweep({"method": broken}, 1), tmp_path / "s.zarr", progress=False)
     line = broken.__code__.co_firstlineno + 1
-    assert f"(in broken, line {line} of " in store.column("error")[0].splitlines()[0]
+    assert f"(in broken, line {line}" in store.column("error")[0].splitlines()[0]
 
 
 def test_a_loop_that_never_yields_is_ended_at_its_line(tmp_path):
@@ -160,7 +160,7 @@ def test_a_loop_that_never_yields_is_ended_at_its_line(tmp_path):
     store = run(study, tmp_path / "s.zarr", progress=False)
     line = stuck.__code__.co_firstlineno + 2
     assert store.frame["status"].tolist() == ["time_limit"]
-    assert f"(in stuck, line {line} of " in store.column("error")[0]
+    assert f"(in stuck, line {line}" in store.column("error")[0]
 
 
 def example(name, tmp_path):
@@ -183,7 +183,7 @@ def test_phase_retrieval_needs_enough_measurements(tmp_path):
 def test_plug_and_play_comes_to_rest_sharper_than_the_blurred_image(tmp_path):
     script = runpy.run_path(str(EXAMPLES / "plug_and_play.py"))
     drawn = script["blurred_square"](np.random.default_rng(0))
-    blurred = -10 * np.log10(np.mean((drawn["observed"] - drawn["clean"]) ** 2))
+    blurred = -10 * np.log10(np.mean((drawn["y"] - drawn["truth"]) ** 2))
     store = example("plug_and_play", tmp_path)
     assert (store.frame["status"] == "stationary").all()
     assert values(store, "psnr").min() > blurred + 1

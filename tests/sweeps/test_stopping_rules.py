@@ -10,10 +10,12 @@ from admmsweep.sweeps import built_in
 def test_a_paper_s_sweep_names_the_printed_rule(name):
     sweep = load_sweep(name)
     expected = {models()[block["model"]].default_stop for block in sweep.problem}
-    if name == "quickstart":
+    if name in ("quickstart", "stochastic"):
         expected = {None}
-    elif name in ("rivals", "maros-meszaros"):
+    elif name in ("rivals", "maros-meszaros", "three-terms", "multi-block", "imaging"):
         expected = {"gap"}
+    elif name == "nonconvex":
+        expected = {"change"}
     elif name.startswith("peng-"):
         expected = {"residual"}
     elif name in ("tian-figure3", "tian-real", "tian-supplied"):

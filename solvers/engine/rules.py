@@ -107,6 +107,7 @@ class Gap(Rule):
             raise InputError(
                 f'stop = "gap" cannot judge tol = {tol:g}: the optimum of this {problem.name} '
                 f"could be certified only to {optimum.error:.1g}"
+                + (". It may be infeasible" if optimum.error > 1 and problem.constrained else "")
             )
 
     def impose(self, method: Any, row: Array, old: tuple[Any, Array], tol: Scalars) -> None:

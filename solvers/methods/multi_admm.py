@@ -39,7 +39,7 @@ class MultiADMM(Method):
     form = "blocks"
     lockstep = keeps_conventions = shared_draws = True
     per_run = ("images",)
-    needs = "a problem in blocks, with a closed form for each block's step"
+    needs = "a problem in blocks, each quadratic or behind a number, unlike jacobi-admm"
     parameters = {
         "rho": RHO,
         "order": Parameter("cyclic", "of the blocks", str, choices=("cyclic", "random")),

@@ -18,11 +18,18 @@ from ..formulations.split import Form, Split
 from ..formulations.terms import split_of_terms
 from ..parts.conjugates import conjugate_of
 from ..parts.functions import Function, LeastSquares, Squares, Zero, is_composed, places
-from ..parts.operators import LARGEST_IMAGE_FACTORISED, Identity, Product, as_operator
+from ..parts.imaging import Differences
+from ..parts.nonconvex import L0
+from ..parts.operators import LARGEST_IMAGE_FACTORISED, Identity, Operator, Product, as_operator
+from ..parts.penalties import L21
 from ..result import Optimum
-from .from_parts import FromParts, as_pairs, check_function, domain_distances
+from .from_parts import FromParts, as_pairs, check_function, check_kind, domain_distances
 
 LARGE_IMAGE_TOL = 1e-6
+COUNTS_ROUNDING = (
+    "an L0 among the terms counts every entry of Lx that is not exactly zero, however small. So "
+    "the objective cannot rank runs; use a metric that rounds"
+)
 
 
 class _Terms(FromParts):
@@ -120,6 +127,8 @@ class Composite(_Terms):
         pairs = as_pairs(terms, "[(L1(), Differences(n))]")
         if f is None and g is None and not pairs:
             raise InputError("a Composite needs f, g or some terms")
+        if f is not None:
+            check_kind("f", f, "smooth")
         given = [
             L if isinstance(L, Real) else as_operator(f"the operator of term {at}", L)
             for at, (_, L) in enumerate(pairs, start=1)
@@ -132,9 +141,13 @@ class Composite(_Terms):
                 raise InputError(
                     f"the operator of term {at} takes {L.shape[1]} entries, not {size}"
                 )
-            if len(L.input_shape) > 1 and len(self.shape) > 1 and L.input_shape != self.shape:
-                raise InputError(f"term {at} takes shape {L.input_shape}, and not {self.shape}")
+            _check_pairing(f"term {at}", h, L)
             check_function(f"the function of term {at}", h, L.shape[0], "proximal")
+        images = {one for one in (self.shape, *_shapes_taken(f, operators)) if len(one) > 1}
+        if len(images) > 1:
+            raise InputError(f"the parts disagree on the shape: {' or '.join(map(str, images))}")
+        if any(isinstance(h, L0) for h, _ in pairs):
+            self.data_notes = (*self.data_notes, COUNTS_ROUNDING)
         if type(f) is Squares and f.target.shape in ((), (size,), self.shape):
             f = LeastSquares(Identity(size), np.broadcast_to(f.target.ravel(), size))
         for name, part, needs in (("f", f, "smooth"), ("g", g, "proximal")):
@@ -204,8 +217,18 @@ class Composite(_Terms):
         return with_a_term.certify(budget, start)
 
 
-def _shape_of(f: Any, operators: Sequence[Any]) -> tuple[int, ...]:
+def _check_pairing(name: str, h: Function, L: Operator) -> None:
+    if isinstance(h, L21) and isinstance(L, Differences) and h.parts not in (1, len(L.input_shape)):
+        axes = len(L.input_shape)
+        raise InputError(f"{name} has differences along {axes} axes, so L21 needs parts={axes}")
+
+
+def _shapes_taken(f: Any, operators: Sequence[Any]) -> list[tuple[int, ...]]:
     shapes = [getattr(one, "input_shape", ()) for one in (*operators, getattr(f, "X", None))]
-    if shape := max([*shapes, np.shape(getattr(f, "target", 0))], key=len):
+    return [*shapes, np.shape(getattr(f, "target", 0))]
+
+
+def _shape_of(f: Any, operators: Sequence[Any]) -> tuple[int, ...]:
+    if shape := max(_shapes_taken(f, operators), key=len):
         return shape
     raise InputError("no operator shows the size of the variable, so shape must be given")

@@ -9,6 +9,7 @@ from ..arrays import Array, InputError
 from ..formulations.base import Term
 from ..parts.domains import distance_to_domain, may_constrain
 from ..parts.functions import Function
+from ..parts.penalties import L21
 from ..problem import Problem
 
 NO_CERTIFICATE = (
@@ -30,18 +31,26 @@ class FromParts(Problem):
 
 def as_pairs(terms: Any, example: str) -> list[tuple[Any, Any]]:
     is_list = isinstance(terms, list | tuple)
-    if not is_list or not all(isinstance(t, list | tuple) and len(t) == 2 for t in terms):
+    are_pairs = is_list and all(isinstance(t, list | tuple) and len(t) == 2 for t in terms)
+    if not are_pairs or any(isinstance(second, Function) for _, second in terms):
         raise InputError(f"terms must be a list of pairs of a function and an operator: {example}")
     return [(function, operator) for function, operator in terms]
 
 
-def check_function(name: str, f: Any, size: int, needs: str = "") -> None:
+def check_kind(name: str, f: Any, needs: str) -> None:
     """`needs` is "smooth", "proximal", or empty if either will do."""
     if not isinstance(f, Function):
         raise InputError(f"{name} must be a Function, such as L1() or Proximal(value, prox)")
     if needs and not getattr(f, needs):
         lacking = "gradient" if needs == "smooth" else "proximal map"
         raise InputError(f"{name} must have a {lacking}, which {type(f).__name__} lacks")
+
+
+def check_function(name: str, f: Any, size: int, needs: str = "") -> None:
+    """As `check_kind`, and whether it takes a vector of this size."""
+    check_kind(name, f, needs)
+    if isinstance(f, L21) and size % f.parts:
+        raise InputError(f"{name} cannot cut {size} entries into {f.parts} equal parts")
     if not type(f).__module__.startswith("admmsweep.solvers.parts.") or hasattr(f, "_value"):
         return  # a user's function may count its calls, or fail at a point that no run visits
     try:

@@ -13,6 +13,8 @@ AGREEMENT = 1e-4
 
 def check_adjoint(name: str, operator: Any) -> None:
     """Raise `InputError` unless ⟨Ax, v⟩ = ⟨x, Aᵀv⟩ for some random x and v."""
+    if len(getattr(operator, "shape", ())) != 2:
+        raise InputError(f"{name} must set shape to the sizes of its output and of its input")
     rows, columns = operator.shape
     rng = np.random.default_rng(0)
     x, v = rng.standard_normal((PROBES, columns)), rng.standard_normal((PROBES, rows))
@@ -21,7 +23,12 @@ def check_adjoint(name: str, operator: Any) -> None:
     except NotImplementedError:
         raise InputError(f"{name} needs both a product and its adjoint") from None
     except ValueError as error:
-        raise InputError(f"{name}, of shape {operator.shape}, fails on vectors: {error}") from None
+        raise InputError(
+            f"{name}, of shape {operator.shape}, must take a vector or one in each row, as "
+            f"`x @ matrix.T` does: {error}"
+        ) from None
+    if np.iscomplexobj(image) or np.iscomplexobj(back):
+        raise InputError(f"{name} gives complex values. Stack their real and imaginary parts")
     allowed = AGREEMENT * np.linalg.norm(alone)
     fits = (np.shape(image), np.shape(back), np.shape(alone)) == (v.shape, x.shape, (rows,))
     if not fits or np.linalg.norm(image[0] - alone) > allowed:

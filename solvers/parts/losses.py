@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
-from ..arrays import Array, Scalars, as_floats, unaltered
+from ..arrays import Array, InputError, Scalars, as_floats, unaltered
 from .factorisations import caution
 from .functions import Function
 
@@ -28,6 +28,8 @@ class Logistic(Function):
 
     def __init__(self, signs: Array, weights: Array | None = None) -> None:
         self.signs = as_floats("signs", signs)
+        if np.unique(self.signs).tolist() in ([0, 1], [1, 2]):
+            raise InputError("Logistic takes signs of −1 and 1, and not the numbers of two classes")
         self.weights = unaltered("weights", weights)
         self.divisors: Scalars = len(self.signs) if weights is None else weights.sum() / weights
         """What each sample's term is divided by."""

@@ -187,6 +187,8 @@ class Nuclear(Function):
     proximal = True
 
     def __init__(self, shape: tuple[int, int], weight: float = 1.0) -> None:
+        if np.shape(shape) != (2,):
+            raise InputError(f"Nuclear takes the matrix's shape first, and not {shape!r}")
         self.shape, self.weight = shape, weight
 
     def value(self, x: Array) -> Array:

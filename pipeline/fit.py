@@ -88,6 +88,8 @@ def fit(problem: dict[str, Any], solver: dict[str, Any], seed: int = 0) -> dict[
         raise SweepError(message) from None
     instance = plan.instances[0]
     setting = plan.solvers[0]
+    if setting.searched:
+        raise SweepError("a fit takes one value of each parameter; a sweep can search for it")
     data = plan.datasets.get(instance.data_version)
     errors = [score_fold(instance, fold, data) for fold in range(instance.folds)]
     chosen = cross_validated(instance, data, errors)

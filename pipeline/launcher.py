@@ -4,7 +4,7 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -20,7 +20,7 @@ from .cluster.session import Workers
 from .cluster.starting import choose_resources, start_for_a_new_store, start_workers
 from .cluster.tasks import make_workload
 from .cluster.workload import Workload
-from .errors import ClusterError, SweepError
+from .errors import ClusterError, StoreError, SweepError
 from .plan.blocks import with_newcomers
 from .plan.estimate import Estimate, estimate
 from .plan.planner import Plan, make_plan
@@ -28,14 +28,17 @@ from .plan.spec import Drawing, Race, Sweep, SweepSource, as_json, default_store
 from .plan.versions import StoredVersions
 from .progress import Reporter
 from .results import Store, open_store
+from .search.rounds import Searches
 from .store.blocks import BlockWriter
-from .store.format import ALIASES
+from .store.format import ALIASES, MAXIMISED, SEARCHED, SEARCHING, TUNE_ON
 from .store.location import Location
 from .store.provenance import provenance
+from .store.reader import StoredRuns
 from .store.record import RunRecord
 from .store.writer import Writer, open_writer
-from .tables.compare import MOST_REASONS, Comparison
+from .tables.compare import Comparison
 from .tables.comparisons import cost_name
+from .tables.entries import MOST_REASONS
 from .tables.labels import swept_parameters
 
 RESUME = "Finished runs are stored; run the sweep again to resume"
@@ -50,6 +53,7 @@ class Outcome:
     computed: int
     failed: int
     """How many of the sweep's runs have failed, in this launch or before."""
+    has_searched: bool = False
 
 
 @dataclass(frozen=True)
@@ -60,12 +64,12 @@ class FinishedSweep:
     store: Store
     """Its own runs, without those that other sweeps have put in the same store."""
     failed: int
+    has_searched: bool = False
 
     def save_figure(self) -> Path | None:
         """Save the figure that the sweep asks for beside the store, if there is one to draw."""
-        if isinstance(drawing := self.sweep.figure, Drawing) and self.failed < len(
-            self.store.frame
-        ):
+        drawing = self.sweep.figure
+        if isinstance(drawing, Drawing) and self.failed < len(self.store.frame):
             return self.store.save_figure(None, drawing.metric, drawing.x, kind=drawing.kind)
         if self.sweep.figure and self.store.traces:
             return self.store.save_figure()
@@ -78,12 +82,16 @@ class FinishedSweep:
 
         race, store = self.sweep.compare or Race(), self.store
         metric = race.metric or cost_name(store)
-        best = race.best
-        if self.sweep.compare is None and "rho" in swept_parameters(store):
-            best = "rho"
+        swept = swept_parameters(store)
+        best = [race.best] if isinstance(race.best, str) else race.best
+        best = best or [name for name in store.attrs.get(SEARCHED, []) if name in swept]
+        if not best and self.sweep.compare is None and "rho" in swept:
+            best = ["rho"]
         comparison = store.compare(metric, best, race.summary)
-        has_own_figure = isinstance(self.sweep.figure, Drawing)
-        figure = None if has_own_figure else plot_profiles(store, metric, across=best)
+        figure = None
+        if not isinstance(self.sweep.figure, Drawing):
+            with suppress(StoreError):  # not every metric has ratios
+                figure = plot_profiles(store, metric, across=best[0] if len(best) == 1 else None)
         if figure is None:
             return comparison, None
         save(figure, path := store.default_path("-profile.png"))
@@ -125,7 +133,7 @@ def _deferred_signals() -> Iterator[list[int]]:
 def launch(
     plan: Plan,
     store: str | os.PathLike[str],
-    cluster: Callable[[Workload], AbstractContextManager[Workers]],
+    cluster: Callable[[Workload | None], AbstractContextManager[Workers]],
     reporter: Reporter,
     retry_failed: bool = False,
 ) -> Outcome:
@@ -134,7 +142,8 @@ def launch(
     Args:
         plan: the runs.
         store: a path or an fsspec address.
-        cluster: gives the workers for the work that is left. It is called only if there is any.
+        cluster: gives the workers for the work that is left, or for any if that is not yet known.
+            It is called only if there is some.
         reporter: shows the progress.
         retry_failed: whether failed runs become pending again.
     """
@@ -147,30 +156,63 @@ def launch(
     else:
         for reason in plan.skipped:
             reporter.note(f"skipped: {reason}")
-    with open_writer(store, reporter.say) as writer:
-        attrs = writer.variables.attrs
-        if plan.stored.aliases:
-            attrs[ALIASES] = attrs.get(ALIASES, {}) | plan.stored.aliases
-        attrs["skipped"] = plan.skipped
+    with open_writer(store, reporter.say) as writer, ExitStack() as stack:
+        _describe(plan, writer.variables.attrs)
         this_launch = provenance() | {"sweep": as_json(sweep)}
-        rows = writer.lay_out(plan.frame, sweep.name, sweep.trace, [this_launch])
-        if retry_failed:
-            writer.reset(rows[writer.status[rows] == "failed"])
-        pending = writer.status[rows] == "pending"
-        versions = {metric.name: metric.version for metric in plan.metrics}
-        unscored = writer.unscored(rows, versions, retry_failed)
-        todo, to_score = int(pending.sum()), int(unscored.sum())
-        stored = len(plan) - todo
-        line = f"{sweep.name}: {len(plan)} runs, {stored} stored, {todo} to compute"
-        reporter.say(f"{line}, {to_score} to measure" if to_score else line)
-        if todo or to_score:
-            workload = make_workload(plan, rows, pending, unscored, writer.variables)
-            with cluster(workload) as workers:
+        workers: Workers | None = None
+        search, computed, retried = Searches(plan), set[int](), np.empty(0, int)
+        while (current := search.next_plan()) is not None:
+            rows = writer.lay_out(current.frame, sweep.name, sweep.trace, [this_launch])
+            writer.resume_pruned(rows, current.run_budgets)
+            if retry_failed:
+                fresh = np.setdiff1d(rows, retried)
+                writer.reset(fresh[writer.status[fresh] == "failed"])
+            pending = writer.status[rows] == "pending"
+            versions = {metric.name: metric.version for metric in plan.metrics}
+            unscored = writer.unscored(rows, versions, retry_failed and not len(retried))
+            retried = rows
+            todo, to_score = int(pending.sum()), int(unscored.sum())
+            stored = len(rows) - todo
+            line = f"{search.stage}: {len(rows)} runs, {stored} stored, {todo} to compute"
+            if todo or to_score or not search.groups:
+                reporter.say(f"{line}, {to_score} to measure" if to_score else line)
+            if todo or to_score:
+                workload = make_workload(current, rows, pending, unscored, writer.variables)
+                if workers is None:  # a search has more work than its first round shows
+                    workers = stack.enter_context(cluster(None if search.groups else workload))
                 if not workers.cores:
                     reporter.say(f"waiting for workers to join {workers.address}")
-                with reporter.start(sweep.name, len(plan), stored - to_score):
+                with reporter.start(sweep.name, len(rows), stored - to_score):
                     _compute(Dispatcher(workers.session(), workload), writer, reporter)
-        return Outcome(rows, computed=todo, failed=int(np.sum(writer.status[rows] == "failed")))
+            computed.update(rows[pending].tolist())
+            search.learn(StoredRuns(writer.variables), rows)
+        if search.groups:
+            writer.variables.attrs[SEARCHING].remove(sweep.name)
+            writer.publish_attributes()
+            stored = len(rows) - len(computed)
+            reporter.say(
+                f"{sweep.name}: {len(rows)} runs, {stored} stored, {len(computed)} computed"
+            )
+        failed = int(np.sum(writer.status[rows] == "failed"))
+        return Outcome(rows, len(computed), failed, bool(search.groups))
+
+
+def _describe(plan: Plan, attrs: dict[str, Any]) -> None:
+    """Put in a store's attributes what its readers must know of this sweep."""
+    if plan.stored.aliases:
+        attrs[ALIASES] = attrs.get(ALIASES, {}) | plan.stored.aliases
+    attrs["skipped"] = plan.skipped
+    race, measured = plan.sweep.compare or Race(), {metric.name for metric in plan.metrics}
+    directions = {k: v for k, v in attrs.get(MAXIMISED, {}).items() if k not in measured}
+    attrs[MAXIMISED] = directions | plan.directions
+    if race.metric and race.maximise is not None:
+        attrs[MAXIMISED][race.metric] = race.maximise
+    searched = {name for solver in plan.solvers for name in solver.searched}
+    if plan.sweep.tune_on or searched or not attrs.get(SEARCHED):  # else a rival joins a search
+        attrs[TUNE_ON] = plan.sweep.tune_on
+    others = set(attrs.get(SEARCHING, [])) - {plan.sweep.name}
+    attrs[SEARCHING] = sorted(others | {plan.sweep.name} if searched else others)
+    attrs[SEARCHED] = sorted(searched.union(attrs.get(SEARCHED, [])))
 
 
 def _report_trouble(record: RunRecord, writer: Writer, reporter: Reporter) -> None:
@@ -216,7 +258,8 @@ def run_sweep(
     """As `run`, for a loaded sweep and chosen resources. It returns only the sweep's own runs."""
     store = store or default_store(sweep.name)
     outcome = _plan_and_launch(sweep, store, resources, retry_failed, progress)
-    return FinishedSweep(sweep, open_store(store).subset(outcome.rows), outcome.failed)
+    own_runs = open_store(store).subset(outcome.rows)
+    return FinishedSweep(sweep, own_runs, outcome.failed, outcome.has_searched)
 
 
 def _plan_and_launch(
@@ -331,9 +374,12 @@ def dry_run(sweep: SweepSource, *, repetitions: int | None = None, **resources: 
         16
     """
     chosen = choose_resources(**resources)
-    plan = make_plan(load_sweep(sweep, repetitions=repetitions))
+    search = Searches(make_plan(load_sweep(sweep, repetitions=repetitions)))
+    plan = search.next_plan()
+    assert plan is not None
+    name = search.stage
     try:
         refuse_oversized(plan, chosen)
     except SweepError as error:
-        return DryRun(plan.sweep.name, estimate(plan), str(error), plan.skipped)
-    return DryRun(plan.sweep.name, estimate(plan), skipped=plan.skipped)
+        return DryRun(name, estimate(plan), str(error), plan.skipped)
+    return DryRun(name, estimate(plan), skipped=plan.skipped)

@@ -1,24 +1,31 @@
 """The `Store` that users hold: its runs as tables, a cube, figures and a report."""
 
 import json
-import math
 import os
+import sys
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ..solvers import CONTROLS
+from ..solvers.registry import methods
 from .errors import StoreError
+from .store.format import SOLVER_LABEL, as_text
 from .store.merge import Address, copy_runs
 from .store.reader import StoredRuns
 from .store.verify import find_damage
+from .store.writer import open_writer
 from .tables.aggregate import table
 from .tables.compare import Comparison, compare
 from .tables.lines import trace_axes
 from .tables.overview import overview
 from .tables.sheet import to_csv
 from .tables.status import status_text
+from .tables.tidy import trace_table
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -110,6 +117,8 @@ class Store(StoredRuns):
         baseline: str | None = None,
         shift: float | None = None,
         maximise: bool | None = None,
+        math: bool | None = None,
+        own_columns: bool | None = None,
         **filters: Any,
     ) -> Comparison:
         """Put the problems down and the methods across, as `admmsweep compare` does.
@@ -124,7 +133,9 @@ class Store(StoredRuns):
             summary: over the repetitions: "mean", "median", or "sgm", the shifted geometric mean.
             baseline: a column, against which each entry gets a paired 95% interval.
             shift: of "sgm"; by default 10 for counts and seconds, and else 1.
-            maximise: whether larger is better; by default only for built-in metrics of that kind.
+            maximise: whether larger is better; by default as the metric declares, and else not.
+            math: whether the blocks' labels are TeX. Otherwise they stay text.
+            own_columns: whether the best values, ratios and intervals get columns of their own.
             **filters: as for `where`.
 
         Returns:
@@ -137,7 +148,37 @@ class Store(StoredRuns):
             >>> store.compare("iterations", alpha=[1.0, 1.9]).columns.tolist()
             ['l-gadmm, alpha=1', 'l-gadmm, alpha=1.9']
         """
-        return compare(self.where(**filters), metric, best, summary, baseline, shift, maximise)
+        options = self._options(filters, math=math, own_columns=own_columns)
+        chosen = self.where(**filters)
+        return compare(chosen, metric, best, summary, baseline, shift, maximise, **options)
+
+    def _options(self, filters: dict[str, Any], **given: Any) -> dict[str, Any]:
+        """Those that are set. One whose name a parameter of the store has goes to the filters."""
+        given = {name: value for name, value in given.items() if value is not None}
+        filters |= {name: value for name, value in given.items() if name in self.parameters}
+        return {name: value for name, value in given.items() if name not in self.parameters}
+
+    def where_applicable(self, **filters: Any) -> "Store":
+        """As `where`, but a filter on a solver's parameter keeps the methods that lack it.
+
+        Args:
+            **filters: as for `where`.
+
+        Returns:
+            A view of the same store with only those runs.
+
+        Example:
+            >>> from admmsweep.pipeline import run
+            >>> run("quickstart", repetitions=2, progress=False).where_applicable(alpha=1.9)
+            <Store quickstart.zarr: 4 runs>
+        """
+        frame, spared = self.frame, {}
+        of_solvers = set(self.attrs.get("solver_parameters", [])) - {"method", SOLVER_LABEL}
+        for name in of_solvers.intersection(filters) - set(CONTROLS) - {"start"}:
+            has_it = frame.loc[frame[name].map(as_text) != "", "method"]
+            declaring = [key for key, method in methods().items() if name in method.declared()]
+            spared[name] = ~frame["method"].isin([*has_it.unique(), *declaring])
+        return self._filtered(filters, spared)
 
     def plot(
         self,
@@ -147,6 +188,13 @@ class Store(StoredRuns):
         x: str | None = None,
         y: str | None = None,
         ax: Any = None,
+        settings: str | None = None,
+        xscale: str | None = None,
+        yscale: str | None = None,
+        share: bool | None = None,
+        width: float | None = None,
+        caption: bool | None = None,
+        math: bool | None = None,
         **filters: Any,
     ) -> "Figure":
         """Draw the matching runs, as `admmsweep plot` does. A method has one colour throughout.
@@ -162,7 +210,14 @@ class Store(StoredRuns):
                 counts as an instance.
             y: a heat map's second parameter.
             ax: matplotlib axes to draw on, one for each panel. No caption is then added.
-            **filters: as for `where`.
+            settings: for traces, "best" or "all" of each method's. By default the best, unless
+                there is only one method.
+            xscale, yscale: "linear" or "log", in place of the figure's own choice.
+            share: False gives each panel its own limits.
+            width: of the figure in inches, such as 3.3 for a journal's column.
+            caption: False leaves it out.
+            math: whether the blocks' labels are TeX. Otherwise they stay text.
+            **filters: as for `where_applicable`, so a method that lacks the parameter stays.
 
         Returns:
             The matplotlib figure, with a panel for each problem. Save it with `savefig`.
@@ -173,9 +228,62 @@ class Store(StoredRuns):
             >>> store.plot("parameter", "iterations", x="alpha", data="diabetes").savefig("a.pdf")
         """
         from .plots.kinds import plot  # matplotlib is slow to import
+        from .plots.options import Options
 
+        scales = {"xscale": xscale, "yscale": yscale, "share": share}
+        options = self._options(
+            filters, settings=settings, width=width, caption=caption, math=math, **scales
+        )
         metrics = [metric] if isinstance(metric, str) else list(metric or [])
-        return plot(self.where(**filters), kind, metrics, x, y, ax)
+        return plot(self.where_applicable(**filters), kind, metrics, x, y, ax, Options(**options))
+
+    def trace_table(self, **filters: Any) -> pd.DataFrame:
+        """List the traces in tidy form, as `admmsweep export --traces` does.
+
+        Args:
+            **filters: as for `where`.
+
+        Returns:
+            A frame with a row for each run and traced iteration. Its columns are `run`, the
+            parameters, `status`, `iteration`, each trace, and `gap` where the optimum is known.
+
+        Example:
+            >>> from admmsweep.pipeline import run
+            >>> store = run("quickstart", repetitions=2, progress=False)
+            >>> store.trace_table(data="diabetes", alpha=1.9)["iteration"].head(3).tolist()
+            [1, 2, 3]
+        """
+        return trace_table(self.where(**filters))
+
+    def delete(self, **filters: Any) -> int:
+        """Remove the matching runs from all that is shown or exported, as `admmsweep delete` does.
+
+        It says how many on standard error first. A launch that plans them computes them afresh.
+
+        Args:
+            **filters: as for `where`. Without any, the store must be a view that `where` gave.
+
+        Returns:
+            How many runs were removed.
+
+        Raises:
+            StoreError: if nothing narrows the store, or a launcher is writing to it.
+
+        Example:
+            >>> from admmsweep.pipeline import run
+            >>> store = run("quickstart", "spare.zarr", repetitions=1, progress=False)
+            >>> store.delete(alpha=1.9), len(store.frame)
+            (2, 6)
+        """
+        rows, total = self.where(**filters).frame.index, len(StoredRuns(self.variables).frame)
+        if not filters and len(rows) == total:
+            raise StoreError("say which runs to delete; to delete them all, remove the store")
+        say = partial(print, file=sys.stderr, flush=True)
+        with open_writer(self.location.address, say) as writer:
+            say(f"deleting {len(rows)} of the {total} runs of {self.location}")
+            writer.delete(rows.to_numpy())
+        self.frame = self.frame.drop(rows)
+        return len(rows)
 
     def status_text(self) -> str:
         """Describe the sweep's progress and failures, as `admmsweep status` does.
@@ -208,11 +316,12 @@ class Store(StoredRuns):
         if damage:
             raise StoreError(f"{self.location} has {damage}. Running the sweep again repairs it")
 
-    def export(self, format: str = "csv") -> str:
+    def export(self, format: str = "csv", traces: bool = False) -> str:
         """Write `runs()` as text, as `admmsweep export` does.
 
         Args:
             format: "csv", or "json" for a list of objects in which what is not finite is null.
+            traces: whether to write `trace_table()` instead.
 
         Returns:
             The text, with a line or an object for each run.
@@ -225,10 +334,10 @@ class Store(StoredRuns):
         """
         if format not in ("csv", "json"):
             raise StoreError(f'the format must be "csv" or "json", not {format!r}')
-        runs = self.runs()
+        runs = self.trace_table() if traces else self.runs()
         if format == "csv":
             return to_csv(runs)
-        finite = runs.notna() & ~runs.isin([math.inf, -math.inf])
+        finite = runs.notna() & ~runs.isin([inf, -inf])
         return json.dumps(runs.astype(object).where(finite, None).to_dict("records")) + "\n"
 
     def save_figure(
@@ -239,6 +348,7 @@ class Store(StoredRuns):
         *,
         kind: str | None = None,
         y: str | None = None,
+        **options: Any,
     ) -> Path:
         """Save the averaged traces, or a result against a parameter, as `admmsweep plot` does.
 
@@ -248,6 +358,7 @@ class Store(StoredRuns):
                 With `x` it is one result, by default the iterations.
             x: the parameter on the horizontal axis.
             kind, y: as for `plot`, which then also says what `metrics` and `x` mean.
+            **options: those of `plot`, such as `width`.
 
         Returns:
             The path of the file.
@@ -259,18 +370,23 @@ class Store(StoredRuns):
             'alpha.svg'
         """
         from .plots import plot_metric, plot_traces, save  # matplotlib is slow to import
+        from .plots.kinds import plot
+        from .plots.options import Options
 
+        look = Options(**{name: value for name, value in options.items() if value is not None})
         names = [metrics] if isinstance(metrics, str) else list(metrics or [])
         if kind is None and x in trace_axes(self) and x not in self.parameters:
             kind = "traces"
         if kind or y:
-            figure = self.plot(kind or "heatmap", names, x=x, y=y)
+            figure = plot(self, kind or "heatmap", names, x, y, None, look)
         elif x is None:
-            figure = plot_traces(self, [name.removeprefix("trace_") for name in names])
+            figure = plot_traces(
+                self, [name.removeprefix("trace_") for name in names], options=look
+            )
         elif len(names) > 1:
             raise StoreError("--x takes one --metric")
         else:
-            figure = plot_metric(self, names[0] if names else "iterations", x)
+            figure = plot_metric(self, names[0] if names else "iterations", x, options=look)
         file = Path(path) if path else self.default_path(".png")
         save(figure, file)
         return file

@@ -22,6 +22,7 @@ class Status(StrEnum):
         UNBOUNDED: the objective falls without limit.
         PENDING: in a store only: the run has no result yet.
         FAILED: in a store only: the run ended in an error.
+        PRUNED: in a store only: a search gave the run up as far behind.
 
     Example:
         >>> from admmsweep.solvers import Status
@@ -38,6 +39,7 @@ class Status(StrEnum):
     PENDING = "pending"
     FAILED = "failed"
     STATIONARY = "stationary"
+    PRUNED = "pruned"
 
 
 SUCCESSES = (Status.CONVERGED.value, Status.STATIONARY.value)

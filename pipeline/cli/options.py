@@ -25,13 +25,18 @@ def open_filtered(address: str, where: list[str] | None) -> "Store":
     """The runs of a store that match the `--where` options."""
     from ..results import open_store
 
+    return open_store(address).where(**filters_of(where))
+
+
+def filters_of(where: list[str] | None) -> dict[str, list[str]]:
+    """The `--where` options, as the Python interface takes them."""
     filters: dict[str, list[str]] = {}
     for condition in where or []:
         name, equals, values = condition.partition("=")
         if not equals:
             raise StoreError(f"--where takes NAME=VALUE, not {condition!r}")
         filters.setdefault(name.strip(), []).extend(value.strip() for value in values.split(","))
-    return open_store(address).where(**filters)
+    return filters
 
 
 def refuse_together(**options: Any) -> None:

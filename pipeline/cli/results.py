@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from .options import StoreArgument, Where, open_filtered
+from .options import StoreArgument, Where, filters_of, open_filtered
 
 
 class TableFormat(StrEnum):
@@ -32,6 +32,20 @@ class Kind(StrEnum):
     parameter = "parameter"
     heatmap = "heatmap"
     profile = "profile"
+    solution = "solution"
+
+
+class Settings(StrEnum):
+    best = "best"
+    all = "all"
+
+
+class Scale(StrEnum):
+    linear = "linear"
+    log = "log"
+
+
+Math = Annotated[bool, Option("--math", help="The blocks' labels are TeX.")]
 
 
 def table(
@@ -65,11 +79,16 @@ def compare(
     ] = None,
     format: TableFormat = TableFormat.text,
     where: Where = None,
+    math: Math = False,
+    own_columns: Annotated[
+        bool, Option("--own-columns", help="Give best values and intervals their own columns.")
+    ] = False,
 ) -> None:
     """Print problems down and methods across."""
-    comparison = open_filtered(store, where).compare(
-        metric, best, str(summary), baseline=baseline, shift=shift, maximise=maximise
-    )
+    from ..tables.compare import compare
+
+    how = (str(summary), baseline, shift, maximise, math, own_columns)
+    comparison = compare(open_filtered(store, where), metric, best, *how)
     print(comparison.render(format), end="")
 
 
@@ -85,16 +104,31 @@ def plot(
     where: Where = None,
     kind: Annotated[Kind | None, Option(help="By default traces, or with --x parameter.")] = None,
     y: Annotated[str | None, Option(help="A heat map's second parameter.")] = None,
+    settings: Annotated[Settings | None, Option(help="Which of a method's traces.")] = None,
+    xscale: Scale | None = None,
+    yscale: Scale | None = None,
+    share: Annotated[bool, Option(help="Whether the panels have the same limits.")] = True,
+    width: Annotated[float | None, Option(help="In inches, such as 3.3 for a column.")] = None,
+    caption: bool = True,
+    math: Math = False,
 ) -> None:
-    """Draw averaged traces, a result against parameters, or performance profiles."""
-    print(open_filtered(store, where).save_figure(out, metric, x, kind=kind, y=y))
+    """Draw averaged traces, a result against parameters, performance profiles, or solutions."""
+    from ..results import open_store
+
+    chosen = open_store(store).where_applicable(**filters_of(where))
+    scales = {"xscale": xscale, "yscale": yscale, "share": share}
+    options = {"settings": settings, "width": width, "caption": caption, "math": math, **scales}
+    print(chosen.save_figure(out, metric, x, kind=kind, y=y, **options))
 
 
 def export(
-    store: StoreArgument, format: ExportFormat = ExportFormat.csv, where: Where = None
+    store: StoreArgument,
+    format: ExportFormat = ExportFormat.csv,
+    where: Where = None,
+    traces: Annotated[bool, Option("--traces", help="A row for each traced iteration.")] = False,
 ) -> None:
     """Write one row for each run to standard output."""
-    print(open_filtered(store, where).export(format), end="")
+    print(open_filtered(store, where).export(format, traces), end="")
 
 
 def report(

@@ -94,7 +94,8 @@ def run(
         return
     finished = launcher.run_sweep(loaded, store, resources, retry_failed=retry_failed)
     address = finished.store.location
-    is_race = (loaded.compare or with_methods) and finished.failed < len(finished.store.frame)
+    has_race = loaded.compare or with_methods or finished.has_searched
+    is_race = has_race and finished.failed < len(finished.store.frame)
     comparison, profile = finished.race() if is_race else (None, None)
     print(render(finished.store.table(), "text") if comparison is None else comparison.render())
     print(f"Runs and traces: {address}")

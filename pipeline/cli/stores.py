@@ -1,10 +1,10 @@
-"""The commands that look after stores: status and merge."""
+"""The commands that look after stores: status, merge and delete."""
 
 from typing import Annotated
 
 from typer import Argument, Option
 
-from .options import StoreArgument
+from .options import StoreArgument, Where, filters_of
 
 
 def status(
@@ -31,3 +31,18 @@ def merge(
 
     merged = merge_stores(stores, into, print)
     print(f"{into}: {len(merged.frame)} runs")
+
+
+def delete(
+    store: StoreArgument,
+    where: Where = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Only say how many runs match.")] = False,
+) -> None:
+    """Remove the runs that --where names."""
+    from ..results import open_store
+
+    opened, filters = open_store(store), filters_of(where)
+    if dry_run:
+        print(f"{len(opened.where(**filters).frame)} of {len(opened.frame)} runs would be deleted")
+    else:
+        print(f"{opened.delete(**filters)} runs deleted, {len(opened.frame)} left")

@@ -4,6 +4,7 @@ from collections import defaultdict, deque
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 
+from ...solvers.engine.stopping import PRUNE_AT
 from .workload import Job
 
 TYPICAL_ITERATIONS = 2000
@@ -26,7 +27,9 @@ def guess(job: Job) -> float:
     n, d = job.instance.shape
     if job.only_scores:
         return 1e-3 * len(job.rows) + 1e-8 * n * d
-    steps = [min(run.get("max_iter") or 1, TYPICAL_ITERATIONS) for run in job.runs]
+    steps = [
+        min(run.get("max_iter") or 1, run.get(PRUNE_AT, TYPICAL_ITERATIONS)) for run in job.runs
+    ]
     return 2e-3 + 3e-4 * len(steps) + (max(steps) + sum(steps) / 4) * (2e-6 + 1e-10 * n * d)
 
 

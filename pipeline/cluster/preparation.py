@@ -1,5 +1,6 @@
 """What is computed once for each instance, ahead of its runs: penalty, feasibility and optimum."""
 
+import math
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -19,6 +20,9 @@ from ..plan.instance import BuiltInstance, Instance, build
 
 _lock = threading.Lock()
 _latest: dict[tuple[Any, float | None], BuiltInstance] = {}
+"""By instance and penalty, the oldest first."""
+SMALL_INSTANCES, SMALL_ENTRIES = 16, 2_000_000
+"""The rounds of a search come back to their instances, so a few small ones are kept as well."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,21 @@ def needs_preparation(instance: Instance, reference: bool) -> bool:
     return bool(reference or may_be_infeasible or instance.folds or instance.setting.reference)
 
 
+def _entries(instance: Instance) -> float:
+    """Of its matrix. What a user's code builds may be of any size."""
+    generator = instance.setting.source.generator
+    is_unknown = instance.setting.model.plugin or (generator and generator.plugin)
+    return math.inf if is_unknown else math.prod(instance.shape)
+
+
+def _make_room(needed: float) -> None:
+    while _latest:
+        entries = needed + sum(size for (_, size, _), _ in _latest)
+        if entries <= SMALL_ENTRIES and len(_latest) < SMALL_INSTANCES:
+            return
+        del _latest[next(iter(_latest))]
+
+
 def build_cached(
     instance: Instance, data: Dataset | None, penalty: float | None = None
 ) -> BuiltInstance:
@@ -57,10 +76,11 @@ def build_cached(
     """
     # An earlier launch's copy of a user's model has other classes than this launch's methods know.
     generator = instance.setting.source.generator
-    key = instance.problem_key, instance.setting.model.load(), generator and generator.load()
+    code = instance.setting.model.load(), generator and generator.load()
+    key = instance.problem_key, _entries(instance), code
     with _lock:
         if (key, None) not in _latest:
-            _latest.clear()
+            _make_room(_entries(instance))
         found = _latest.get((key, penalty))
         original = _latest.get((key, None))
     if found is not None:

@@ -139,7 +139,13 @@ def _as_outside_solver(values: dict[str, Any], result: Result, problem: Problem)
 def _check_counters(job: Job, result: Result) -> None:
     metrics = [metric.name for metric in job.metrics]
     for name in result.counters.keys() - {"matvecs"}:
-        if is_reserved(name) or name in (*UNRESERVED, *metrics, "stationary", "unbounded"):
+        if is_reserved(name) or name in (
+            *UNRESERVED,
+            *metrics,
+            "stationary",
+            "pruned",
+            "unbounded",
+        ):
             raise SweepError(f"the store has a result called {name!r} already; rename the counter")
 
 

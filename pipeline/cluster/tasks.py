@@ -3,14 +3,16 @@
 import math
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from ...solvers.arrays import Array
 from ...solvers.batch import batches
+from ...solvers.engine.stopping import PRUNE_AT
 from ..plan.planner import Plan
+from ..plan.recipes import SolverSetting
 from ..store.variables import Variables
 from .workload import Job, StoredFit, Workload
 
@@ -44,10 +46,11 @@ def _read_fits(variables: Variables, rows: list[int]) -> list[StoredFit]:
         return list(map(StoredFit, *map(read, StoredFit._fields)))
 
 
-def _solver_batches(plan: Plan) -> list[Array]:
+def _solver_batches(plan: Plan, has_work: Array) -> list[Array]:
     """The positions in `plan.solvers` of the settings that can be solved together."""
     by_method: dict[Hashable, list[int]] = {}
-    for position, solver in enumerate(plan.solvers):
+    for position in np.flatnonzero(has_work).tolist():
+        solver = plan.solvers[position]
         key = (
             solver.method.name,
             solver.version,
@@ -75,11 +78,17 @@ def _by_pair(plan: Plan, of_runs: Array) -> Array:
     return table
 
 
+def _with_budget(solver: SolverSetting, budget: float) -> dict[str, Any]:
+    return solver.settings if budget == np.inf else solver.settings | {PRUNE_AT: int(budget)}
+
+
 def _jobs(plan: Plan, rows: Array, wanted: Array) -> Iterator[Job]:
-    solver_batches = _solver_batches(plan)
-    rows, wanted = _by_pair(plan, rows), _by_pair(plan, wanted)
+    rows, wanted, budgets = (_by_pair(plan, one) for one in (rows, wanted, plan.run_budgets))
+    batches_for = cache(lambda has_work: _solver_batches(plan, np.frombuffer(has_work, bool)))
     for i in np.flatnonzero(wanted.any(axis=1)):
-        for batch in solver_batches:
+        # A search's settings differ by problem. A grid's batches stay as they are on resuming.
+        has_work = plan.pairs[i] if plan.budgets is None else wanted[i]
+        for batch in batches_for(has_work.tobytes()):
             positions = batch[wanted[i, batch]]
             if len(positions) == 0:
                 continue
@@ -89,7 +98,7 @@ def _jobs(plan: Plan, rows: Array, wanted: Array) -> Iterator[Job]:
                 method=solvers[0].method,
                 recording=solvers[0].recording,
                 rows=tuple(rows[i, positions].tolist()),
-                runs=tuple(solver.settings for solver in solvers),
+                runs=tuple(map(_with_budget, solvers, budgets[i, positions])),
                 metrics=tuple(plan.metrics),
                 start=solvers[0].start,
             )

@@ -8,6 +8,7 @@ from typing import Any
 from ...datasets import Dataset, preprocess
 from ...solvers import CONTROLS, OPTIONAL_TRACES, Method, Parameter
 from ...solvers.batch import check_recording, check_settings
+from ...solvers.engine.limits import Settings
 from ...solvers.engine.observers import check_traces, method_traces
 from ...solvers.engine.recording import TRACED, Recording
 from ...solvers.functions_as_methods import name_of
@@ -27,10 +28,12 @@ from .components import (
 from .grid import RECORDED, Block, located
 from .metrics import FURTHER_ARGUMENTS, METRICS
 from .recipes import ProblemSetting, SolverSetting
+from .search_range import SearchRange
 from .sources import Source, checked_arrays, find_source, holds_arrays
 from .spec import Sweep
 from .starts import START, find_start
 
+MOST_SEARCHED = 3
 PREPROCESSING = from_signature(preprocess, ("train", "test", "labelled"))
 SAMPLING = {
     "positive": Parameter(None, "the class set against the rest", str),
@@ -245,6 +248,19 @@ def _recording(sweep: Sweep, block: Block, metrics: list[Component]) -> Recordin
     return check_recording(sweep.trace, traces, milestones, [metric.name for metric in metrics])
 
 
+def _first_settings(
+    method: type[Method], values: Settings, searched: dict[str, SearchRange], recording: Recording
+) -> dict[str, Any]:
+    """The checked settings, at the low end of what is searched. Its high end is checked too."""
+    if len(searched) > MOST_SEARCHED:
+        raise SweepError(f"at most {MOST_SEARCHED} parameters can be searched at once")
+    if searched:
+        highest = {name: one.value(one.last) for name, one in searched.items()}
+        check_settings(method, {**values, **highest}, recording)
+    lowest = {name: one.value(0) for name, one in searched.items()}
+    return check_settings(method, {**values, **lowest}, recording)
+
+
 def solver_settings(sweep: Sweep, metrics: list[Component]) -> Iterator[SolverSetting]:
     """Where `method` is a list, a key applies to those methods that take it."""
     for block in _blocks(sweep, "solver"):
@@ -268,7 +284,7 @@ def solver_settings(sweep: Sweep, metrics: list[Component]) -> Iterator[SolverSe
                     start = starts.get(id(values.pop(START, None))) if starting[at] else None
                     if start and values.get("start_from"):
                         raise SweepError("give start or start_from, not both")
-                    settings = check_settings(method, values, recording)
-                    yield SolverSetting(
-                        block.place, component, settings, recording, block.label, optional, start
-                    )
+                    searched = {k: v for k, v in values.items() if isinstance(v, SearchRange)}
+                    settings = _first_settings(method, values, searched, recording)
+                    about = (block.label, optional, start, searched)
+                    yield SolverSetting(block.place, component, settings, recording, *about)

@@ -5,6 +5,7 @@ import math
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ...datasets import DataUnavailable
 from ...solvers import Parameter
 from ...solvers.parameters import nearest
 from ..errors import SweepError
+from .search_range import SearchRange
 from .sources import holds_arrays, matching_data
 from .spec import Drawn, Sweep, axis
 from .starts import START
@@ -58,6 +60,9 @@ class Block:
             for key in self.content
             if key not in not_axes
         }
+        for key, values in self.axes.items():
+            if kind == "problem" and any(isinstance(value, SearchRange) for value in values):
+                raise SweepError(f"{self.place}, {key}: only a method's parameter can be searched")
         for key in REQUIRED[kind]:
             self._require(key)
 
@@ -157,8 +162,9 @@ class Block:
         return groups
 
     def size(self) -> int:
-        """At most how many settings it has."""
-        return math.prod(len(self.axes[group[0]]) for group in self._groups(list(self.axes)))
+        """At most how many settings it has. A search counts as its first grid."""
+        axes = (self.axes[group[0]] for group in self._groups(list(self.axes)))
+        return math.prod(sum(map(_count, values)) for values in axes)
 
     def positions(self, keys: list[str], fixed: Mapping[str, int]) -> Iterator[dict[str, int]]:
         """Each combination of positions on these keys' axes that goes with the fixed ones."""
@@ -178,8 +184,15 @@ class Block:
             yield {key: _plain(self.axes[key][at], declared[key]) for key, at in row.items()}
 
 
+def _count(value: Any) -> int:
+    return value.first_size if isinstance(value, SearchRange) else 1
+
+
 def _plain(value: Any, parameter: Parameter) -> Any:
+    is_whole = parameter.kind is int or (parameter.kind is None and type(parameter.default) is int)
+    if isinstance(value, SearchRange):
+        has_whole_ends = value.low % 1 == value.high % 1 == 0
+        return replace(value, is_whole=is_whole and has_whole_ends)
     if not isinstance(value, Drawn):
         return value
-    is_whole = parameter.kind is int or (parameter.kind is None and type(parameter.default) is int)
     return round(value) if is_whole else float(value)

@@ -3,10 +3,10 @@
 import hashlib
 import json
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -50,6 +50,17 @@ def _digest(*parts: Any) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
+class Trial(NamedTuple):
+    """One setting of a search, on some of a plan's instances."""
+
+    origin: int
+    """The position of the solver that is searched."""
+    settings: dict[str, Any]
+    instances: Array
+    budgets: Array
+    """For each of them, the iteration at which the run is pruned."""
+
+
 @dataclass
 class Plan:
     """Every run of a sweep. Each instance meets each solver in turn, unless that is skipped."""
@@ -69,21 +80,79 @@ class Plan:
     stored: StoredVersions = field(default_factory=StoredVersions)
     mended: set[str] = field(default_factory=set)
     """The keys of the instances whose matrix earlier releases took in another way."""
+    budgets: Array | None = None
+    """In a round of a search, each pair's iterations: 0 for no run, and infinity for all."""
 
     def __len__(self) -> int:
         return int(self.pairs.sum())
 
     @cached_property
-    def pairs(self) -> Array:
-        """Whether each instance, in a row, has a run of each solver."""
+    def supported(self) -> Array:
+        """Whether each instance, in a row, can be solved by each solver."""
         kept = {kind: np.array(reasons) == "" for kind, reasons in self.unsupported.items()}
         return np.array([kept[structure(one.setting)] for one in self.instances])
+
+    @cached_property
+    def pairs(self) -> Array:
+        """Whether each instance has a run of each solver."""
+        if self.budgets is not None:
+            return self.budgets > 0
+        return self.supported & np.array([not solver.searched for solver in self.solvers])
+
+    @property
+    def run_budgets(self) -> Array:
+        """For each run, the iteration at which it is pruned."""
+        return np.full(len(self), np.inf) if self.budgets is None else self.budgets[self.pairs]
+
+    def with_trials(self, trials: Iterable[Trial]) -> "Plan":
+        """With further runs. One that is named twice gets the larger budget."""
+        solvers, origins = list(self.solvers), list(range(len(self.solvers)))
+        budgets = list(np.where(self.pairs, np.inf, 0.0).T)
+        place = {_solver_key(one, self): at for at, one in enumerate(solvers) if not one.searched}
+        for trial in trials:
+            solver = replace(self.solvers[trial.origin], settings=trial.settings, searched={})
+            at = place.setdefault(_solver_key(solver, self), len(solvers))
+            if at == len(solvers):
+                solvers.append(solver)
+                origins.append(trial.origin)
+                budgets.append(np.zeros(len(self.instances)))
+            budgets[at][trial.instances] = np.maximum(budgets[at][trial.instances], trial.budgets)
+
+        order = np.argsort(origins, kind="stable")  # that of the sweep, which tables follow
+
+        def spread(by_kind: dict[Any, list[Any]]) -> dict[Any, list[Any]]:
+            return {kind: [of[origins[at]] for at in order] for kind, of in by_kind.items()}
+
+        return replace(
+            self,
+            solvers=[solvers[at] for at in order],
+            corrections=spread(self.corrections),
+            unsupported=spread(self.unsupported),
+            kept=spread(self.kept),
+            budgets=np.column_stack(budgets)[:, order],
+        )
+
+    def runs_of(self, trials: Iterable[Trial]) -> list[Array]:
+        """For each trial that this plan was made with, the positions of its runs."""
+        positions = np.cumsum(self.pairs).reshape(self.pairs.shape) - 1
+        place = {_solver_key(one, self): at for at, one in enumerate(self.solvers)}
+        tried = (
+            (one, replace(self.solvers[one.origin], settings=one.settings, searched={}))
+            for one in trials
+        )
+        return [positions[one.instances, place[_solver_key(solver, self)]] for one, solver in tried]
 
     @property
     def skipped(self) -> list[str]:
         """The reason for each pair of a model and a method that is left out."""
         reasons = (reason for of_solvers in self.unsupported.values() for reason in of_solvers)
         return list(dict.fromkeys(filter(None, reasons)))
+
+    @property
+    def directions(self) -> dict[str, bool]:
+        """For each metric that has an attribute `maximise`, whether larger is better."""
+        stated = {one.name: getattr(one.load(), "maximise", None) for one in self.metrics}
+        return {name: bool(value) for name, value in stated.items() if value is not None}
 
     @property
     def notes(self) -> list[str]:
@@ -145,6 +214,11 @@ def _solver_row(solver: SolverSetting, plan: Plan, corrected: Sequence[str] = ()
     }
 
 
+def _solver_key(solver: SolverSetting, plan: Plan) -> str:
+    """Equal for two solvers of a plan that have the same runs."""
+    return _solver_row(solver, plan)["key"] + repr(solver.searched)
+
+
 def _instance_row(instance: Instance) -> dict[str, Any]:
     setting = instance.setting
     file_options = {} if setting.source.generator else setting.source_options
@@ -173,7 +247,7 @@ def make_plan(sweep: Sweep, stored: StoredVersions | None = None) -> Plan:
     plan = Plan(sweep, metrics=sweep_metrics(sweep), stored=stored)
     problems = [stored.of_problem(setting) for setting in problem_settings(sweep, plan.datasets)]
     solvers = map(stored.of_solver, solver_settings(sweep, plan.metrics))
-    plan.solvers = list({_solver_row(solver, plan)["key"]: solver for solver in solvers}.values())
+    plan.solvers = list({_solver_key(solver, plan): solver for solver in solvers}.values())
     _check_names(problems, plan.solvers, plan.metrics)
     _check_namesakes(plan.solvers)
     _check_starts(plan.solvers)
@@ -283,7 +357,7 @@ def _pair(plan: Plan) -> None:
             for solver, (refusal, is_stacked) in zip(plan.solvers, verdicts)
         ]
         plan.kept[kind] = [kept_for_pair(problem, instance.setting, one) for one in plan.solvers]
-    if not len(plan):
+    if not plan.supported.any():
         raise SweepError(f"every pair of a problem and a method is skipped: {plan.skipped[0]}")
     _find_mended_draws(plan, specimens)
 

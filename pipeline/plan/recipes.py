@@ -3,11 +3,12 @@
 They are plain values that travel to workers, so this module imports nothing that plans a sweep.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ...solvers.engine.recording import Recording
 from .components import Component
+from .search_range import SearchRange
 from .sources import Source
 from .starts import START, StartSetting
 
@@ -56,6 +57,8 @@ class SolverSetting:
     label: str | None = None
     skip_unsupported: bool = False
     start: StartSetting | None = None
+    searched: dict[str, SearchRange] = field(default_factory=dict)
+    """With any, it only stands for the settings that a search will try, and has no runs."""
 
     @property
     def version(self) -> str:

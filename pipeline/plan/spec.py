@@ -15,6 +15,7 @@ from ...solvers.functions_as_methods import name_of
 from ...solvers.parameters import nearest
 from ...sweeps import built_in
 from ..errors import SweepError
+from .search_range import SearchRange
 from .sources import holds_arrays
 
 MOST_RUNS = 2_000_000
@@ -32,8 +33,9 @@ class Race(Strict):
     """The comparison that `admmsweep run` ends with: the arguments of `Store.compare`."""
 
     metric: str | None = None
-    best: str | None = None
+    best: str | list[str] | None = None
     summary: Literal["mean", "median", "sgm"] = "mean"
+    maximise: bool | None = None
 
 
 class Drawing(Strict):
@@ -60,8 +62,10 @@ class Sweep(Strict):
             `gap` and `relative_gap`.
         figure: whether `admmsweep run` saves a figure of the traces; or the `kind`, `metric` and
             `x` of another figure, which also takes the place of the performance profile.
-        compare: `metric`, `best` and `summary`, for `admmsweep run` to end with that comparison
-            and a performance profile, in place of the averaged table.
+        compare: `metric`, `best`, `summary` and `maximise`, for `admmsweep run` to end with that
+            comparison and a performance profile, in place of the averaged table. A search looks
+            for the best value by the same measure.
+        tune_on: the best settings are chosen on so many repetitions, and compared on the others.
         trace: "default" records each of the first 1,000 iterations and then steps of 2%;
             "all" records every iteration, and "none" none.
         traces: the optional traces to record as well; `admmsweep list` names them.
@@ -93,6 +97,7 @@ class Sweep(Strict):
     reference: bool = False
     figure: bool | Drawing = False
     compare: Race | None = None
+    tune_on: int | None = Field(None, ge=1)
     trace: Literal["default", "all", "none"] = "default"
     traces: list[Any] = []
     milestones: list[float] = []
@@ -116,6 +121,7 @@ class Range(Strict):
     num: int | None = Field(None, ge=1)
     log: bool = False
     random: bool = False
+    search: bool = False
 
     def _drawn(self, count: int, seed: int, key: str) -> list[float]:
         """A larger `num` keeps the values that a smaller one gave."""
@@ -126,6 +132,18 @@ class Range(Strict):
         else:
             values = self.start + (self.stop - self.start) * shares
         return [Drawn(f"{value:.8g}") for value in values]
+
+    def as_search(self) -> SearchRange:
+        """Its first grid has `num` values: by default one for each decade, and at least five."""
+        if self.random or self.step is not None:
+            raise SweepError("a search takes start and stop, and may take log and num")
+        low, high = sorted((self.start, self.stop))
+        if self.log and low <= 0:
+            raise SweepError("a log range needs a start and a stop above 0")
+        if low == high or self.num == 1:
+            raise SweepError("a search needs a start and a stop that differ, and a num above 1")
+        decades = round(math.log10(high / low)) if self.log else 0
+        return SearchRange(low, high, self.log, self.num or max(decades + 1, 5))
 
     def values(self, seed: int, key: str) -> list[float]:
         if self.random and self.num is None:
@@ -185,7 +203,8 @@ def axis(value: Any, seed: int = 0, key: str = "") -> list[Any]:
     if key == "data" and len(getattr(value, "shape", ())) > 1:
         raise SweepError("give arrays as Dataset(X, y), from admmsweep.datasets")
     if isinstance(value, Mapping):
-        return validated(Range, value).values(seed, key)
+        given = validated(Range, value)
+        return [given.as_search()] if given.search else list(given.values(seed, key))
     if isinstance(value, list | tuple | range | np.ndarray):
         if len(value) == 0:
             raise SweepError("the list is empty")
@@ -246,14 +265,20 @@ def load_sweep(source: SweepSource, **overrides: Any) -> Sweep:
         place = f"{path.name}: "
         content = {"name": path.stem, **read_toml(path), "folder": path.absolute().parent}
     try:
-        return validated(Sweep, content | {k: v for k, v in overrides.items() if v is not None})
+        sweep = validated(Sweep, content | {k: v for k, v in overrides.items() if v is not None})
     except SweepError as error:
         raise SweepError(f"{place}{error}") from None
+    if sweep.tune_on and sweep.tune_on >= sweep.repetitions:
+        raise SweepError(
+            f"{place}tune_on = {sweep.tune_on} leaves none of the {sweep.repetitions} repetitions "
+            "for the comparison"
+        )
+    return sweep
 
 
 def as_json(value: Any) -> Any:
     """A sweep or a part of it, as a store's provenance keeps it. Objects appear by name."""
-    if isinstance(value, Sweep | Race):
+    if isinstance(value, Sweep | Race | Drawing):
         return {key: as_json(item) for key, item in value if key != "folder"}
     if holds_arrays(value):
         return "arrays"

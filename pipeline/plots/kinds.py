@@ -8,9 +8,11 @@ from matplotlib.figure import Figure
 from ...solvers.parameters import nearest
 from ..errors import StoreError
 from ..store.reader import StoredRuns
-from ..tables.comparisons import cost_name
+from ..tables.aggregate import stored_result
+from ..tables.comparisons import cost_name, race_metric
 from ..tables.labels import swept_parameters
 from ..tables.lines import trace_names
+from .options import Options
 from .parameters import plot_heat_map, plot_metric
 from .profiles import plot_profiles
 from .solutions import plot_solutions
@@ -20,7 +22,13 @@ KINDS = ("traces", "parameter", "heatmap", "profile", "solution")
 
 
 def plot(
-    store: StoredRuns, kind: str, metrics: Sequence[str], x: str | None, y: str | None, ax: Any
+    store: StoredRuns,
+    kind: str,
+    metrics: Sequence[str],
+    x: str | None,
+    y: str | None,
+    ax: Any,
+    options: Options,
 ) -> Figure:
     """As `Store.plot`."""
     if kind not in KINDS:
@@ -33,14 +41,17 @@ def plot(
         metrics = [y]
     if kind == "traces":
         names = [name.removeprefix("trace_") for name in metrics] or trace_names(store)[:1]
-        return plot_traces(store, names, "iteration" if x in (None, "iterations") else x, ax)
+        return plot_traces(
+            store, names, "iteration" if x in (None, "iterations") else x, ax, options
+        )
     if len(metrics) > 1:
         raise StoreError(f"a figure of the kind {kind!r} takes one metric")
-    metric = metrics[0] if metrics else cost_name(store)
     if kind == "solution":
-        return plot_solutions(store, metric, ax)
+        by_default = "psnr" if "psnr" in store.metrics else race_metric(store)
+        return plot_solutions(store, stored_result(store, (*metrics, by_default)[0]), ax, options)
+    metric = metrics[0] if metrics else cost_name(store)
     if kind == "profile":
-        if figure := plot_profiles(store, metric, ax, across=x):
+        if figure := plot_profiles(store, metric, ax, x, options):
             return figure
         raise StoreError(f"a profile needs two settings that have {metric}, and a converged run")
     swept = (name for name in swept_parameters(store) if name not in (x, y))
@@ -48,8 +59,8 @@ def plot(
     if x is None:
         raise StoreError("no numeric parameter varies in these runs; name one as x")
     if kind == "parameter":
-        return plot_metric(store, metric, x, ax)
+        return plot_metric(store, metric, x, ax, options)
     y = y or next(swept, None)
-    if y and y != x and (figure := plot_heat_map(store, metric, x, y, ax)):
+    if y and y != x and (figure := plot_heat_map(store, metric, x, y, ax, options)):
         return figure
     raise StoreError("a heat map needs two parameters that vary apart from each other, as x and y")

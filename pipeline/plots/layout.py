@@ -59,12 +59,12 @@ def wrapped(text: str, width: int = 48) -> str:
     return "\n".join(textwrap.wrap(text, width, break_on_hyphens=False))
 
 
-def set_caption(figure: Figure, caption: str, notes: Sequence[str]) -> None:
-    """Write a caption under the panels, then each note. The figure grows to make room."""
+def set_caption(figure: Figure, caption: str, notes: Sequence[str]) -> Any:
+    """Write a caption under the panels, then each note. The figure grows. Returns the text."""
     width = int(14 * figure.get_figwidth())
     text = "\n".join(wrapped(part, width) for part in (caption, *notes) if part)
-    figure.supxlabel(text, fontsize=8)
     figure.set_figheight(figure.get_figheight() + 0.14 * text.count("\n"))
+    return figure.supxlabel(text, fontsize=8)
 
 
 def side_legend(panel: Any, entries: dict[str, Any]) -> None:

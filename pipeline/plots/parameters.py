@@ -8,39 +8,70 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from pandas.api.types import is_numeric_dtype
 
-from ..store.format import as_text
+from ..store.format import SEARCHED, as_text
 from ..store.reader import StoredRuns
 from ..tables.aggregate import cell_table, stored_result
+from ..tables.escaping import with_symbols
 from ..tables.labels import problem_labels, solver_labels, without
 from ..tables.lines import Line, Lines, thinned
-from ..tables.remarks import caption_notes, successes
+from ..tables.merit import direction
+from ..tables.remarks import caption_notes
 from ..tables.rounding import number
-from .layout import first_panels, given_panels, panel_grid, set_caption, wrapped
-from .looks import MAX_LINES, Looks
-from .style import LOG_SCALE_RATIO, log_axis, spans_decades, styled
+from ..tables.summaries import tuning_and_shown
+from .canvas import Canvas
+from .layout import first_panels
+from .looks import MAX_LINES, PRUNED_NOTE, Looks
+from .options import DEFAULTS, Options
+from .style import LOG_SCALE_RATIO, spans_decades, styled
 
 MAX_TICKS = 9
 
 
-def _draw_line(panel: Any, line: Line, x: str, cells: pd.DataFrame, metric: str, look: Any) -> Any:
+def _draw_line(
+    panel: Any, line: Line, x: str, cells: pd.DataFrame, metric: str, look: dict[str, Any]
+) -> Any:
     """Draw these rows of the table of averages. Returns the legend's handle, if there is one."""
     means, sds = cells[metric].to_numpy(), cells[f"{metric}_sd"].to_numpy()
+    hollow, lost = cells["is incomplete"].to_numpy(), cells["has diverged"] & np.isnan(means)
+    handle = None
+    if lost.any() and line.kind == "points":
+        at_the_top = panel.get_xaxis_transform()
+        crosses = {"color": look["color"], "transform": at_the_top, "clip_on": False}
+        (handle,) = panel.plot(line.x[x][lost], np.ones(lost.sum()), "x", **crosses)
     if np.isnan(means).all():
-        return None
-    hollow = (successes(cells) < cells["planned"]).to_numpy()
+        return handle
     if line.kind == "level":
         return panel.axhline(
             means[0], **look | ({"marker": "o", "mfc": "white"} if hollow[0] else {})
         )
-    handle = panel.errorbar(line.x[x], means, sds, capsize=2, **look)
+    handle = panel.errorbar(line.x[x], means, sds, capsize=2, elinewidth=0.7, **look)
     if hollow.any():
         marks = look | {"ls": "", "mfc": "white", "zorder": 3, "label": "_hollow"}
         panel.plot(line.x[x][hollow], means[hollow], **marks)
     return handle
 
 
+def _on_equal_terms(store: StoredRuns) -> tuple[StoredRuns, str]:
+    """After a search, only the winners have met the instances that were held out."""
+    tuning = tuning_and_shown(store)[0]
+    if tuning is store or not store.attrs.get(SEARCHED):
+        return store, ""
+    return tuning, "These are the repetitions that served for tuning."
+
+
+def _with_marks(table: pd.DataFrame, source: Lines) -> pd.DataFrame:
+    """No parameter can have these names."""
+    marks = {
+        "is incomplete": source.is_incomplete & ~source.is_pruned,
+        "has diverged": source.diverged > 0,
+    }
+    return table.assign(**marks)
+
+
 @styled
-def plot_metric(store: StoredRuns, metric: str, x: str, ax: Any = None) -> Figure:
+def plot_metric(
+    store: StoredRuns, metric: str, x: str, ax: Any = None, options: Options = DEFAULTS
+) -> Figure:
     """Draw a result's mean and standard deviation against one parameter.
 
     Args:
@@ -49,6 +80,7 @@ def plot_metric(store: StoredRuns, metric: str, x: str, ax: Any = None) -> Figur
         x: One of `store.parameters`, such as "rho". A method that does not have it is a level
             line.
         ax: Axes to draw on, one for each problem.
+        options: Those of `Store.plot`.
 
     Returns:
         A figure with a panel for each problem and a line for each setting of the solver's other
@@ -65,9 +97,9 @@ def plot_metric(store: StoredRuns, metric: str, x: str, ax: Any = None) -> Figur
         >>> store = run({"problem": [problem], "solver": [solver]}, "example.zarr")
         >>> figure = plot_metric(store, "iterations", x="rho")
         >>> [(panel.get_xlabel(), panel.get_ylabel()) for panel in figure.axes]
-        [('rho', 'iterations')]
+        [('ρ', 'iterations')]
     """
-    metric = stored_result(store, metric)
+    metric, (store, tuning_note) = stored_result(store, metric), _on_equal_terms(store)
     coordinates, table = cell_table(store, metric, x)
     source = Lines(store, metric)
     panels, note = first_panels(source.against(x), ax)
@@ -76,26 +108,31 @@ def plot_metric(store: StoredRuns, metric: str, x: str, ax: Any = None) -> Figur
     panels = {title: thinned(lines, MAX_LINES) for title, lines in panels.items()}
     drawn = [line for lines in panels.values() for line in lines]
     looks = Looks(source, drawn, x)
-    figure, axes = panel_grid(len(panels)) if ax is None else given_panels(ax, len(panels))
-    for panel, (title, lines) in zip(axes, panels.items()):
-        keywords, legend = zip(*looks.of_panel(lines))
+    canvas, table = Canvas(store, len(panels), ax, options), _with_marks(table, source)
+    for panel, (title, lines) in zip(canvas.panels, panels.items()):
+        keywords, names = zip(*looks.of_panel(lines))
         handles = [
             _draw_line(panel, line, x, table.loc[line.cells], metric, look)
             for line, look in zip(lines, keywords)
         ]
-        cells = [cell for line in lines for cell in line.cells]
-        if is_numeric_dtype(coordinates[x]) and spans_decades(coordinates[x][cells].dropna()):
-            log_axis(panel, "x")
-        if spans_decades(table[metric][cells]):
-            log_axis(panel, "y")
-        panel.set(xlabel=x, ylabel=metric.replace("_", " "))
-        panel.set_title(wrapped(title), loc="left")
-        looks.explain(panel, handles, list(legend))
-    if ax is None:
-        cells = [cell for line in drawn for cell in line.cells]
-        caption = "Mean ± sd; hollow: not every run converged." + looks.note + note
-        set_caption(figure, caption, caption_notes(table.loc[cells]))
-    return figure
+        looks.remember(handles, names)
+        panel.set(xlabel=with_symbols(x, True), ylabel=metric.replace("_", " "))
+        canvas.title(panel, title)
+    shown = table.loc[[cell for line in drawn for cell in line.cells]]
+    is_numeric = is_numeric_dtype(coordinates[x])
+    is_wide = is_numeric and spans_decades(coordinates[x][shown.index].dropna())
+    canvas.scale(canvas.panels, "x", is_wide, share=is_numeric)
+    canvas.scale(canvas.panels, "y", spans_decades(shown[metric]), share=metric != "objective")
+    looks.explain(canvas)
+    has_crosses = (shown["has diverged"] & shown[metric].isna()).any()
+    sentences = [
+        f"Mean ± sd; {direction(store, metric)}.",
+        "Hollow: not every run converged." * shown["is incomplete"].any().item(),
+        "A cross at the top: the runs diverged." * bool(has_crosses),
+        PRUNED_NOTE * source.is_pruned.any().item(),
+    ]
+    canvas.caption([*sentences, tuning_note, looks.note, note], caption_notes(shown))
+    return canvas.figure
 
 
 def _set_ticks(axis: Any, values: pd.Index) -> None:
@@ -118,17 +155,19 @@ def _draw_heat_map(panel: Any, cells: pd.DataFrame, metric: str) -> None:
         image, ax=panel, label=metric, format=lambda value, _: number(value, 3)
     )
     bar.ax.yaxis.set_minor_formatter("")
-    cells = cells.assign(unconverged=successes(cells) < cells["planned"])
-    unconverged = cells.pivot(index="y", columns="x", values="unconverged")
+    unconverged = cells.pivot(index="y", columns="x", values="is incomplete")
     rows, columns = np.nonzero(unconverged.to_numpy(dtype=float) == 1)  # NaN where no cell is
     panel.plot(columns, rows, "x", color="tab:red", ms=5)
     _set_ticks(panel.xaxis, means.columns)
     _set_ticks(panel.yaxis, means.index)
+    panel.tick_params("x", labelrotation=45 * (len(means.columns) > 5))
     panel.grid(False)
 
 
 @styled
-def plot_heat_map(store: StoredRuns, metric: str, x: str, y: str, ax: Any = None) -> Figure | None:
+def plot_heat_map(
+    store: StoredRuns, metric: str, x: str, y: str, ax: Any = None, options: Options = DEFAULTS
+) -> Figure | None:
     """Draw a result's mean against two parameters.
 
     Args:
@@ -137,15 +176,17 @@ def plot_heat_map(store: StoredRuns, metric: str, x: str, y: str, ax: Any = None
         x: The parameter that runs across.
         y: The parameter that runs upwards.
         ax: Axes to draw on, one for each panel.
+        options: Those of `Store.plot`.
 
     Returns:
         A figure with a panel for each combination of the other coordinates in which both
         parameters vary, or None if there is no such combination.
     """
-    metric = stored_result(store, metric)
+    metric, (store, tuning_note) = stored_result(store, metric), _on_equal_terms(store)
     coordinates, table = cell_table(store, metric, x, y)
     others = without(store, coordinates, x, y)
     titles = pd.Series(problem_labels(store, others)) + "; " + solver_labels(store, others)
+    table = _with_marks(table, Lines(store, metric))
     table = table.assign(x=coordinates[x], y=coordinates[y]).dropna(subset=["x", "y"])
     groups = {
         title: cells
@@ -155,12 +196,14 @@ def plot_heat_map(store: StoredRuns, metric: str, x: str, y: str, ax: Any = None
     if not groups:
         return None
     groups, note = first_panels(groups, ax)
-    figure, panels = panel_grid(len(groups)) if ax is None else given_panels(ax, len(groups))
-    for panel, (title, cells) in zip(panels, groups.items()):
+    canvas = Canvas(store, len(groups), ax, options)
+    for panel, (title, cells) in zip(canvas.panels, groups.items()):
         _draw_heat_map(panel, cells, metric)
-        panel.set(xlabel=x, ylabel=y)
-        panel.set_title(wrapped(title), loc="left")
-    if ax is None:
-        caption = "Means; a cross: not every run converged." + note
-        set_caption(figure, caption, caption_notes(pd.concat(groups.values())))
-    return figure
+        panel.set(xlabel=with_symbols(x, True), ylabel=with_symbols(y, True))
+        canvas.title(panel, title)
+    sentence = f"Means; {direction(store, metric)}. A cross: not every run converged."
+    canvas.caption(
+        [sentence, PRUNED_NOTE * ("pruned" in table), tuning_note, note],
+        caption_notes(pd.concat(groups.values())),
+    )
+    return canvas.figure

@@ -5,15 +5,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from ...solvers.arrays import Array
 from ..errors import StoreError
 from ..store.format import COEF_PLANES, COEF_SHAPE, PICTURES
 from ..store.reader import StoredRuns
 from ..tables.caveats import result
+from ..tables.escaping import with_symbols
 from ..tables.labels import problem_labels, solver_labels
 from ..tables.lines import Lines, method_order
+from ..tables.merit import direction
 from .layout import first_panels, given_panels, grid, set_caption, side_legend, wrapped
+from .options import Options
 from .style import method_colour, styled
 
 MOST_METHODS = 8
@@ -59,7 +63,8 @@ def _pictures(source: Lines, cells: list[int]) -> list[_Picture]:
     ]
     for method in sorted(list(best)[:MOST_METHODS], key=order.index):
         row = row_of[best[method]]
-        title = labels[best[method]] + ("" if math.isnan(psnr[row]) else f": {psnr[row]:.1f} dB")
+        title = with_symbols(labels[best[method]])
+        title += "" if math.isnan(psnr[row]) else f", {psnr[row]:.1f}\N{NO-BREAK SPACE}dB"
         if (status := store.frame["status"][row]) != "converged":
             title += f" ({status})"
         wanted.append((title, "coef", row, {"color": method_colour(order.index(method))}))
@@ -86,7 +91,7 @@ def _width(pictures: list[_Picture]) -> int:
 
 
 @styled
-def plot_solutions(store: StoredRuns, metric: str, ax: Any = None) -> Figure:
+def plot_solutions(store: StoredRuns, metric: str, ax: Any, options: Options) -> Figure:
     """A row for each problem. `metric` chooses each method's setting."""
     source = Lines(store, metric)
     cells: dict[str, list[int]] = {}
@@ -104,8 +109,16 @@ def plot_solutions(store: StoredRuns, metric: str, ax: Any = None) -> Figure:
         panels = [panel for row, width in zip(axes, widths) for panel in row[:width]]
         for spare in set(axes.flat) - set(panels):
             spare.remove()
-        caption = f"One instance, with each method at its best {metric}.{note}"
-        set_caption(figure, caption, ["A row's images share one grey scale."] * (max(widths) > 1))
+        if options.width:
+            figure.set_size_inches(figure.get_size_inches() * options.width / figure.get_figwidth())
+        by = f"by {metric}: {direction(store, metric)}"
+        notes = ["A row's images share one grey scale."] * (max(widths) > 1)
+        if options.caption:
+            set_caption(
+                figure, f"One instance. Each method is at its best setting {by}.{note}", notes
+            )
     for (problem, pictures), end in zip(rows.items(), np.cumsum(widths)):
         _draw(panels[end - _width(pictures) : end], problem, pictures)
+    for text in figure.findobj(Text) if options.math else []:
+        text.set_parse_math(True)
     return figure

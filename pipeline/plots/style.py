@@ -23,6 +23,7 @@ STYLE: Any = {
     "axes.titlesize": 9,
     "legend.fontsize": 8,
     "legend.frameon": False,
+    "legend.handlelength": 3.0,  # so that dashes show beside a marker
 }
 styled = matplotlib.rc_context(STYLE)
 """A decorator for each function that draws or saves a figure."""
@@ -35,7 +36,12 @@ LOG_SCALE_RATIO = 30
 """Positive values that span this factor are shown on a log scale."""
 
 
-def log_axis(panel: Any, which: str) -> None:
+def _power_of_ten(value: float, _: Any) -> str:
+    exponent = str(round(np.log10(value)))
+    return "10" + exponent.translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+
+
+def log_axis(panel: Any, which: str, in_powers: bool = False) -> None:
     """Give the "x" or "y" axis a log scale whose labels need no mathematical typesetting."""
     panel.set(**{f"{which}scale": "log"})
     axis = panel.xaxis if which == "x" else panel.yaxis
@@ -50,6 +56,8 @@ def log_axis(panel: Any, which: str) -> None:
     axis.set_major_formatter(lambda value, _: f"{value:g}")
     axis.set_minor_formatter(minor_label)
     low, high = sorted(axis.get_view_interval())
+    if (in_powers and high > 30 * low) or high > 1e6 * low:
+        axis.set_major_formatter(_power_of_ten)
     if high > 100 * low:
         axis.set_minor_locator(NullLocator())
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ...solvers.arrays import Array
-from ...solvers.result import SUCCESSES
 from ..errors import StoreError
 from ..plots.style import method_colour
 from ..plots.traces import AXIS_TITLES, INTERPOLATED_NOTE, MEAN_TRACE_NOTE
@@ -81,16 +80,13 @@ def _view(
         for line in drawn:
             line.y = {name: source.means(name)[line.cells] for name in names}
     most_points = min(budget // (len(drawn) * width), MOST_POINTS)
-    incomplete = (
-        (~source.store.frame["status"].isin(SUCCESSES)).groupby(source.cells).any().to_numpy()
-    )
     return {
         "axes": axes,
         "metrics": names,
         "note": note,
         "settings": {title: len(lines) for title, lines in panels.items()},
         "lines": {
-            title: [_as_json(line, most_points, incomplete) for line in lines]
+            title: [_as_json(line, most_points, source.is_incomplete) for line in lines]
             for title, lines in kept.items()
         },
     }

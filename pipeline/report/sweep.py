@@ -1,17 +1,20 @@
 """The report of any store."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
 from ..errors import StoreError
+from ..plots.options import DEFAULTS
 from ..plots.parameters import plot_heat_map, plot_metric
 from ..plots.profiles import plot_profiles
 from ..plots.traces import plot_traces
+from ..store.format import TUNE_ON
 from ..store.reader import StoredRuns
 from ..tables.aggregate import averaged_runs, stored_result, table
 from ..tables.compare import compare
-from ..tables.comparisons import best_settings, cost_name
+from ..tables.comparisons import best_settings, cost_name, race_metric
 from ..tables.formats import sheet_of
 from ..tables.labels import swept_parameters
 from ..tables.sheet import Sheet
@@ -30,14 +33,14 @@ def _truncated(sheet: Sheet) -> Sheet:
         return sheet
     note = f"The first {MAX_ROWS} of {len(sheet.rows)} rows; `admmsweep table` prints them all."
     marks = {at: mark for at, mark in sheet.marks.items() if at[0] < MAX_ROWS}
-    return Sheet(sheet.header, sheet.rows[:MAX_ROWS], [*sheet.notes, note], marks)
+    return replace(sheet, rows=sheet.rows[:MAX_ROWS], notes=[*sheet.notes, note], marks=marks)
 
 
 def _comparison(store: StoredRuns, metric: str) -> list[Block]:
-    """The methods side by side, each at its best setting, if there are several but not too many."""
+    """The methods side by side, each at its best setting, if there are not too many."""
     own = [name for name in swept_parameters(store) if name in store.attrs["solver_parameters"]]
     comparison = compare(store, metric, best=own)
-    if not 1 < comparison.shape[1] <= MAX_METHODS:
+    if comparison.shape[1] > MAX_METHODS or (comparison.shape[1] == 1 and not own):
         return []
     return [Block(sheet=_truncated(comparison.sheet))]
 
@@ -48,7 +51,7 @@ def _figures(store: StoredRuns, metric: str, cost: str) -> list[Block]:
     for name in parameters[:MAX_PARAMETER_FIGURES]:
         figures[f"{metric} against {name}"] = plot_metric(store, metric, name)
     if store.traces:
-        figures["Convergence"] = plot_traces(store)
+        figures["Convergence"] = plot_traces(store, options=DEFAULTS)
     if len(parameters) > 1:
         x, y = parameters[:2]
         figures[f"Heat map of {metric}"] = plot_heat_map(store, metric, x, y)
@@ -62,8 +65,8 @@ def write_report(store: StoredRuns, path: Path, metric: str | None = None) -> No
     Args:
         store: An open store.
         path: The HTML file.
-        metric: The result to draw against the parameters. By default it is the total seconds if
-            every run has solo timing, and else iterations.
+        metric: The result to draw against the parameters. By default it is that of the sweep's
+            `compare`; or the total seconds if every run has solo timing, and else iterations.
 
     Raises:
         StoreError: If the store has no runs.
@@ -79,8 +82,12 @@ def write_report(store: StoredRuns, path: Path, metric: str | None = None) -> No
     chart: list[Block] = []
     if averaged_runs(store).any():
         cost = cost_name(store)
-        metric = stored_result(store, metric or cost)
-        best = [*_comparison(store, metric), Block(sheet=_truncated(best_settings(store, cost)))]
+        metric = stored_result(store, metric or race_metric(store))
+        best = _comparison(store, metric)
+        if (
+            not store.attrs.get(TUNE_ON) and race_metric(store) == cost
+        ):  # or it would rank otherwise
+            best.append(Block(sheet=_truncated(best_settings(store, cost))))
         chart = [Block(chart=chart_data(store, metric))]
         figures = _figures(store, metric, cost)
     failed = failures(store)

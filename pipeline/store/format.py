@@ -22,7 +22,7 @@ KEYS = ("key", "identity", "source")
 PLUG_IN_MARK = "-2"
 """It ends the key of a run that has a plug-in or a mended matrix, unless release c5103a1 or an
 earlier one gave it."""
-CORRECTIONS = ("confirmed", "in-place", "stacked", "uncertified")
+CORRECTIONS = ("confirmed", "guarded", "in-place", "stacked", "uncertified")
 """The words of `recording` that name a correction, and not something that was recorded."""
 LOOP = "loop"
 """The word of `recording` that says that the method is a generator function."""
@@ -73,6 +73,11 @@ PROBLEM_LABEL, SOLVER_LABEL = "problem_label", "solver_label"
 """They are stored beside the parameters, but are no part of a run's key."""
 ALIASES = "version_aliases"
 """The attribute that maps the version of a plug-in's code to an older one that its runs have."""
+MAXIMISED, SEARCHED, TUNE_ON = "maximised", "searched", "tune_on"
+"""Attributes: by metric, whether larger is better, if it says so; the parameters that have been
+searched; and on how many repetitions the latest launch chose its settings."""
+SEARCHING = "searching"
+"""The attribute that names the sweeps whose search has begun and not ended."""
 INTERNAL = ("stale", "checksum", "plan_checksum")
 _RESERVED = {*VERSIONS, *KEYS, *ALWAYS, *COUNTS, *MEASURED, *TEXTS, *INTERNAL}
 _RESERVED |= {"run", "iteration", "feature", "coef", "seed", "repetition", "timing"}
@@ -116,6 +121,13 @@ def as_text(value: Any) -> str:
     if isinstance(value, bool | np.bool_):
         return str(value).lower()
     return f"{value:.15g}" if isinstance(value, float) else str(value)
+
+
+def parameter_text(value: Any) -> str:
+    """As it was typed; one that was computed, as in a log range, is cut to four digits."""
+    if isinstance(value, float) and value != float(f"{value:.8g}"):
+        return as_text(float(f"{value:.4g}"))
+    return as_text(value)
 
 
 def checksums(name: str, values: Array) -> Array:

@@ -52,6 +52,7 @@ class Layout:
         new = rows < 0
         rows[new] = size + np.arange(new.sum())
         self.variables.grow("run", size + int(new.sum()))
+        former_labels = self.columns.get(SOLVER_LABEL, np.full(size, "", object))
         self._write_coordinates(planned, frame, rows, new)
         self._mark_stale(rows, planned, pending if whole_sweep else None)
         self.varying = [
@@ -60,7 +61,28 @@ class Layout:
             if name in ("method", "repetition") or len(pd.unique(self.columns[name][rows])) > 1
         ]
         self._spread_labels(rows)
+        if whole_sweep:
+            self._follow_renamed_solvers(rows[~new], former_labels)
         return rows
+
+    def _follow_renamed_solvers(self, replanned: Array, former: Array) -> None:
+        """If all the planned runs of a method and a label have one new label, so do the others."""
+        labels = self.columns.get(SOLVER_LABEL)
+        if (
+            labels is None
+            or labels.dtype != object
+            or (labels[replanned] == former[replanned]).all()
+        ):
+            return
+        size = len(former)
+        runs = pd.DataFrame({"method": self.columns["method"][:size], "former": former})
+        planned = pd.Series(labels[:size]).where(runs.index.isin(replanned))
+        by_solver = planned.groupby([runs["method"], runs["former"]])
+        renamed = by_solver.transform("first").where(by_solver.transform("nunique") == 1)
+        changed = np.flatnonzero(renamed.notna() & (renamed != former) & (labels[:size] == former))
+        labels[changed] = renamed[changed]
+        self.variables.put(SOLVER_LABEL, changed, labels[changed])
+        self._write_plan_checksums(changed)
 
     def _spread_labels(self, rows: Array) -> None:
         """Give the planned runs' labels to the other runs of the same problem or solver."""
@@ -163,7 +185,7 @@ class Layout:
         stale[rows] = False
         if pending is not None:
             unplanned = np.setdiff1d(np.flatnonzero(pending), np.union1d(rows, unidentified))
-            stale[unplanned] = ~self._still_missed(unplanned, stale, pending)
+            stale[unplanned] = before[unplanned] | ~self._still_missed(unplanned, stale, pending)
         changed = np.flatnonzero(stale != before)
         variables.put("stale", changed, stale[changed])
         self._write_plan_checksums(unidentified)

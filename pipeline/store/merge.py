@@ -10,7 +10,16 @@ import numpy as np
 
 from ...solvers.arrays import Array
 from ..errors import StoreError
-from .format import ALIASES, BLOCK_SHAPE, KEYS, plain_name, second_dimension
+from .format import (
+    ALIASES,
+    BLOCK_SHAPE,
+    KEYS,
+    MAXIMISED,
+    SEARCHED,
+    TUNE_ON,
+    plain_name,
+    second_dimension,
+)
 from .location import Location
 from .reader import StoredRuns
 from .record import RunRecord
@@ -72,11 +81,16 @@ def _copy(store: StoredRuns, writer: Writer) -> int:
     name = writer.variables.attrs.get("name", store.attrs["name"])
     if aliases := store.attrs.get(ALIASES):
         writer.variables.attrs[ALIASES] = aliases | writer.variables.attrs.get(ALIASES, {})
+    attrs = writer.variables.attrs
+    attrs[MAXIMISED] = store.attrs.get(MAXIMISED, {}) | attrs.get(MAXIMISED, {})
+    attrs[SEARCHED] = sorted({*store.attrs.get(SEARCHED, []), *attrs.get(SEARCHED, [])})
+    attrs[TUNE_ON] = attrs.get(TUNE_ON) or store.attrs.get(TUNE_ON)
     rows = writer.lay_out(
         frame, name, store.attrs["trace"], store.attrs["provenance"], whole_sweep=False
     )
     in_target = writer.status[rows]
     better = (in_target == "pending") | ((in_target == "failed") & (status != "failed"))
+    better |= (in_target == "pruned") & ~np.isin(status, ["pruned", "failed"])
     wanted = np.flatnonzero(better & (status != "pending"))
     source_rows = frame.index.to_numpy()
     for start in range(0, len(wanted), RUNS_AT_ONCE):

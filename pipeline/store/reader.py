@@ -1,7 +1,7 @@
 """Opening a store, and choosing runs from it."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, Self
@@ -20,6 +20,7 @@ from .format import (
     VERSIONS,
     as_text,
     holds_text,
+    parameter_text,
     second_dimension,
 )
 from .location import Location
@@ -160,6 +161,10 @@ class StoredRuns:
             >>> store.where(data="diabetes", alpha=[1.0, 1.9], status="converged")
             <Store quickstart.zarr: 4 runs>
         """
+        return self._filtered(filters, {})
+
+    def _filtered(self, filters: Mapping[str, Any], spared: Mapping[str, pd.Series]) -> Self:
+        """`spared` says, for some filters, which runs pass whatever their value."""
         frame = self.frame
         for name, wanted in filters.items():
             if name == "label" and name not in frame:
@@ -172,7 +177,7 @@ class StoredRuns:
             kept = np.zeros(len(frame), dtype=bool)
             for value in wanted:
                 kept |= _matches(frame[name], value)
-            frame = frame[kept]
+            frame = frame[kept | spared[name][frame.index] if name in spared else kept]
         return self.subset(frame.index)
 
     def subset(self, rows: Any) -> Self:
@@ -236,6 +241,11 @@ def _matches(column: pd.Series, value: Any) -> Array:
             found = numbers == float(value)
             if not found.any():
                 found = np.isclose(numbers, float(value), rtol=1e-10, atol=0)
+            if not found.any():  # it may have been copied from a table
+                shown = {
+                    one for one in set(numbers) if parameter_text(one) == as_text(float(value))
+                }
+                found = np.isin(numbers, list(shown) if len(shown) == 1 else [])
         except (TypeError, ValueError):
             found = np.zeros(len(column), dtype=bool)
     if not found.any():

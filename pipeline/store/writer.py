@@ -112,6 +112,24 @@ class Writer:
             self._write_ledger()
             self.variables.put("status", rows, "pending")
 
+    def publish_attributes(self) -> None:
+        with self._publishing():
+            self.variables.commit()
+
+    def resume_pruned(self, rows: Array, budgets: Array) -> None:
+        """Mark those of these runs as pending that were pruned short of their budgets."""
+        is_pruned = self.status[rows] == "pruned"
+        if is_pruned.any():
+            with self.location.access("read"):
+                is_short = self.variables.read("iterations")[rows] < budgets
+            if (is_pruned & is_short).any():
+                self.reset(rows[is_pruned & is_short])
+
+    def delete(self, rows: Array) -> None:
+        """Hide these runs, and then forget their results, so that a launch makes them anew."""
+        self.make_stale(rows)
+        self.reset(rows)
+
     def make_stale(self, rows: Array) -> None:
         """Leave these runs out of what readers show."""
         if not len(rows):

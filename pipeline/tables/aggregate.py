@@ -1,6 +1,6 @@
 """Averages over repetitions."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -26,7 +26,7 @@ from .moments import moments
 
 AVERAGED = (*SUCCESSES, "max_iter", "time_limit")
 """The statuses whose values enter an average."""
-NOT_AVERAGED = ("diverged", *NO_SOLUTION, "failed", "pending")
+NOT_AVERAGED = ("diverged", *NO_SOLUTION, "failed", "pruned", "pending")
 NAME_COLUMNS = ("model", "data", "method")
 LABELS = (PROBLEM_LABEL, SOLVER_LABEL)
 DEFAULT_METRICS = ("iterations", "objective", "gap", "violation", "train_error", "test_error")
@@ -78,10 +78,18 @@ def distinguishing_columns(
     return [name for name in coordinates if name in chosen]
 
 
-def averaged_runs(store: StoredRuns) -> pd.Series:
-    """Whether each run has values to average. One that hung has none."""
+def has_answer(store: StoredRuns) -> pd.Series:
+    """Whether each run ended with values. One that hung has none."""
     frame = store.frame
     return frame["status"].isin(AVERAGED) & store.column("seconds")[frame.index].notna()
+
+
+def averaged_runs(store: StoredRuns) -> pd.Series:
+    """Whether each run enters an average. Beside a pruned run, only the quick ones would."""
+    is_pruned = store.frame["status"] == "pruned"
+    if not is_pruned.any():
+        return has_answer(store)
+    return has_answer(store) & ~is_pruned.groupby(cells_of(store).of_run).transform("any")
 
 
 def _as_stored(name: str) -> str:
@@ -94,6 +102,8 @@ def _as_stored(name: str) -> str:
 
 def stored_result(store: StoredRuns, name: str) -> str:
     """The store's name for a result. Raises `StoreError` if it has none."""
+    if not isinstance(name, str):
+        raise StoreError(f"the metric is one name, such as 'iterations', and not {name!r}")
     if _as_stored(name) not in store.metrics:
         raise StoreError(f"the store has no result {name!r}. {nearest(name, store.metrics)}")
     return _as_stored(name)
@@ -191,6 +201,13 @@ class MeanTrace(NamedTuple):
     values: Array
 
 
+class Band(NamedTuple):
+    """The least and the largest of the runs' values."""
+
+    low: Array
+    high: Array
+
+
 def traced_as(store: StoredRuns, name: str) -> tuple[str, pd.Series | None]:
     """The variable behind a trace, and each run's value from which a distance is taken, if any."""
     if name in DISTANCES:
@@ -208,12 +225,17 @@ def mean_trace(store: StoredRuns, name: str, cells: pd.Series, size: int) -> lis
         size: The number of cells.
     """
     cells = cells[averaged_runs(store)[cells.index]]
+    return [trace for trace, _ in banded_traces(store, name, cells, size)]
+
+
+def banded_traces(
+    store: StoredRuns, name: str, cells: pd.Series, size: int
+) -> Iterator[tuple[MeanTrace, Band]]:
+    """As `mean_trace`, of all the runs in `cells`."""
     variable, reference = traced_as(store, name)
-    means = moments(store, variable, cells, size, forward_fill=True, reference=reference).mean
+    found = moments(store, variable, cells, size, forward_fill=True, reference=reference)
     longest = store.column("iterations")[cells.index].fillna(0).groupby(cells).max()
     iterations = store.variables.read("iteration")
-    traces = []
-    for cell, mean in enumerate(means):
+    for cell, (mean, low, high) in enumerate(zip(found.mean, found.low, found.high)):
         reached = iterations <= longest.get(cell, 0)
-        traces.append(MeanTrace(iterations[reached], mean[reached]))
-    return traces
+        yield MeanTrace(iterations[reached], mean[reached]), Band(low[reached], high[reached])

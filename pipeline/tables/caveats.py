@@ -96,6 +96,12 @@ def below_reference(store: StoredRuns) -> pd.Series:
     return (gaps < -FAR) | ((gaps < -ROUNDING) & doubtful)
 
 
+def violates_below_proof(store: StoredRuns) -> pd.Series:
+    """Whether each run lies below a certified optimum by being infeasible, which casts no doubt."""
+    is_explained = (result(store, "certified") == 1) & (result(store, "violation") > 0)
+    return below_reference(store) & is_explained
+
+
 def races_by_residual(store: StoredRuns) -> pd.Series:
     """Whether each run is a plug-in's, stopped by the residual rule, beside another method."""
     frame = store.frame
@@ -150,6 +156,7 @@ def caveat_columns(
     counts = {
         "far_from_optimum": count(far_from_optimum(store)),
         "below_reference": count(below_reference(store)),
+        "below_by_violation": count(violates_below_proof(store)),
         "unconfirmed": count(unconfirmed(store)),
         "residual_plug_in": count(races_by_residual(store)),
         "outside_solver": count(result(store, "iterations").isna()),

@@ -7,26 +7,17 @@ import numpy as np
 import pandas as pd
 
 from ...solvers.parameters import nearest
-from ...solvers.result import NO_SOLUTION
 from ..errors import StoreError
-from ..store.format import VERSIONS, as_text
+from ..store.format import VERSIONS
 from ..store.reader import StoredRuns
 from .aggregate import LABELS, cells_of, check_parameters, stored_result, table
-from .labels import problem_labels, solver_labels, without
+from .choice import displaced, displaced_text, on_the_edge, setting_text, winners
+from .comparisons import differing_rules
+from .entries import entry_notes, sheet_of_entries, skipped_notes
+from .labels import problem_labels, solver_labels, tex_labels, without
 from .remarks import caption_notes, remarks
-from .rounding import number
-from .sheet import BEST, Sheet, to_csv
-from .summaries import BY_SIZE, SUMMARIES, default_shift, merits, run_values, summarise
-
-INCOMPLETE = (
-    "† k/n: only k of the n runs converged. One that hit a limit counts as it stood there, and one "
-    "that diverged or failed has no value. An entry with a larger share always ranks higher."
-)
-MOST_REASONS = 4
-LACKING = "(k of n): only k of the n runs have this result."
-FAR = "‡ Some runs converged far from the optimum."
-STATIONARY = "§ Runs came to rest. That ranks as converging, but claims nothing about the optimum."
-CHOSEN = "The setting is chosen on the very instances that are shown, which flatters a finer grid."
+from .sheet import Sheet, to_csv
+from .summaries import Measure, default_shift, merits, run_values, summarise, tuning_and_shown
 
 
 class Comparison(pd.DataFrame):  # type: ignore[misc]
@@ -36,8 +27,9 @@ class Comparison(pd.DataFrame):  # type: ignore[misc]
 
     Attributes:
         details: a row for each entry, with `problem`, `method`, the chosen parameters, `value`,
-            `runs`, `converged`, `planned` and `is_best`. With a baseline it also has `ratio` or
-            `difference`, the ends `low` and `high` of the interval, and `pairs`.
+            `runs`, `converged`, `planned`, `is_best`, `on_edge` and `displaced`. With a baseline it
+            also has `ratio` or `difference`, the ends `low` and `high` of the interval, and
+            `pairs`.
 
     Example:
         >>> from admmsweep.pipeline import run
@@ -126,58 +118,56 @@ def _against_baseline(
     return pd.DataFrame.from_dict(found, orient="index")
 
 
-def _entry_text(entry: dict[str, Any], best: Sequence[str]) -> str:
-    if not entry["planned"]:
-        return " or ".join(name for name in NO_SOLUTION if entry[name])
-    parts = [number(entry["value"], 4) + ("‡" if entry["far"] else "")]
-    if entry["stationary"]:
-        parts[0] += "§"
-    if (successes := entry["converged"] + entry["stationary"]) < entry["planned"]:
-        parts.append(f"† {successes}/{entry['planned']}")
-    if 0 < entry["runs"] < entry["planned"]:
-        parts.append(f"({entry['runs']} of {entry['planned']})")
-    if chosen := [f"{name}={as_text(entry[name])}" for name in best if as_text(entry[name])]:
-        parts.append(f"({', '.join(chosen)})")
-    for kind, sign in (("ratio", "×"), ("difference", "Δ ")):
-        if pd.notna(entry.get(kind)):
-            parts.append(sign + number(entry[kind], 3))
-    if pd.notna(entry.get("low")):
-        parts.append(f"[{number(entry['low'], 3)}, {number(entry['high'], 3)}]")
-    return " ".join(parts)
+def _best_parameters(store: StoredRuns, best: Any) -> list[str]:
+    if best is True:
+        raise StoreError('best takes the names of parameters, as in best="rho"')
+    names = [best] if isinstance(best, str) else list(best or ())
+    check_parameters(store, names)
+    for name in set(names) - set(store.attrs["solver_parameters"]):
+        raise StoreError(f"{name} belongs to the problems; best takes a parameter of the methods")
+    if "method" in names:
+        raise StoreError("best takes a parameter of the methods; the best method is shown in bold")
+    return names
 
 
-def _notes(entries: pd.DataFrame, coordinates: pd.DataFrame, best: Sequence[str]) -> list[str]:
-    applicable = {
-        INCOMPLETE: (entries["converged"] + entries["stationary"] < entries["planned"]).any(),
-        STATIONARY: entries["stationary"].any(),
-        LACKING: ((entries["runs"] > 0) & (entries["runs"] < entries["planned"])).any(),
-        FAR: entries["far"].any(),
-        f"Each method is at its best {' and '.join(best)}. {CHOSEN}": bool(best),
-    }
-    for name in coordinates.columns.intersection(["tol", "stop"]):
-        differs = coordinates.loc[entries.index, name].map(as_text).nunique() > 1
-        applicable[f"The methods differ in {name}."] = differs
-    uneven = entries.groupby("problem")["planned"].nunique().max() > 1
-    applicable["The entries of a row differ in their number of runs."] = uneven
-    return [note for note, applies in applicable.items() if applies]
+def _entries(
+    store: StoredRuns, measure: Measure, cells: pd.Series, names: pd.DataFrame, values: pd.DataFrame
+) -> pd.DataFrame:
+    """A row for each problem and method, indexed by its best cell.
 
+    Args:
+        store: the runs.
+        measure: what is compared.
+        cells: each run's cell.
+        names: each cell's `problem` and `method`.
+        values: each cell's values of the parameters that are chosen.
+    """
+    tuning, shown = tuning_and_shown(store)
+    summaries = summarise(shown, measure, cells)
+    tuned = summaries if tuning is shown else summarise(tuning, measure, cells)
+    edges = on_the_edge(values, names)
+    choice = merits(store, measure, tuned).assign(edge=edges)
+    chosen = winners(choice.reindex(summaries.index), names)
+    entries = summaries.loc[chosen].join(names).assign(on_edge=edges, displaced="")
+    for cell, rival in displaced(choice, names, chosen.intersection(choice.index)).items():
+        setting = setting_text(values.loc[rival], list(values))
+        setting += "" if tuning is shown else " in tuning"
+        entries.loc[cell, "displaced"] = displaced_text(setting, tuned.loc[rival])
 
-def _skipped_notes(store: StoredRuns) -> list[str]:
-    reasons = store.attrs.get("skipped", [])
-    if len(reasons) > MOST_REASONS:
-        return ["– The method cannot solve the model; `admmsweep status` has the reasons."]
-    return [f"Skipped: {reason}." for reason in reasons]
-
-
-def _sheet(entries: pd.DataFrame, methods: list[str], best: Sequence[str]) -> Sheet:
-    problems = {name: at for at, name in enumerate(entries["problem"].unique())}
-    sheet = Sheet(["problem", *methods], [[name, *["–"] * len(methods)] for name in problems])
-    for entry in entries.to_dict("records"):
-        row, column = problems[entry["problem"]], 1 + methods.index(entry["method"])
-        sheet.rows[row][column] = _entry_text(entry, best)
-        if entry["is_best"]:
-            sheet.marks[row, column] = BEST
-    return sheet
+    merit = merits(store, measure, entries)[entries["value"].notna()]
+    places = merit.groupby(list(merit)).ngroup()
+    leading = places == places.groupby(entries["problem"]).transform("min")
+    entries["is_best"] = leading.reindex(entries.index, fill_value=False)
+    for cell, rival in displaced(merit, names[["problem"]], leading.index[leading]).items():
+        texts = [
+            entries["displaced"][cell],
+            displaced_text(names["method"][rival], entries.loc[rival]),
+        ]
+        entries.loc[cell, "displaced"] = "; and ".join(filter(None, texts))
+    counts = values.groupby([names["problem"], names["method"]]).transform("nunique")
+    for name in values:  # a method's only value of one of several parameters was not chosen
+        entries[name] = values[name].where((counts[name] > 1) | (values.shape[1] == 1))
+    return entries
 
 
 def compare(
@@ -188,60 +178,47 @@ def compare(
     baseline: str | None = None,
     shift: float | None = None,
     maximise: bool | None = None,
+    math: bool = False,
+    own_columns: bool = False,
 ) -> Comparison:
     """As `Store.compare`."""
     if store.frame.empty:
         raise StoreError(f"{store.location} has no runs to compare")
     metric = stored_result(store, metric)
-    best = [best] if isinstance(best, str) else list(best or ())
-    check_parameters(store, best)
-    for name in set(best) - set(store.attrs["solver_parameters"]):
-        raise StoreError(f"{name} belongs to the problems; best takes a parameter of the methods")
-    if "method" in best:
-        raise StoreError("best takes a parameter of the methods; the best method is shown in bold")
-    shift = default_shift(metric) if shift is None else shift
+    measure = Measure(metric, summary, default_shift(metric) if shift is None else shift, maximise)
     cells, coordinates = cells_of(store)
-    averages = table(store, [metric])
-    others = without(store, coordinates, *best)
+    others = without(store, coordinates, *_best_parameters(store, best))
     best = [name for name in coordinates if name not in (*others, *LABELS, *VERSIONS)]
-    entries = summarise(store, metric, cells, summary, shift)
-    entries = entries.assign(
-        problem=problem_labels(store, coordinates),
-        method=solver_labels(store, others),
-        far=next((remark.rows for remark in remarks(averages) if remark.label == "far"), False),
+    names = pd.DataFrame(
+        {"problem": problem_labels(store, coordinates), "method": solver_labels(store, others)}
     )
-    first_seen = cells.drop_duplicates().to_numpy()  # methods stay in the order of the sweep
-    methods = list(entries["method"][first_seen].unique())
-    merit = merits(entries, metric, maximise)
-    ranked = entries.loc[merit.sort_values(list(merit.columns)).index]
-    swept = coordinates[best].groupby([entries["problem"], entries["method"]]).transform("nunique")
-    entries = ranked.drop_duplicates(["problem", "method"]).sort_index()
-    places = merit.loc[entries.index][entries["value"].notna()].groupby(list(merit)).ngroup()
-    leading = places == places.groupby(entries["problem"]).transform("min")
-    entries["is_best"] = leading.reindex(entries.index, fill_value=False)
-    for name in best:  # a method's only value of one of several parameters was not chosen
-        is_shown = (swept[name] > 1) | (len(best) == 1)
-        entries[name] = coordinates[name].where(is_shown)
+    entries = _entries(store, measure, cells, names, coordinates[best])
+    averages = table(store, [metric])
+    entries["far"] = next((one.rows for one in remarks(averages) if one.label == "far"), False)
+    in_order = names.loc[cells.drop_duplicates()]  # that of the sweep
+    methods = list(in_order["method"][in_order["method"].isin(entries["method"])].unique())
 
-    subject = f"|{metric}|" if metric in BY_SIZE else metric
-    shifted = f", with a shift of {shift:g}" if summary == "sgm" else ""
-    notes = [f"{SUMMARIES[summary]} of {subject}{shifted}.", *_notes(entries, coordinates, best)]
+    notes = entry_notes(store, measure, entries, best)
+    notes += differing_rules(coordinates.loc[entries.index], entries["problem"])
     if baseline is not None:
-        baseline = _find_baseline(methods, baseline)
-        entries = entries.join(_against_baseline(store, metric, cells, entries, baseline))
+        baseline, shown = _find_baseline(methods, baseline), tuning_and_shown(store)[1]
+        paired = _against_baseline(shown, metric, cells[shown.frame.index], entries, baseline)
+        entries = entries.join(paired)
         change = "×: the geometric mean of the ratio to"
         if "ratio" not in entries:
             change = "Δ: the mean difference from"
         notes.append(f"{change} {baseline}, paired by instance, with its 95% interval.")
-    notes += caption_notes(averages.loc[entries.index])
-    notes += _skipped_notes(store)
+    notes += [note for note in caption_notes(averages.loc[entries.index]) if "to rest" not in note]
+    notes += skipped_notes(store)
 
     values = entries.pivot(index="problem", columns="method", values="value")
     comparison = Comparison(values.reindex(index=entries["problem"].unique(), columns=methods))
-    comparison.sheet = _sheet(entries, methods, best)
+    comparison.sheet = sheet_of_entries(entries, methods, best, own_columns)
     comparison.sheet.notes = notes
-    leading_columns = list(dict.fromkeys(["problem", "method", *best, "value", *entries]))
-    if not entries["stationary"].any():
-        leading_columns.remove("stationary")
-    comparison.details = entries[leading_columns].reset_index(drop=True)
+    comparison.sheet.tex_labels = tex_labels(store) if math else frozenset()
+    unused = [name for name in ("stationary", "pruned") if not entries[name].any()]
+    columns = dict.fromkeys(["problem", "method", *best, "value", *entries])
+    comparison.details = (
+        entries[list(columns)].drop(columns=[*unused, "error"]).reset_index(drop=True)
+    )
     return comparison

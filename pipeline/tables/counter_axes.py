@@ -6,15 +6,15 @@ import pandas as pd
 from ...solvers.arrays import Array
 from ..errors import StoreError
 from ..store.reader import StoredRuns
-from .aggregate import traced_as
+from .aggregate import Band, traced_as
 
 MOST_POSITIONS = 2000
 
 
 def mean_against(
     store: StoredRuns, names: list[str], counter: str, rows: Array
-) -> tuple[Array, dict[str, Array]]:
-    """Positions on the counter's axis, and at each the mean of these runs' traces.
+) -> tuple[Array, dict[str, Array], dict[str, Band]]:
+    """Positions on the counter's axis, and at each the mean and the band of these runs' traces.
 
     Each run is interpolated linearly, and keeps its last value once it has stopped. The positions
     begin where every run has begun.
@@ -23,21 +23,22 @@ def mean_against(
     has_counter = np.isfinite(counts).any(axis=1)
     counts, rows = counts[has_counter], rows[has_counter]
     if not len(rows):
-        return np.empty(0), dict.fromkeys(names, np.empty(0))
+        return np.empty(0), dict.fromkeys(names, np.empty(0)), {}
     if any((np.diff(run[np.isfinite(run)]) < 0).any() for run in counts):
         raise StoreError(f"{counter} falls during a run, so it cannot be an axis. Count a total")
     positions = np.unique(counts[counts >= np.nanmin(counts, axis=1).max()])
     if len(positions) > MOST_POSITIONS:
         positions = positions[np.linspace(0, len(positions) - 1, MOST_POSITIONS).astype(int)]
-    means = {}
+    means, bands = {}, {}
     for name in names:
         variable, reference = traced_as(store, name)
         values = _read(store, variable, rows)
         if reference is not None:
             values = np.abs(values - reference[rows].to_numpy()[:, None])
-        curves = [_interpolated(positions, *run) for run in zip(counts, values)]
-        means[name] = pd.DataFrame(curves).mean().to_numpy()
-    return positions, means
+        curves = pd.DataFrame([_interpolated(positions, *run) for run in zip(counts, values)])
+        means[name] = curves.mean().to_numpy()
+        bands[name] = Band(curves.min().to_numpy(), curves.max().to_numpy())
+    return positions, means, bands
 
 
 def _read(store: StoredRuns, variable: str, rows: Array) -> Array:

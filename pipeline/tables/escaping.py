@@ -2,13 +2,18 @@
 
 import re
 import unicodedata
+from collections.abc import Callable, Collection
 from typing import Any
+
+from ..store.format import parameter_text
 
 _GREEK = [
     "alpha", "beta", "gamma", "delta", "varepsilon", "zeta", "eta", "theta", "iota", "kappa",
     "lambda", "mu", "nu", "xi", "o", "pi", "rho", "varsigma", "sigma", "tau", "upsilon", "varphi",
     "chi", "psi", "omega",
 ]  # fmt: skip
+_SYMBOLS = {name.removeprefix("var"): chr(ord("α") + at) for at, name in enumerate(_GREEK)}
+_SYMBOLS = {name: sign for name, sign in _SYMBOLS.items() if name != "o"} | {"lam": "λ"}
 _MATH = {
     **{chr(ord("α") + at): name if name == "o" else f"\\{name}" for at, name in enumerate(_GREEK)},
     "Γ": r"\Gamma", "Δ": r"\Delta", "Θ": r"\Theta", "Λ": r"\Lambda", "Ξ": r"\Xi", "Π": r"\Pi",
@@ -26,6 +31,7 @@ _LATEX = {
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}",
     "*": "{*}", "`": "{`}", '"': r"\texttt{\char34}", "–": "--", "—": "---", "…": r"\ldots{}",
     "‘": "{`}", "’": "{'}", "“": "{``}", "”": "{''}", "†": r"\dag{}", "‡": r"\ddag{}", "§": r"\S{}",
+    "¶": r"\P{}",
     "ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "Æ": r"\AE{}", "ł": r"\l{}",
     "Ł": r"\L{}",
 }  # fmt: skip
@@ -48,6 +54,31 @@ def escape_latex(text: str) -> str:
     text = unicodedata.normalize("NFC", text)
     pieces = re.split(r"(?<=-)(?=-)|(?<=')(?=')", text)  # or they would form ligatures
     return "{}".join("".join(map(_latex_character, piece)) for piece in pieces)
+
+
+def with_short_numbers(text: str) -> str:
+    """With "rho=3.162" for "rho=3.16227766017"."""
+    pattern = r"(?<==)-?\d+\.\d{6,}(?:e[-+]\d+)?(?!\w|\.\d)"
+    return re.sub(pattern, lambda found: parameter_text(float(found[0])), text)
+
+
+def with_symbols(text: str, is_a_name: bool = False) -> str:
+    """With "ρ = 1" for "rho=1", and short numbers. A bare name is replaced if it is one."""
+    if is_a_name and text in _SYMBOLS:
+        return _SYMBOLS[text]
+    pattern, text = r"(?:^|(?<=[ (]))(\w+)=", with_short_numbers(text)
+    return re.sub(pattern, lambda found: f"{_SYMBOLS.get(found[1], found[1])} = ", text)
+
+
+def sparing(labels: Collection[str], escape: Callable[[str], str]) -> Callable[[str], str]:
+    """`escape`, but for these labels, which are TeX."""
+    if not labels:
+        return escape
+    longest_first = "|".join(map(re.escape, sorted(labels, key=len, reverse=True)))
+    pattern = re.compile(rf"(?<!\w)({longest_first})(?!\w)")
+    return lambda text: "".join(
+        part if at % 2 else escape(part) for at, part in enumerate(pattern.split(text))
+    )
 
 
 def escape_markdown(text: str) -> str:

@@ -48,6 +48,8 @@ def sheet_of(table: pd.DataFrame) -> Sheet:
     notes = ["Mean ± standard deviation; runs = averaged/planned."]
     if (successes(table) < table["runs"]).any():
         notes.append("A run stopped by a limit is averaged as it stood at the limit.")
+    if "pruned" in measured:
+        notes.append("A setting that the search gave up as far behind is pruned, and has no mean.")
     if "seconds_shared" in measured and measured["seconds_shared"].any():
         notes.append('* A share of a lockstep batch. Set timing = "solo" to compare seconds.')
     if (measured.filter(["gap", "relative_gap"]) < 0).any(axis=None):

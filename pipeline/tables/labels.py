@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from ..errors import StoreError
 from ..store.format import PROBLEM_LABEL, SOLVER_LABEL, as_text
 from ..store.reader import StoredRuns
 from .aggregate import NAME_COLUMNS, distinguishing_columns
@@ -71,6 +72,16 @@ def method_names(coordinates: pd.DataFrame) -> pd.Series:
     if len(set(short.values())) == len(short):
         methods = methods.map(short)
     return _given_or(coordinates, SOLVER_LABEL, methods.map(_shortened))
+
+
+def tex_labels(store: StoredRuns) -> frozenset[str]:
+    """Those that the sweeps gave to their blocks, for a user who says that they are TeX."""
+    columns = store.frame.filter([PROBLEM_LABEL, SOLVER_LABEL])
+    labels = frozenset(as_text(one) for name in columns for one in columns[name].unique()) - {""}
+    for label in labels:
+        if label.replace(r"\$", "").count("$") % 2:
+            raise StoreError(f"the label {label} is no TeX: a $ is not closed")
+    return labels
 
 
 def problem_labels(store: StoredRuns, coordinates: pd.DataFrame) -> list[str]:

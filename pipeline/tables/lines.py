@@ -11,12 +11,13 @@ from ...solvers.parameters import nearest
 from ..errors import StoreError
 from ..store.format import SOLVER_LABEL, as_text, plain_name
 from ..store.reader import StoredRuns
-from .aggregate import averaged_runs, cells_of, counter_names, mean_trace
+from .aggregate import Band, averaged_runs, banded_traces, cells_of, counter_names
 from .caveats import DISTANCES, is_loop, known_optima, result
-from .comparisons import cost_name
+from .comparisons import race_metric
 from .counter_axes import mean_against
 from .labels import method_names, problem_labels, solver_labels, without
-from .summaries import ranks
+from .merit import succeeded
+from .summaries import ranks, tuning_and_shown
 
 TRACE_AXES = ("iteration", "seconds", "matvecs")
 
@@ -35,6 +36,9 @@ class Line:
     """Or "points", one for each cell; or "level", for a setting that lacks the x parameter."""
     x: dict[str, Array] = field(default_factory=dict)
     y: dict[str, Array] = field(default_factory=dict)
+    bands: dict[str, Band] = field(default_factory=dict)
+    variant: str = ""
+    """If it stands for a method at its best setting, its label without that setting."""
 
 
 def method_order(store: StoredRuns) -> list[str]:
@@ -94,15 +98,25 @@ class Lines:
     """Groups a store's cells into panels of lines, and fills in the lines that are drawn."""
 
     def __init__(self, store: StoredRuns, metric: str | None = None) -> None:
-        """The lines are ranked by `metric`; by default by the runs' cost."""
+        """The lines are ranked by `metric`; by default as the sweep compared them."""
         if store.frame.empty:
             raise StoreError(f"{store.location} has no runs to draw")
         self.store = store
         self.cells, self.coordinates = cells_of(store)
-        self.ranks = ranks(store, metric or cost_name(store), self.cells).to_numpy()
+        self.metric = metric or race_metric(store)
+        self.ranks = ranks(store, self.metric, self.cells).to_numpy()
         self.methods = method_names(self.coordinates).to_numpy()
         self.averaged = averaged_runs(store)
         self._means: dict[str, Array] = {}
+        status = store.frame["status"]
+        self.is_pruned = (status == "pruned").groupby(self.cells).any().to_numpy()
+        self.is_incomplete = ~succeeded(store, self.metric).groupby(self.cells).all().to_numpy()
+        has_diverged = (status == "diverged") | np.isinf(result(store, "objective"))
+        self.diverged = has_diverged.groupby(self.cells).sum().to_numpy()
+        """For each cell, how many of its runs did."""
+        steady = self.averaged & ~has_diverged
+        self.traced = steady | (has_diverged & ~steady.groupby(self.cells).transform("any"))
+        """The runs behind the traces. Where all have diverged, that is what there is to see."""
 
     def means(self, name: str) -> Array:
         """Each cell's mean of a result. A gap is taken by its size, as in a trace."""
@@ -137,12 +151,14 @@ class Lines:
         has_trace = np.isfinite(self.means("matvecs")) | (
             loops & np.isfinite(self.means("seconds"))
         )
+        has_trace |= self.diverged > 0
         has_trace &= bool(self.store.traces)
         has_trace &= ~self.coordinates["recording"].str.startswith("none").to_numpy(bool)
         panels = {}
         for title, cells in self._groups(
             self.coordinates, problem_labels(self.store, self.coordinates)
         ):
+            cells = [cell for cell in cells if not self.is_pruned[cell]] or cells
             rows = self.coordinates.loc[cells]
             traced = rows[has_trace[cells]]
             labels = solver_labels(self.store, traced) if len(traced) else []
@@ -152,16 +168,34 @@ class Lines:
             panels[title] = lines + list(self._untraced(rows[~has_trace[cells]]))
         return panels
 
+    def at_their_best(self, lines: list[Line]) -> list[Line]:
+        """Of one panel's traces, each method's best over its numeric parameters."""
+        numeric = self.coordinates[self.store.attrs["solver_parameters"]].select_dtypes("number")
+        variants = solver_labels(self.store, without(self.store, self.coordinates, *numeric))
+        best: dict[str, Line] = {}
+        for line in sorted(lines, key=lambda line: line.rank):
+            if line.kind == "trace":
+                best.setdefault(variants[line.cells[0]], line)
+        for variant, line in best.items():
+            line.variant = variant
+        return [line for line in lines if line.kind != "trace" or line.variant]
+
+    def hold_out(self) -> bool:
+        """Leave the runs that served for tuning out of the traces. Returns whether any did."""
+        shown = tuning_and_shown(self.store)[1]
+        self.traced &= self.traced.index.isin(shown.frame.index)
+        return shown is not self.store
+
     def fill_traces(self, lines: list[Line], names: Sequence[str], axes: Sequence[str]) -> None:
         """Read the mean traces of these lines. Seconds include the set-up."""
         traced = [line for line in lines if line.kind == "trace"]
         numbers = {line.cells[0]: at for at, line in enumerate(traced)}
-        of_runs = self.cells[self.cells.isin(numbers)].map(numbers)
+        of_runs = self.cells[self.cells.isin(numbers) & self.traced].map(numbers)
         for name in dict.fromkeys([*names, *axes] if traced else []):
             if name not in DISTANCES and f"trace_{name}" not in self.store.traces:
                 continue
-            for line, trace in zip(traced, mean_trace(self.store, name, of_runs, len(traced))):
-                line.x["iteration"], line.y[name] = trace
+            for line, found in zip(traced, banded_traces(self.store, name, of_runs, len(traced))):
+                (line.x["iteration"], line.y[name]), line.bands[name] = found
         for line in traced:
             (cell,), iterations = line.cells, line.x.get("iteration", np.empty(0))
             missing = np.full(len(iterations), np.nan)
@@ -183,8 +217,9 @@ class Lines:
                 line.x = {counter: self.means(counter)[line.cells]}
                 line.y = {name: self.means(name)[line.cells] for name in names}
             else:
-                rows = self.cells.index[(self.cells == line.cells[0]) & self.averaged].to_numpy()
-                line.x[counter], line.y = mean_against(self.store, list(names), counter, rows)
+                rows = self.cells.index[(self.cells == line.cells[0]) & self.traced].to_numpy()
+                found = mean_against(self.store, list(names), counter, rows)
+                line.x[counter], line.y, line.bands = found
 
     def _fill_ends(self, line: Line, names: Sequence[str]) -> None:
         iterations = self.means("iterations")[line.cells]
@@ -211,6 +246,7 @@ class Lines:
             rows = others.loc[cells]
             lines = []
             for label, members in self._groups(rows, solver_labels(self.store, rows)):
+                members = [cell for cell in members if not self.is_pruned[cell]] or members
                 ordered = positions[[cell for cell in members if is_set[cell]]].sort_values()
                 if ordered.empty:
                     lines.append(self._line(label, members[:1], "level"))

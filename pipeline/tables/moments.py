@@ -22,7 +22,7 @@ CLUSTER_SECONDS = 120
 
 @dataclass(frozen=True)
 class Moments:
-    """For each cell: how many values, their mean, and their summed squared deviations.
+    """For each cell: how many values, their mean, summed squared deviations and extremes.
 
     Each array has a row for each cell. It has one column for a result, and a column for each
     recorded iteration for a trace.
@@ -32,11 +32,13 @@ class Moments:
     centre: Array
     """The mean, or 0 where there is no value."""
     squares: Array
+    low: Array
+    high: Array
 
     @classmethod
     def zeros(cls, cells: int, columns: int) -> Self:
         shape = (cells, columns)
-        return cls(count=np.zeros(shape), centre=np.zeros(shape), squares=np.zeros(shape))
+        return cls(*np.zeros((3, *shape)), *np.full((2, *shape), np.nan))
 
     @property
     def mean(self) -> Array:
@@ -55,6 +57,8 @@ class Moments:
         self.squares[cells] += other.squares + difference**2 * self.count[cells] * share
         self.centre[cells] += difference * share
         self.count[cells] = total
+        self.low[cells] = np.fmin(self.low[cells], other.low)
+        self.high[cells] = np.fmax(self.high[cells], other.high)
 
 
 def _chunk_moments(
@@ -74,7 +78,10 @@ def _chunk_moments(
     np.add.at(sums, codes, np.where(known, values, 0))
     centre = sums / np.maximum(count, 1)
     np.add.at(squares, codes, np.where(known, values - centre[codes], 0) ** 2)
-    return present, Moments(count, centre, squares)
+    by_cell = pd.DataFrame(np.where(known, values, np.nan)).groupby(codes)
+    return present, Moments(
+        count, centre, squares, *(by_cell.agg(f).to_numpy() for f in ("min", "max"))
+    )
 
 
 Reduction = Callable[[], tuple[Array, Moments]]

@@ -34,6 +34,7 @@ TEXTS = {
     ),
     "unrecorded": "the store does not say whether these seconds are of compiled code.",
 }
+BELOW_BY_VIOLATION = "runs lie below the certified optimum, as they violate the constraints."
 SHARED_SECONDS = 'Seconds are shares of a batch. Set timing = "solo" to compare them.'
 MIXED_SECONDS = (
     'Some seconds are shares of a batch, and others are solo. Set timing = "solo" to compare them.'
@@ -45,11 +46,12 @@ class Remark(NamedTuple):
 
     label: str
     rows: pd.Series
+    text: str
 
     @property
     def note(self) -> str:
         """The line under a table whose rows carry the label."""
-        return f"{self.label}: {TEXTS[self.label]}"
+        return f"{self.label}: {self.text}"
 
 
 def measured_columns(table: pd.DataFrame) -> pd.DataFrame:
@@ -91,12 +93,17 @@ def remarks(table: pd.DataFrame) -> list[Remark]:
             marked["compiled"] = compiled > 0
         if averaged.sum() > 1:
             marked["unrecorded"] = unknown
-    return [Remark(label, rows) for label, rows in marked.items() if rows.any()]
+    texts = dict(TEXTS)
+    if "below_by_violation" in cells and cells["below_by_violation"].equals(
+        cells["below_reference"]
+    ):
+        texts["below"] = BELOW_BY_VIOLATION
+    return [Remark(label, rows, texts[label]) for label, rows in marked.items() if rows.any()]
 
 
 def caption_notes(table: pd.DataFrame) -> list[str]:
     """The remarks as sentences, for a figure or a summary that does not mark single cells."""
-    notes = [f"For some settings, {TEXTS[remark.label]}" for remark in remarks(table)]
+    notes = [f"For some settings, {remark.text}" for remark in remarks(table)]
     cells = measured_columns(table)
     if "seconds_shared" in cells:
         shared = cells["seconds_shared"][cells["runs"] > 0]

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from ..errors import StoreError
-from .escaping import escape_formula, escape_latex, escape_markdown
+from .escaping import escape_formula, escape_latex, escape_markdown, sparing
+from .latex import tabular
 
 FORMS = ("text", "markdown", "csv", "latex")
 BEST = "best"
@@ -23,6 +24,10 @@ class Sheet:
     notes: list[str] = field(default_factory=list)
     marks: dict[tuple[int, int], str] = field(default_factory=dict)
     """A verdict for the cell at a row and a column, which a page shows by colour; or `BEST`."""
+    splits_numbers: bool = False
+    """Whether LaTeX lines up the cells' leading numbers by their decimal points."""
+    tex_labels: frozenset[str] = frozenset()
+    """The user's labels that are TeX, and are not escaped in LaTeX or Markdown."""
 
     def render(self, form: str) -> str:
         """The sheet as "text", "markdown", "csv" or "latex". CSV leaves the notes out."""
@@ -52,18 +57,18 @@ class Sheet:
         return [line(header), line(rule), *map(line, rows), *self.notes]
 
     def _markdown(self) -> list[str]:
-        header, *rows = (f"| {' | '.join(row)} |" for row in self._cells(escape_markdown, "**%s**"))
-        notes = [f"\n{escape_markdown(_on_one_line(note))}" for note in self.notes]
+        escape = sparing(self.tex_labels, escape_markdown)
+        header, *rows = (f"| {' | '.join(row)} |" for row in self._cells(escape, "**%s**"))
+        notes = [f"\n{escape(_on_one_line(note))}" for note in self.notes]
         return [header, "|" + "---|" * len(self.header), *rows, *notes]
 
     def latex_lines(self) -> list[str]:
         """Four lines, then one for each row, then the end of the table and the notes."""
-        header, *rows = (
-            " & ".join(row) + r" \\" for row in self._cells(escape_latex, r"\textbf{%s}")
-        )
-        begin = r"\begin{tabular}{" + "l" * len(self.header) + "}"
-        notes = [f"\n{escape_latex(_on_one_line(note))}" for note in self.notes]
-        return [begin, r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}", *notes]
+        escape = sparing(self.tex_labels, escape_latex)
+        header, *rows = ([*map(_on_one_line, row)] for row in [self.header, *self.rows])
+        bold = {place for place, mark in self.marks.items() if mark == BEST}
+        notes = [f"\n{escape(_on_one_line(note))}" for note in self.notes]
+        return [*tabular(header, rows, bold, escape, self.splits_numbers), *notes]
 
     def html(self) -> str:
         """A table and its notes, as a notebook shows them."""
@@ -72,7 +77,8 @@ class Sheet:
         lines += ["".join(f"<td>{cell}</td>" for cell in row) for row in rows]
         table = "".join(f"<tr>{line}</tr>" for line in lines)
         notes = "".join(f"<p><small>{html.escape(note)}</small></p>" for note in self.notes)
-        return f'<div class="tex2jax_ignore mathjax_ignore"><table>{table}</table>{notes}</div>'
+        kind = "" if self.tex_labels else "tex2jax_ignore mathjax_ignore"
+        return f'<div class="{kind}"><table>{table}</table>{notes}</div>'
 
 
 def _on_one_line(text: str) -> str:

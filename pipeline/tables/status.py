@@ -7,8 +7,8 @@ from ..store.format import METRIC_ERRORS, as_text
 from ..store.lock import launcher_of
 from ..store.reader import StoredRuns
 from .aggregate import averaged_runs
-from .caveats import below_reference, far_from_optimum, result
-from .remarks import TEXTS
+from .caveats import below_reference, far_from_optimum, result, violates_below_proof
+from .remarks import BELOW_BY_VIOLATION, TEXTS
 from .sheet import Sheet
 
 MAX_FAILURES = 20
@@ -56,7 +56,10 @@ def _doubts(store: StoredRuns) -> list[str]:
     }
     averaged = averaged_runs(store)
     counts = {label: (runs & averaged).sum() for label, runs in doubtful.items()}
-    return [f"{label} ({count} runs): {TEXTS[label]}" for label, count in counts.items() if count]
+    texts = dict(TEXTS)
+    if (violates_below_proof(store) & averaged).sum() == counts["below"]:
+        texts["below"] = BELOW_BY_VIOLATION
+    return [f"{label} ({count} runs): {texts[label]}" for label, count in counts.items() if count]
 
 
 def status_text(store: StoredRuns) -> str:
@@ -67,7 +70,8 @@ def status_text(store: StoredRuns) -> str:
     lines = [f"{store.attrs.get('name', store.location)}: {done}/{len(frame)} runs finished"]
     lines += [f"  {status}: {counts[status]}" for status in map(str, Status) if status in counts]
     if stale := len(store.variables) - len(frame):
-        lines.append(f"{stale} stale runs are left out: their data, code or plan has changed")
+        reason = "their data, code or plan has changed, or they were deleted"
+        lines.append(f"{stale} stale runs are left out: {reason}")
     if launcher := launcher_of(store.location):
         lines.append(f"being written by {launcher}")
     elif done < len(frame):

@@ -1,18 +1,18 @@
 """One result of each cell as a single number, and the order of merit among cells."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from ...solvers.result import NO_SOLUTION
 from ..errors import StoreError
-from ..plan.metrics import LARGER_IS_BETTER
-from ..store.format import plain_name
+from ..store.format import TUNE_ON, plain_name
 from ..store.reader import StoredRuns
 from .aggregate import averaged_runs
+from .merit import BY_SIZE, GROWING_COSTS, errors, is_maximised, succeeded
 
 SUMMARIES = {"mean": "Means", "median": "Medians", "sgm": "Shifted geometric means"}
-BY_SIZE = ("gap", "relative_gap")
-"""An infeasible run can make these negative, which is no merit."""
 
 
 def default_shift(metric: str) -> float:
@@ -29,51 +29,92 @@ def run_values(store: StoredRuns, metric: str) -> pd.Series:
     return values.where(averaged_runs(store) & np.isfinite(values))
 
 
-def summarise(
-    store: StoredRuns, metric: str, cells: pd.Series, summary: str = "mean", shift: float = 0.0
-) -> pd.DataFrame:
-    """A row for each cell, with `value`, `runs` (those with a value), `converged` and `planned`.
-
-    Runs that are `stationary` are counted so, and rank as those that converged.
-    Instances that are `infeasible` or `unbounded` are counted so, and not under `planned`.
-    """
+def summary_of(
+    values: pd.Series, groups: Any, metric: str, summary: str, shift: float
+) -> pd.Series:
+    """For each group of the values."""
     if summary not in SUMMARIES:
         raise StoreError(f"the summary must be one of {', '.join(SUMMARIES)}, not {summary!r}")
-    values, status = run_values(store, metric), store.frame["status"]
     if summary != "sgm":
-        value = values.groupby(cells).agg(summary)
-    elif (values + shift <= 0).any():
+        return values.groupby(groups).agg(summary)
+    if (values + shift <= 0).any():
         raise StoreError(f"a shifted geometric mean needs every {metric} above {-shift + 0:g}")
-    else:
-        value = np.exp(np.log(values + shift).groupby(cells).mean()) - shift
+    return np.exp(np.log(values + shift).groupby(groups).mean()) - shift
+
+
+class Measure(NamedTuple):
+    """How cells are ranked."""
+
+    metric: str
+    summary: str = "mean"
+    shift: float = 0.0
+    maximise: bool | None = None
+
+
+def summarise(store: StoredRuns, measure: Measure, cells: pd.Series) -> pd.DataFrame:
+    """A row for each cell, with `value`, `runs` (those with a value), `converged` and `planned`.
+
+    `succeeded` also counts runs that are `stationary`, or made a fixed number of iterations.
+    Instances that are `infeasible` or `unbounded` are counted so, and not under `planned`.
+    """
+    values, status = run_values(store, measure.metric), store.frame["status"]
+    cells = cells[store.frame.index]
     counted = {
         "runs": values.notna(),
         "converged": status == "converged",
         "stationary": status == "stationary",
         "planned": ~status.isin(NO_SOLUTION),
-        **{name: status == name for name in NO_SOLUTION},
+        **{name: status == name for name in (*NO_SOLUTION, "pruned")},
+        "succeeded": succeeded(store, measure.metric),
     }
-    return pd.DataFrame(counted).groupby(cells).sum().assign(value=value)
+    value = summary_of(values, cells, *measure[:3])
+    error = errors(store).groupby(cells).mean()
+    return pd.DataFrame(counted).groupby(cells).sum().assign(value=value, error=error)
 
 
-def merits(summaries: pd.DataFrame, metric: str, maximise: bool | None = None) -> pd.DataFrame:
-    """Columns to sort by, best first. Converging, and having values, come before the value."""
-    if maximise is None:
-        maximise = plain_name(metric) in LARGER_IS_BETTER
+def merits(store: StoredRuns, measure: Measure, summaries: pd.DataFrame) -> pd.DataFrame:
+    """Columns to sort by, best first. Succeeding, and having values, come before the value.
+
+    The cost of runs that all failed says nothing, so their error decides.
+    """
+    sign = -1 if is_maximised(store, measure.metric, measure.maximise) else 1
     planned = summaries["planned"].clip(lower=1)
+    is_lost = (summaries["succeeded"] == 0) & (plain_name(measure.metric) in GROWING_COSTS)
     return pd.DataFrame(
         {
-            "unconverged": 1 - (summaries["converged"] + summaries["stationary"]) / planned,
+            "pruned": summaries["pruned"] > 0,
+            "failing": 1 - summaries["succeeded"] / planned,
             "missing": 1 - summaries["runs"] / planned,
-            "value": (-summaries["value"] if maximise else summaries["value"]).fillna(np.inf),
+            "error": summaries["error"].where(is_lost, 0.0),
+            "value": (sign * summaries["value"]).fillna(np.inf),
         }
     )
 
 
+def tuning_and_shown(store: StoredRuns) -> tuple[StoredRuns, StoredRuns]:
+    """The runs on which settings are chosen, and those on which they are then compared."""
+    is_tuning = store.frame["repetition"] < (store.attrs.get(TUNE_ON) or 0)
+    if is_tuning.all() or not is_tuning.any():
+        return store, store
+    return store.subset(is_tuning), store.subset(~is_tuning)
+
+
+def latest_race(store: StoredRuns) -> dict[str, Any]:
+    """The key `compare` of the latest sweep."""
+    return store.attrs.get("provenance", [{}])[-1].get("sweep", {}).get("compare") or {}
+
+
 def ranks(store: StoredRuns, metric: str, cells: pd.Series) -> pd.Series:
-    """Each cell's place, from 0. Among cells that did not converge, the least objective leads."""
-    merit = merits(summarise(store, metric, cells), metric)
-    objectives = summarise(store, "objective", cells)["value"]
-    merit.insert(1, "objective", objectives.where(merit["unconverged"] == 1, 0))
+    """Each cell's place, from 0. Of cells that are level, the one with the least error leads."""
+    tuning, shown = tuning_and_shown(store)
+    race = latest_race(store)
+    summary = (
+        race.get("summary", "mean") if (race.get("metric") or "iterations") == metric else "mean"
+    )
+    measure = Measure(metric, summary, default_shift(metric))
+    summaries = summarise(tuning, measure, cells)
+    merit = merits(store, measure, summaries).assign(tie=summaries["error"])
+    merit = merit.reindex(range(cells.max() + 1))
+    merit.insert(0, "is_unseen", ~merit.index.isin(cells[shown.frame.index]))
     order = merit.sort_values(list(merit.columns)).index
     return pd.Series(range(len(order)), order).sort_index()

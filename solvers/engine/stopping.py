@@ -13,6 +13,9 @@ from .limits import ERROR, Limits, Settings, limits_of, setting_of_each
 from .rules import rule_named
 from .stepper import Stepper
 
+PRUNE_AT = "prune at"
+"""The key of a run's settings for the iteration at which it is given up. Unlike `max_iter` it is
+hidden from the method, whose steps may depend on that."""
 UNCONFIRMED = (
     "the stopping rule passed, but the conditions for a convex optimum did not hold, so the run "
     'went on to its limit. If the problem is not convex, set stop = "change"'
@@ -34,7 +37,8 @@ class Stopping:
         self.rule = rule_named(runs[0]["stop"])
         self.alive = np.arange(len(runs))
         self.max_iter = setting_of_each(runs, "max_iter", np.inf)
-        self.soonest_end = float(self.max_iter.min())
+        self.last = np.minimum(self.max_iter, [run.get(PRUNE_AT, np.inf) for run in runs])
+        self.soonest_end = float(self.last.min())
         self.time_limit = setting_of_each(runs, "time_limit", np.inf)
         self.limits = limits_of(runs, self.problem.constrained, self.rule.strictly_below)
         # For each run, its milestones and then its own tolerance.
@@ -66,6 +70,7 @@ class Stopping:
         has_no_more = self.stepper.has_ended or iteration >= self.max_iter[self.alive]
         passes, on_target = self._met(iteration, last)
         reasons = {
+            Status.PRUNED: iteration >= self.last[self.alive],
             Status.TIME_LIMIT: seconds[self.alive] >= self.time_limit[self.alive],
             Status.MAX_ITER: np.broadcast_to(has_no_more, len(self.alive)),
             Status.STATIONARY if self.proves_nothing else Status.CONVERGED: passes | on_target,
@@ -95,7 +100,7 @@ class Stopping:
 
     def keep(self, mask: Array) -> None:
         self.alive = self.alive[mask]
-        self.soonest_end = float(self.max_iter[self.alive].min(initial=np.inf))
+        self.soonest_end = float(self.last[self.alive].min(initial=np.inf))
         self.limits = Limits(*(limit[mask] for limit in self.limits))
 
     def _unmet(self) -> Array:

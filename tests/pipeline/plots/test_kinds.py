@@ -8,19 +8,19 @@ from support import small_sweep
 from admmsweep.pipeline import StoreError
 
 
-def legend(panel):
-    return [text.get_text() for text in panel.get_legend().get_texts()]
+def legend(figure):
+    return [text.get_text() for text in figure.legends[0].get_texts()]
 
 
 def test_a_method_keeps_its_colour_and_legends_repeat_no_constant(sweep):
     solver = {"method": ["ista", "l-gadmm"], "alpha": [1.0, 1.5], "max_iter": 500}
     store = sweep(small_sweep({"model": ["lasso", "dantzig"]}, solver, skip_unsupported=True))
-    panels = [*store.plot().axes, *store.plot("profile").axes]
+    panels = [*store.plot(settings="all").axes, *store.plot("profile").axes]
     colours = {
         (line.get_label().split(",")[0], line.get_color()) for p in panels for line in p.lines
     }
     assert len(colours) == len({colour for _, colour in colours}) == 2
-    assert legend(panels[0]) == ["ista", "l-gadmm, alpha=1", "l-gadmm, alpha=1.5"]
+    assert legend(panels[0].figure) == ["ista", "l-gadmm, α = 1", "l-gadmm, α = 1.5"]
     assert ("l-gadmm", store.plot(method="l-gadmm").axes[0].lines[0].get_color()) in colours
 
 
@@ -28,7 +28,7 @@ def test_a_crowded_figure_keeps_the_best_rho_and_has_a_colour_bar(sweep):
     rho = {"start": 0.01, "stop": 100, "num": 150, "log": True}
     store = sweep(small_sweep(solver={"alpha": 1, "rho": rho, "max_iter": 200}, repetitions=1))
     panel, bar = store.plot().axes
-    assert "rho" in bar.get_ylabel() and len(panel.lines) < 150
+    assert "ρ" in bar.get_ylabel() and len(panel.lines) < 150
     assert min(len(line.get_xdata()) for line in panel.lines) == store.runs()["iterations"].min()
 
 

@@ -60,9 +60,9 @@ def test_the_interval_is_that_of_a_paired_t_test(store):
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="TeX is not installed")
 def test_the_latex_compiles(store, cli, tmp_path):
-    status, table, _ = cli(
-        "compare", "s.zarr", "--best", "rho", "--baseline", "ista", "--format", "latex"
-    )
+    options = ["compare", "s.zarr", "--best", "rho", "--baseline", "ista", "--format", "latex"]
+    status, table, _ = cli(*options)
+    table += cli(*options, "--own-columns")[1]
     averages = cli("table", "s.zarr", "--format", "latex")[1]
     document = "\\documentclass{article}\\begin{document}\n%s\n\\end{document}" % (table + averages)
     (tmp_path / "t.tex").write_text(document)

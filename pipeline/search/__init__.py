@@ -1,0 +1,1 @@
+"""Finding each method's best parameters with few runs."""

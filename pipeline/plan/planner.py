@@ -55,7 +55,7 @@ class Trial(NamedTuple):
 
     origin: int
     """The position of the solver that is searched."""
-    settings: dict[str, Any]
+    solver: SolverSetting
     instances: Array
     budgets: Array
     """For each of them, the iteration at which the run is pruned."""
@@ -110,10 +110,9 @@ class Plan:
         budgets = list(np.where(self.pairs, np.inf, 0.0).T)
         place = {_solver_key(one, self): at for at, one in enumerate(solvers) if not one.searched}
         for trial in trials:
-            solver = replace(self.solvers[trial.origin], settings=trial.settings, searched={})
-            at = place.setdefault(_solver_key(solver, self), len(solvers))
+            at = place.setdefault(_solver_key(trial.solver, self), len(solvers))
             if at == len(solvers):
-                solvers.append(solver)
+                solvers.append(trial.solver)
                 origins.append(trial.origin)
                 budgets.append(np.zeros(len(self.instances)))
             budgets[at][trial.instances] = np.maximum(budgets[at][trial.instances], trial.budgets)
@@ -136,11 +135,7 @@ class Plan:
         """For each trial that this plan was made with, the positions of its runs."""
         positions = np.cumsum(self.pairs).reshape(self.pairs.shape) - 1
         place = {_solver_key(one, self): at for at, one in enumerate(self.solvers)}
-        tried = (
-            (one, replace(self.solvers[one.origin], settings=one.settings, searched={}))
-            for one in trials
-        )
-        return [positions[one.instances, place[_solver_key(solver, self)]] for one, solver in tried]
+        return [positions[one.instances, place[_solver_key(one.solver, self)]] for one in trials]
 
     @property
     def skipped(self) -> list[str]:

@@ -5,6 +5,7 @@ as far as that round's budget, so it takes the same path whatever the store alre
 """
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -60,7 +61,8 @@ class _Group:
         return tuple(settings[name] for name in searched)
 
     def trial(self, point: Point) -> Trial:
-        return Trial(self.origin, self._settings(point), self.tuning, self.search.budgets[point])
+        solver = replace(self.solver, settings=self._settings(point), searched={})
+        return Trial(self.origin, solver, self.tuning, self.search.budgets[point])
 
     def trials(self) -> list[Trial]:
         """All so far. Once it has ended, the winner also meets the instances that were held out."""

@@ -242,10 +242,10 @@ def _matches(column: pd.Series, value: Any) -> Array:
             if not found.any():
                 found = np.isclose(numbers, float(value), rtol=1e-10, atol=0)
             if not found.any():  # it may have been copied from a table
-                shown = {
+                printed = {
                     one for one in set(numbers) if parameter_text(one) == as_text(float(value))
                 }
-                found = np.isin(numbers, list(shown) if len(shown) == 1 else [])
+                found = np.isin(numbers, list(printed) if len(printed) == 1 else [])
         except (TypeError, ValueError):
             found = np.zeros(len(column), dtype=bool)
     if not found.any():

@@ -1,7 +1,7 @@
 """Inner products and matrix products of symbols, and calls that stay in Python."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from string import ascii_uppercase
 from typing import Any
 
@@ -82,9 +82,16 @@ def einsum(subscripts: str, *operands: Any, optimize: Any = False) -> Any:
 
 
 def called(
-    function: Callable[..., Any], args: Sequence[Any], kwargs: Mapping[str, Any], result: Axes
+    function: Callable[..., Any],
+    args: Sequence[Any],
+    kwargs: Mapping[str, Any],
+    result: Axes,
+    identity: Hashable = None,
 ) -> Any:
-    """A function that the compiled loop calls in Python, with the arrays of all the runs."""
+    """A function that the compiled loop calls in Python, with the arrays of all the runs.
+
+    `identity` is equal for two function objects that do the same.
+    """
     values = [*args, *kwargs.values()]
     first: Any = next(value for value in values if isinstance(value, Symbolic))
     tape, nodes = first.tape, list[Node]()
@@ -108,7 +115,9 @@ def called(
             given[at] = from_blocks(blocks[span], axes).astype(DTYPES[kind], copy=False)
         return np.reshape(function(*given[:count], **dict(zip(names, given[count:]))), (-1, size))
 
-    output = tape.call(Call(on_blocks, name, tape.in_step), nodes, size)
+    fixed = [repr(one) if isinstance(one, int | float) else id(one) for one in values]
+    same = (identity or function, *fixed, *names, repr(recipes), result, tape.in_step)
+    output = tape.call(Call(on_blocks, name, tape.in_step), nodes, size, same)
     starts = np.arange(math.prod(result.cells), dtype=object).reshape(result.cells)
     if length := result.length:
         cells = each(lambda at: tape.graph.slice(output, at * length, (at + 1) * length), starts)

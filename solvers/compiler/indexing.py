@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from .selections import MASK_ADVICE, Selection
 from .symbolic import MIXES_RUNS, Axes, Symbolic, each
 from .tape import Untraceable
 
-MASK_ADVICE = "it indexes with a computed array. Choose with np.where instead"
 WHOLE = slice(None)
 
 
@@ -104,8 +104,7 @@ def _gathered(symbol: Any, items: list[Any], at: int, axis: int) -> Any:
 
 def set_item(symbol: Any, key: Any, value: Any) -> None:
     if isinstance(key, Symbolic) and key.kind == "b":
-        if np.ndim(value):
-            raise Untraceable(MASK_ADVICE)
+        value = Selection(symbol, key).entries_of(value)
         mask = get_item(key, (..., *[None] * (symbol.ndim - len(key.axes.shape))))
         symbol.write(np.where(mask, value, symbol))
         return

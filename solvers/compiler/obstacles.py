@@ -19,7 +19,9 @@ class Obstacle(NamedTuple):
     def __str__(self) -> str:
         if not self.site.file:
             return self.reason
-        return f"at line {self.site.line} of {Path(self.site.file).name}, {self.reason}"
+        has_no_file = self.site.file.startswith("<") or "ipykernel_" in self.site.file
+        place = "your cell or script" if has_no_file else Path(self.site.file).name
+        return f"at line {self.site.line} of {place}, {self.reason}"
 
     @property
     def is_in_our_step(self) -> bool:

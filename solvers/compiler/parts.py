@@ -45,9 +45,8 @@ def intercept(
         if has_written or not _can_be_called(owner, first.tape):
             raise
     function = update_wrapper(partial(method, owner), method)
-    return called(
-        function, args, kwargs, result_axes(values[0], _shape(owner, name, values[0].shape))
-    )
+    result = result_axes(values[0], _shape(owner, name, values[0].shape))
+    return called(function, args, kwargs, result, (method, id(owner)))
 
 
 def _can_be_called(owner: Any, tape: Tape) -> bool:

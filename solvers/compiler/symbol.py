@@ -12,7 +12,8 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from .functions import FUNCTIONS, apply_ufunc, unknown, vecdot
 from .indexing import get_item, reshaped, set_item, transposed
 from .parts import intercept
-from .symbolic import DTYPES, Symbolic
+from .selections import Selection
+from .symbolic import DTYPES, MIXES_RUNS, Symbolic
 from .tape import NeedsValues, Untraceable
 
 _METHODS = (
@@ -91,6 +92,8 @@ class Symbol(Symbolic, NDArrayOperatorsMixin):
         return (self[at] for at in range(len(self)))
 
     def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, Symbol) and key.kind == "b":
+            return Selection(self.copy(), key.copy())
         found = get_item(self, key)
         return found if found.ndim else found.copy()
 
@@ -103,16 +106,16 @@ class Symbol(Symbolic, NDArrayOperatorsMixin):
     def __deepcopy__(self, memo: Any) -> Any:
         return self.copy()
 
-    def __bool__(self) -> NoReturn:
-        raise Untraceable(
-            "it branches in Python on a value that changes. Write np.where(test, a, b) in place "
-            "of `if`, np.maximum and np.minimum for max and min, and & and | for `and` and `or`"
-        )
+    def __bool__(self) -> bool:
+        if self.size != 1:
+            raise Untraceable(MIXES_RUNS)
+        truth = self if self.kind == "b" else self != 0
+        return self.tape.decide(truth.reshape(()).nodes.item())
 
     def __float__(self) -> NoReturn:
         raise Untraceable(
-            "it turns a value that changes into a Python number. Leave out float() and int(), "
-            "and use NumPy's functions in place of math's"
+            "it needs a value that changes as a Python number, as `range`, `round` or a list's "
+            "index do. Use NumPy's functions, and choose with np.where"
         )
 
     __int__ = __index__ = __complex__ = __float__
@@ -127,11 +130,14 @@ class Symbol(Symbolic, NDArrayOperatorsMixin):
 
     def __array__(self, *args: Any, **kwargs: Any) -> NoReturn:
         raise NeedsValues(
-            "it needs the values of an array that changes. Use np.stack in place of np.array, "
-            "np.zeros_like in place of np.zeros, and the split's operators for sparse products"
+            "it puts an array that changes where only real values will do. Make a buffer with "
+            "np.zeros_like, not np.zeros. Put a library's function or a sparse product in a "
+            "`Proximal`, a `Smooth` or an `Operator` that `setup` makes"
         )
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **kwargs: Any) -> Any:
+        if any(isinstance(one, Selection) for one in (*inputs, *kwargs.get("out", ()))):
+            return NotImplemented
         (out,), where = kwargs.pop("out", [None]), kwargs.pop("where", True)
         if ufunc is np.vecdot and method == "__call__":
             result = vecdot(*inputs, **kwargs)
@@ -163,7 +169,12 @@ class Symbol(Symbolic, NDArrayOperatorsMixin):
         return out
 
     def intercept(self, method: Callable[..., Any], owner: Any, *args: Any, **kwargs: Any) -> Any:
-        return intercept(method, owner, args, kwargs)
+        # A part that branches, as in a bisection, is better called than traced.
+        could_branch, self.tape.may_branch = self.tape.may_branch, False
+        try:
+            return intercept(method, owner, args, kwargs)
+        finally:
+            self.tape.may_branch = could_branch
 
 
 def _called_as(name: str, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:

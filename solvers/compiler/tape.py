@@ -1,6 +1,6 @@
 """What is written down while a step runs on symbols."""
 
-from collections.abc import Callable, Collection, Hashable
+from collections.abc import Callable, Collection, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ from .inputs import Call, Inputs
 MOST_UNROLLED = 32
 """An axis of up to this length can be a row of separate nodes."""
 MOST_NODES = 20_000
+MOST_DECISIONS = 8
+"""In one iteration."""
 
 
 class Untraceable(BaseException):
@@ -39,15 +41,37 @@ class Tape:
     def __init__(self, runs: int, sizes: Collection[int]) -> None:
         self.runs, self.sizes = runs, sizes
         self.graph, self.inputs = Graph(), Inputs()
-        self.in_step = True
-        self.rotated: dict[int, Rotation] = {}
-        """The loss whose basis the graph has, by its `id`."""
-        self.overwritten: list[Array] = []
-        """The real arrays into which a symbol should have been written."""
         self.of_problem: Callable[[Any], bool] = lambda part: True
         """Whether a part is the problem's, and so can hold nothing that belongs to one run."""
         self._constants: dict[Hashable, Node] = {}
         self._matrices: dict[Hashable, int] = {}
+        self._calls: dict[Hashable, int] = {}
+        self.rewind(())
+
+    def rewind(self, outcomes: Sequence[bool]) -> None:
+        """Begin the step again. Its first conditions get these outcomes, and later ones True."""
+        self.in_step = self.may_branch = True
+        self.outcomes, self.call_count, self.graph.basis = outcomes, 0, None
+        self.decided: dict[Node, bool] = {}
+        self.rotated: dict[int, Rotation] = {}
+        """The loss whose basis the graph has, by its `id`."""
+        self.overwritten: list[Array] = []
+        """The real arrays into which a symbol should have been written."""
+
+    def decide(self, condition: Node) -> bool:
+        """What an `if` takes this condition to be."""
+        if condition.op == "literal":
+            return bool(condition.detail)
+        if not self.may_branch:
+            raise Untraceable("it branches outside `step`. Write np.where(test, a, b) there")
+        if condition not in self.decided:
+            if (count := len(self.decided)) == MOST_DECISIONS:
+                raise Untraceable(
+                    "it loops or branches too often on values that change. Use a fixed number of "
+                    "passes, and np.where, np.maximum and np.minimum"
+                )
+            self.decided[condition] = self.outcomes[count] if count < len(self.outcomes) else True
+        return self.decided[condition]
 
     def is_long(self, length: int) -> bool:
         """Whether an axis of this length is best taken as the entries of a vector."""
@@ -91,6 +115,13 @@ class Tape:
             )
         return self._matrices[key]
 
-    def call(self, call: Call, args: list[Node], size: int) -> Node:
-        self.inputs.calls.append(call)
-        return self.graph.node("call", args, size, len(self.inputs.calls) - 1)
+    def call(self, call: Call, args: list[Node], size: int, identity: Hashable) -> Node:
+        """The branches share a call that comes before them, or that is the same function in each."""
+        self.call_count += 1
+        keys = [(self.call_count, tuple(self.decided.items())), (self.call_count, identity)]
+        position = next((self._calls[key] for key in keys if key in self._calls), None)
+        if position is None:
+            position = len(self.inputs.calls)
+            self.inputs.calls.append(call)
+        self._calls |= dict.fromkeys(keys, position)
+        return self.graph.node("call", args, size, position)

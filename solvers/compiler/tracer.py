@@ -1,11 +1,13 @@
-"""Calling a method's step once, with symbols in place of the attributes that it changes.
+"""Calling a method's step once for each of its branches, with symbols for what it changes.
 
 The step runs on the method itself, since closures and bound methods would lead a copy back to the
 original. All that it can reach is put back from a snapshot afterwards.
 """
 
-from collections.abc import Collection, Mapping
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping
 from functools import cache
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,13 +19,20 @@ from ..parts.operators import products
 from ..watching.reach import Reach
 from ..watching.snapshot import differs
 from .attributes import write
+from .branches import ONE_SIDED, merged
 from .graph import Node, Step
 from .obstacles import Obstacle
+from .stand_ins import standing_in
 from .symbol import Symbol
 from .symbolic import DTYPES, Axes, each
-from .tape import Tape, Untraceable
+from .tape import NeedsValues, Tape, Untraceable
 from .world import World
 
+MOST_PASSES = 64
+_SHARED_MEMORY = (
+    "it updates self.{} in place, which also changes another array. If that is not meant, give "
+    "one of them a .copy()"
+)
 _PYTHON_NUMBERS = (bool, int, float)
 
 
@@ -50,6 +59,10 @@ class Trace(NamedTuple):
     variables: dict[Path, Variable]
     products: int
     """How many the step counts, apart from those inside calls to Python."""
+    in_place: set[Path]
+    """The attributes that some branch updates in place."""
+    sharing: set[Path]
+    """Those whose memory some branch hands on, or gets from elsewhere."""
 
 
 class Unsettled(Untraceable):
@@ -123,24 +136,64 @@ def trace(world: World, changing: Collection[Path]) -> Trace:
     Raises:
         Untraceable: with the step's line in its traceback, if there is one.
     """
-    counted, changing = products.count, set(changing)
-    while True:
-        try:
-            found = _attempt(world, changing)
-        finally:
-            products.count = counted
-            world.snapshot.restore()
-        if isinstance(found, Trace):
-            return found
-        changing |= found
-
-
-def _attempt(world: World, changing: set[Path]) -> Trace | set[Path]:
-    """A trace, or else further attributes that turn out to change. It leaves symbols behind."""
-    method, before = world.method, world.own.leaves
-    tape = Tape(len(method.point()[-1]), set(method.split.sizes))
+    changing, method = set(changing), world.method
     of_problem = cache(lambda: Reach([method.problem, method.split]))
-    tape.of_problem = lambda part: part in of_problem()
+    while True:
+        tape = Tape(len(method.point()[-1]), set(method.split.sizes))
+        tape.of_problem = lambda part: part in of_problem()
+        try:
+            return _all_branches(world, changing, tape, [], count(1))
+        except _MoreChanges as found:
+            changing |= found.paths
+        except NeedsValues:  # perhaps a column that has not changed so far is written to
+            columns = {path for path, value in world.own.leaves.items() if _is_column(value, tape)}
+            if columns <= changing:
+                raise
+            changing |= columns
+
+
+class _MoreChanges(Exception):
+    """Attributes that were taken for constants turn out to change."""
+
+    def __init__(self, paths: set[Path]) -> None:
+        self.paths = paths
+
+
+def _is_column(value: Any, tape: Tape) -> bool:
+    return type(value) is np.ndarray and value.shape == (tape.runs, 1) and value.dtype == float
+
+
+def _all_branches(
+    world: World, changing: set[Path], tape: Tape, outcomes: list[bool], passes: Iterator[int]
+) -> Trace:
+    """The step, given the outcomes of its first conditions."""
+    if next(passes) > MOST_PASSES:
+        raise Untraceable("it has too many branches. Use np.where, np.maximum and np.minimum")
+    counted = products.count
+    tape.rewind(outcomes)
+    try:
+        found = _attempt(world, changing, tape)
+    finally:
+        products.count = counted
+        world.snapshot.restore()
+    conditions, taken = list(tape.decided), list(tape.decided.values())
+    for at in reversed(range(len(outcomes), len(taken))):
+        other = _all_branches(world, changing, tape, [*taken[:at], False], passes)
+        if other.products != found.products:
+            raise Untraceable(ONE_SIDED)
+        found = found._replace(
+            step=merged(tape.graph, conditions[at], found.step, other.step),
+            in_place=found.in_place | other.in_place,
+            sharing=found.sharing | other.sharing,
+        )
+        for path in found.in_place & found.sharing:
+            raise Untraceable(_SHARED_MEMORY.format(path[0]))
+    return found
+
+
+def _attempt(world: World, changing: set[Path], tape: Tape) -> Trace:
+    """One way through the step. It leaves symbols behind."""
+    method, before = world.method, world.own.leaves
     variables, symbols = {}, {}
     for path, value in before.items():
         if path in changing:
@@ -153,9 +206,10 @@ def _attempt(world: World, changing: set[Path]) -> Trace | set[Path]:
         "f",
     )
     counted = products.count
-    old = take_step(method)
-    counted, tape.in_step = products.count - counted, False
-    take_measures(method, row, old, EVERY_MEASURE, with_objective=True)
+    with standing_in(world.reach.functions):
+        old = take_step(method)
+        counted, tape.in_step, tape.may_branch = products.count - counted, False, False
+        take_measures(method, row, old, EVERY_MEASURE, with_objective=True)
 
     after = world.attributes().leaves
     if odd := before.keys() ^ after.keys():
@@ -163,12 +217,29 @@ def _attempt(world: World, changing: set[Path]) -> Trace | set[Path]:
     if obstacle := world.outside_change():
         raise Refused(obstacle)
     if more := _further_changes(world, tape, after, changing):
-        return more
+        raise _MoreChanges(more)
     _refuse_shared_memory(world, after, symbols)
     updates: dict[Node, Node] = {}
     for path, variable in variables.items():
         updates |= _updates(any_symbol, path, variable, after[path])
-    return Trace(tape, Step(updates, tuple(row.nodes.ravel())), variables, counted)
+    step = Step(updates, tuple(row.nodes.ravel()))
+    in_place = {path for path, symbol in symbols.items() if symbol.is_written}
+    return Trace(tape, step, variables, counted, in_place, _sharing(world, after, symbols))
+
+
+def _sharing(world: World, after: Mapping[Path, Any], symbols: Mapping[Path, Symbol]) -> set[Path]:
+    """The attributes that do not end with their own former memory, or with new memory alone."""
+    former = {id(symbol): path for path, symbol in symbols.items()}
+    origins = {path: getattr(after[path], "origin", after[path]) for path in symbols}
+    holders = Counter(map(id, origins.values()))
+    found = set()
+    for path, origin in origins.items():
+        source = former.get(id(origin), path)
+        if source != path or holders[id(origin)] > 1 or origin in world.reach:
+            found |= {path, source}
+        elif type(origin) is np.ndarray and not origin.flags.owndata:
+            found.add(path)
+    return found
 
 
 def _further_changes(
@@ -216,10 +287,7 @@ def _refuse_shared_memory(
         for path in written:
             others = [*constants, *(array for other, array in memory.items() if other != path)]
             if any(np.may_share_memory(array, memory[path]) for array in others):
-                raise Untraceable(
-                    f"it updates self.{path[0]} in place, which also changes another array. "
-                    "If that is not meant, give one of them a .copy()"
-                )
+                raise Untraceable(_SHARED_MEMORY.format(path[0]))
         fresh: dict[int, Any] = {}
         origins = {path: getattr(after[path], "origin", after[path]) for path in memory}
         memory = {

@@ -163,21 +163,35 @@ def test_a_step_for_one_run_may_leave_out_the_axis():
     assert_same(PROBLEM, OneVector, tol=0, max_iter=30)
 
 
-class Branch(Base):
-    def step(self):
-        self.plain_step()
-        if np.linalg.norm(self.x - self.y) < 1e-2:  # here
-            self.rho = self.rho * 1.01
-
-
-class Counter(Base):
+class OneSided(Base):
     count = 0
 
     def step(self):
         self.plain_step()
         self.count += 1
-        if self.count % 20 == 0:  # here
-            self.rho = self.rho * 2
+        if self.count % 20 == 0:
+            self.y = self.split.f2.prox(self.y, 1e-3)
+
+
+class Searching(Base):
+    def step(self):
+        self.plain_step()
+        while np.linalg.norm(self.x - self.y) > 1e3 * self.rho:  # here
+            self.rho = self.rho * 1.01
+
+
+class AliasedInOneBranch(Base):
+    def setup(self):
+        self.count, self.factor, self.saved = 0, np.ones((1, 1)), np.ones((1, 1))
+
+    def step(self):
+        self.count += 1
+        if self.count % 7 == 0:
+            self.saved = self.factor
+        else:
+            self.factor *= 1.001
+        self.rho = self.saved + 0.0
+        self.plain_step()
 
 
 class Caught(Base):
@@ -276,8 +290,9 @@ class Aliased(Base):
 
 
 PLAIN = {
-    Branch: "np.where",
-    Counter: "np.where",
+    OneSided: "only one branch",
+    Searching: "fixed number of passes",
+    AliasedInOneBranch: ".copy()",
     Caught: "NumPy's functions",
     Seeded: "random",
     GlobalDraw: "random",

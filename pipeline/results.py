@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..solvers import CONTROLS
+from ..solvers import Method
 from ..solvers.registry import methods
 from .errors import StoreError
 from .store.format import SOLVER_LABEL, as_text
@@ -174,7 +174,7 @@ class Store(StoredRuns):
         """
         frame, spared = self.frame, {}
         of_solvers = set(self.attrs.get("solver_parameters", [])) - {"method", SOLVER_LABEL}
-        for name in of_solvers.intersection(filters) - set(CONTROLS) - {"start"}:
+        for name in of_solvers.intersection(filters) - set(Method.controls) - {"start"}:
             has_it = frame.loc[frame[name].map(as_text) != "", "method"]
             declaring = [key for key, method in methods().items() if name in method.declared()]
             spared[name] = ~frame["method"].isin([*has_it.unique(), *declaring])

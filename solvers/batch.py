@@ -21,9 +21,10 @@ from .formulations.base import State
 from .formulations.blocks import BlockPoint
 from .formulations.split import Point, Split
 from .functions_as_methods import FunctionMethod
+from .interleaving import interleaved
 from .outside import OutsideSolver
 from .own_loop import OwnLoop, run_loop
-from .parameters import Parameter, nearest, resolve
+from .parameters import INTERLEAVE, Parameter, nearest, resolve
 from .parts.factorisations import Account, charged_to
 from .problem import Problem, supplied_solution
 from .registry import find_method
@@ -34,6 +35,8 @@ from .units import units_for
 from .usage import as_seen_by, with_stacked_split
 
 LARGEST_BATCH = 64
+TURNS = "turns"
+"""The batch key of runs that are interleaved."""
 BEATEN = 1e-6
 """A relative gap below the optimum that the accuracy of a reference does not explain."""
 STEPS = ("rho", "step", "sigma", "tau")
@@ -108,10 +111,14 @@ def _may_rescale(settings: Settings, recording: Recording) -> bool:
     return for_an_answer and all(settings.get(name) is None for name in STEPS)
 
 
+def _takes_turns(method: type[Method], settings: Settings) -> bool:
+    return method.controls.get("interleave") is INTERLEAVE and bool(settings["interleave"])
+
+
 def batch_key(method: type[Method], settings: Settings, recording: Recording) -> Hashable | None:
     """Equal for runs of one method that may share a batch; None for a run that is not batched."""
     if not method.iterative or not method.lockstep or recording.traces:
-        return None
+        return TURNS if _takes_turns(method, settings) else None
     shared = [name for name, parameter in method.declared().items() if not parameter.numeric]
     values = [settings[name] for name in (*shared, *method.batched_by, "stop", "tuned")]
     return (*values, _may_rescale(settings, recording))
@@ -147,6 +154,15 @@ def run_batch(
     `heartbeat` is called before each block of iterations, and work that is not timed, such as
     compiling, is done inside `setting_up()`.
     """
+    if len(runs) > 1 and batch_key(method, runs[0], recording) == TURNS:
+
+        def alone(own: Problem, run: Settings) -> Result:
+            how = (recording, start, reference, heartbeat, setting_up, score, draws)
+            ((_, result),) = run_batch(own, method, [run], *how)
+            return result
+
+        yield from interleaved(problem, method, runs, draws, alone)
+        return
     account = Account(setting_up=setting_up)
     check_fit(problem, method, runs[0])
     with setting_up():

@@ -25,7 +25,7 @@ from .engine.rules import rule_named
 from .engine.stepper import Stepper
 from .functions_as_methods import FunctionMethod, import_ahead, wrapped
 from .own_data import own_copy
-from .parameters import CONTROLS
+from .parameters import CONTROLS, INTERLEAVE
 from .parts.factorisations import Account, charged_to, untimed
 from .problem import Problem, as_solution, errors_against_optimum
 from .result import Result, Status
@@ -64,7 +64,7 @@ def as_loop(function: Callable[..., Any]) -> type[OwnLoop]:
     for name, ours in OUR_CONTROLS.items():  # an argument of such a name serves both sides
         default = controls[name].default
         controls[name] = ours if default is None else replace(ours, default=default)
-    method.controls = controls
+    method.controls = {"interleave": INTERLEAVE} | controls
     return method
 
 

@@ -172,3 +172,5 @@ CONTROLS = {
     "tuned": Parameter(True, "compile the step, where that pays", bool),
 }
 """The settings that every iterative method takes."""
+INTERLEAVE = Parameter(None, "plain runs take turns, and share their products", bool)
+"""A further setting of loops and of steps, unless they have a parameter of its name."""

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,6 +15,7 @@ import pandas as pd
 from ...datasets import Dataset
 from ...solvers import Problem
 from ...solvers.arrays import Array
+from ...solvers.interleaving import FEWEST_ENTRIES, FEWEST_RUNS
 from ..errors import SweepError
 from ..store.format import PROBLEM_LABEL, SOLVER_LABEL, is_reserved
 from .blocks import count_runs, problem_settings, solver_settings, sweep_metrics
@@ -156,7 +158,24 @@ class Plan:
         for setting in (one.setting for one in self.instances if one.repetition == 0):
             components += filter(None, [setting.model, setting.source.generator])
         notes = [note for data in self.datasets.values() for note in data.notes]
-        return list(dict.fromkeys([*notes, *filter(None, (one.note for one in components))]))
+        notes += filter(None, (one.note for one in components))
+        return list(dict.fromkeys([*notes, *self._interleaving_notes()]))
+
+    def _interleaving_notes(self) -> list[str]:
+        is_large = any(math.prod(one.shape) >= FEWEST_ENTRIES for one in self.instances)
+        if not is_large or self.sweep.timing == "solo":
+            return []
+        counts: Counter[str] = Counter()
+        for solver in self.solvers:
+            is_unset = solver.settings.get("interleave", False) is None
+            if is_unset and solver.method.plugin and not solver.method.load().lockstep:
+                counts[solver.method.name] += FEWEST_RUNS if solver.searched else 1
+        return [
+            f"interleave = true may make {name} several times faster, unless it is compiled. Its "
+            "products must be the split's, or be written problem.X @ v and problem.X.T @ v"
+            for name, count in counts.items()
+            if count >= FEWEST_RUNS
+        ]
 
     @cached_property
     def frame(self) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...datasets import CATALOGUE, GENERATORS, maros_meszaros
-from ...solvers import CONTROLS, OPTIONAL_TRACES, Parameter, Unsupported
+from ...solvers import OPTIONAL_TRACES, Method, Parameter, Unsupported
 from ...solvers.batch import check_fit, check_settings
 from ...solvers.engine.recording import Recording
 from ...solvers.registry import methods, models
@@ -63,7 +63,7 @@ def inventory() -> str:
         "Methods against models": support_sheet(),
         "Settings of every iterative method": Sheet(
             ["name", "default", "meaning"],
-            [[name, as_text(p.default), p.help] for name, p in CONTROLS.items()],
+            [[name, as_text(p.default), p.help] for name, p in Method.controls.items()],
         ),
         "Optional traces": Sheet(
             ["name", "meaning"], [[name, meaning] for name, meaning in OPTIONAL_TRACES.items()]

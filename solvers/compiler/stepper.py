@@ -14,7 +14,7 @@ from ..engine.method_stepper import MethodStepper
 from ..engine.rules import rule_named
 from ..engine.stepper import Redo
 from ..formulations.base import Path, State
-from ..parts.factorisations import untimed
+from ..parts.factorisations import unshared, untimed
 from ..watching.bytecode import is_our_file
 from .agreement import first_difference, nudge, plainly_agree
 from .attributes import write
@@ -223,9 +223,9 @@ class CompiledStepper(MethodStepper):
         with checking():
             saved = program.save() if may_drift else None
         try:
-            done = program.iterate(
-                measures[:count], limits, 0 if is_complete else len(measures) - 1
-            )
+            with unshared():
+                complete_from = 0 if is_complete else len(measures) - 1
+                done = program.iterate(measures[:count], limits, complete_from)
         except Exception as error:  # the plain step meets it too, if it is the step's own
             self._give_up(Obstacle(f"a call from its compiled loop raised {type(error).__name__}"))
             raise Redo(self.why_plain) from error

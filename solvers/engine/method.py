@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array, Scalars
 from ..formulations.base import State
 from ..formulations.split import Form, Point, Split
-from ..parameters import CONTROLS, Parameter, declare
+from ..parameters import CONTROLS, INTERLEAVE, Parameter, declare
 from ..parts.operators import products
 from ..problem import Problem, Unsupported
 from ..result import Result
@@ -99,7 +99,7 @@ class Method:
     """Which of the problem's splits to work on."""
     parameters: ClassVar[Mapping[str, Any]] = {}
     """Names with their defaults, or with a `Parameter` that also states a range."""
-    controls: ClassVar[Mapping[str, Parameter]] = CONTROLS
+    controls: ClassVar[Mapping[str, Parameter]] = CONTROLS | {"interleave": INTERLEAVE}
     lockstep: ClassVar[bool] = False
     """Whether runs may share a batch: set it if `step` treats the rows alike."""
 
@@ -156,6 +156,10 @@ class Method:
         cls.kernel = own.get("kernel", vars(Method)["kernel"])  # type: ignore[method-assign]
         cls.name = own.get("name", cls.__name__)
         cls.lockstep = own.get("lockstep", False)
+        if "controls" not in own and cls.iterative:
+            is_taken = "interleave" in cls.parameters
+            inherited = {k: v for k, v in cls.controls.items() if k != "interleave"}
+            cls.controls = inherited | ({} if is_taken else {"interleave": INTERLEAVE})
         for name in cls.parameters:
             is_ours = hasattr(Method, attribute(name)) and name not in ("rng", "record")
             if is_ours or name in {*CONTROLS, *Point._fields}:

@@ -30,14 +30,16 @@ class Account:
 
 class _Active(threading.local):
     account: Account | None = None
+    turns: Any = None
+    """While the run is interleaved with others, what shares their products."""
 
 
-_active = _Active()
+active = _Active()
 
 
 def caution(text: str) -> None:
     """Note a reason to doubt the numbers in the active account, or warn if there is none."""
-    account = _active.account
+    account = active.account
     if account is None:
         warnings.warn(text, RuntimeWarning, stacklevel=2)
     elif text not in account.cautions:
@@ -50,23 +52,33 @@ def charged_to(account: Account) -> Iterator[None]:
 
     An account that was active before gets the cautions too.
     """
-    outer, _active.account = _active.account, account
+    outer, active.account = active.account, account
     try:
         yield
     finally:
-        _active.account = outer
+        active.account = outer
         if outer is not None:
             for text in account.cautions:
                 caution(text)
 
 
 @contextmanager
+def unshared() -> Iterator[None]:
+    """Meanwhile an interleaved run makes its own products, and so keeps its turn."""
+    turns, active.turns = active.turns, None
+    try:
+        yield
+    finally:
+        active.turns = turns
+
+
+@contextmanager
 def untimed() -> Iterator[None]:
     """Keep the time of this work, such as compiling, out of the run's seconds."""
-    account = _active.account or Account()
+    account = active.account or Account()
     before, began = account.spent, perf_counter()
     try:
-        with account.setting_up():
+        with account.setting_up(), unshared():
             yield
     finally:
         account.spent = before + perf_counter() - began
@@ -83,8 +95,8 @@ class Factorised(NamedTuple, Generic[T]):
     def use(self) -> T:
         for text in self.cautions:
             caution(text)
-        if _active.account is not None:
-            _active.account.costs.update(self.costs)
+        if active.account is not None:
+            active.account.costs.update(self.costs)
         return self.value
 
 

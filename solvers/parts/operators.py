@@ -1,5 +1,6 @@
 """Linear operators that act on the rows of a batch, and keep their own factorisations."""
 
+import copy
 import threading
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
@@ -24,7 +25,7 @@ from ..arrays import (
 )
 from .conjugate_gradients import conjugate_gradients
 from .dot_test import check_adjoint
-from .factorisations import Factorised, factorisation
+from .factorisations import Factorised, active, factorisation
 from .fourier import Diagonal, FourierSystem, combined
 from .interception import intercept_methods
 from .sparse_systems import Factors, SparseFactor, has_sparse_factor, saddle_matrix
@@ -277,6 +278,11 @@ def _for_each_row(weight: Scalars, shift: Scalars, q: Array) -> list[tuple[float
     return [(first, second) for first, second in np.broadcast_to(pairs, (len(q), 2)).tolist()]
 
 
+def _times(rows: Array, entries: Array) -> Array:
+    shared = active.turns.product(rows, entries) if active.turns else None
+    return rows @ entries if shared is None else shared
+
+
 class Matrix(Operator):
     """A dense or sparse matrix. Products with it are counted unless it is mere structure.
 
@@ -294,11 +300,23 @@ class Matrix(Operator):
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"forms": {}}
 
+    def __deepcopy__(self, memo: dict[Any, Any]) -> "Matrix":
+        """Runs that are interleaved put their `Turns` in the memo, to share large entries."""
+        transposed = memo["turns"].offer(self, memo) if memo.get("turns") else None
+        copied = memo[id(self)] = object.__new__(type(self))
+        vars(copied).update(copy.deepcopy(self.__getstate__(), memo))
+        if transposed is not None:
+            copied.T = transposed
+        return copied
+
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         """`np.asarray(problem.X)` is the dense matrix."""
         return np.array(to_dense(self.data), dtype, copy=copy)
 
     def __matmul__(self, other: Any) -> Any:
+        is_shared = active.turns and type(other) is np.ndarray and other.ndim == 1
+        if is_shared and (shared := active.turns.product(other, self.data, True)) is not None:
+            return shared
         is_array = isinstance(other, Matrix) or sparse.issparse(other) or not _is_operator(other)
         return self.data @ other if is_array else super().__matmul__(other)
 
@@ -332,12 +350,12 @@ class Matrix(Operator):
     def __call__(self, x: Array) -> Array:
         if self.counted:
             products.count += 1
-        return (self.data @ x.T).T if sparse.issparse(self.data) else x @ self.transposed
+        return (self.data @ x.T).T if sparse.issparse(self.data) else _times(x, self.transposed)
 
     def adjoint(self, v: Array) -> Array:
         if self.counted:
             products.count += 1
-        return (self.transposed @ v.T).T if sparse.issparse(self.data) else v @ self.data
+        return (self.transposed @ v.T).T if sparse.issparse(self.data) else _times(v, self.data)
 
     def times(self, atoms: Any) -> Any:
         if sparse.issparse(self.data):

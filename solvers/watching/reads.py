@@ -31,13 +31,13 @@ class _Watcher(threading.local):
     reads: Reads | None = None
 
 
-_watcher = _Watcher()
+watcher = _Watcher()
 _lock = threading.Lock()
 _watches: list[Reads] = []
 
 
 def _noting(owner: Any, name: str) -> Any:
-    if (reads := _watcher.reads) is not None:
+    if (reads := watcher.reads) is not None:
         frame = sys._getframe(1)
         if not is_core_file(frame.f_code.co_filename) and frame.f_locals.get("self") is not owner:
             is_problem = issubclass(type(owner), Problem)
@@ -53,11 +53,11 @@ def watching(reads: Reads) -> Iterator[None]:
             for cls in (Problem, Formulation):
                 setattr(cls, "__getattribute__", _noting)  # noqa: B010
         _watches.append(reads)
-    outer, _watcher.reads = _watcher.reads, reads
+    outer, watcher.reads = watcher.reads, reads
     try:
         yield
     finally:
-        _watcher.reads = outer
+        watcher.reads = outer
         with _lock:
             _watches.pop()
             if not _watches:
@@ -68,8 +68,8 @@ def watching(reads: Reads) -> Iterator[None]:
 @contextmanager
 def unwatched() -> Iterator[None]:
     """What this thread reads meanwhile does not count."""
-    outer, _watcher.reads = _watcher.reads, None
+    outer, watcher.reads = watcher.reads, None
     try:
         yield
     finally:
-        _watcher.reads = outer
+        watcher.reads = outer

@@ -64,7 +64,7 @@ def test_help_lists_the_commands_in_order_and_loads_no_numerics():
     listed = [line.split()[0] for line in done.stdout.partition("Commands:\n")[2].splitlines()]
     assert (
         " ".join(listed)
-        == "run status table compare plot export report reproduce merge fit check list"
+        == "run status table compare plot export report reproduce merge delete fit check list"
     )
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported and not imported & {"numpy", "pandas", "dask", "pydantic"}

@@ -19,6 +19,7 @@ from harness import duration, header, row, wanted
 
 from admmsweep.pipeline import run
 
+OFFLINE = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
 TINY = """
 problem = [{ model = "lasso", data = "tian-lasso", n = 20, d = 50 }]
 [[solver]]
@@ -115,17 +116,17 @@ def many() -> None:
 
 def workers() -> None:
     """Beside it, what the machine gives: the same work in one process, and halved between two."""
-    header("8 instances × 18 α, fang-classo", "one", "two", "ratio")
-    one, two = (sweep(HEAVY, 8, count).seconds for count in (1, 2))
+    header("16 instances × 18 α, fang-classo", "one", "two", "ratio")
+    one, two = (sweep(HEAVY, 16, count).seconds for count in (1, 2))
     row("workers", duration(one), duration(two), f"{one / two:.2f}×")
     alone, together = (independent(count) for count in (1, 2))
     row("independent processes", duration(alone), duration(together), f"{alone / together:.2f}×")
 
 
 def independent(processes: int) -> float:
-    """The seconds that so many processes take to share 8 instances, with no pipeline."""
+    """The seconds that so many processes take to share 16 instances, with no pipeline."""
     began = time.perf_counter()
-    words = [sys.executable, "-c", SOLVE, str(8 // processes)]
+    words = [sys.executable, "-c", SOLVE, str(16 // processes)]
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
     started = [subprocess.Popen(words, env=environment) for _ in range(processes)]
     assert not any(process.wait() for process in started)
@@ -133,10 +134,20 @@ def independent(processes: int) -> float:
 
 
 def page() -> None:
-    header("report", "runs", "size")
+    """It is opened in Chromium, which the `test` extra's Playwright drives."""
+    from playwright.sync_api import sync_playwright
+
+    header("report", "runs", "size", "to write", "until its chart is drawn")
     sweep(TINY, 5000)
-    command("admmsweep", "report", "s.zarr", "--out", "s.html")
-    row("one file", "100,000", f"{Path('s.html').stat().st_size / 1e6:.1f} MB")
+    written, file = command("admmsweep", "report", "s.zarr", "--out", "s.html"), Path("s.html")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=OFFLINE)
+        tab, began = browser.new_page(offline=True), time.perf_counter()
+        tab.goto(file.absolute().as_uri())
+        tab.wait_for_selector(".scatterlayer .trace", state="attached")
+        loaded = time.perf_counter() - began
+    size = f"{file.stat().st_size / 1e6:.1f} MB"
+    row("one file", "100,000", size, duration(written.seconds), duration(loaded))
 
 
 def start() -> None:

@@ -37,6 +37,9 @@ def recovered(coef, data):
     return error < 1e-4 * np.linalg.norm(signal)
 
 
+recovered.maximise = True
+
+
 STUDY = {
     "repetitions": 10,
     "metrics": [recovered],

@@ -105,7 +105,7 @@ def plot_solutions(store: StoredRuns, metric: str, ax: Any, options: Options) ->
     if ax is not None:
         figure, panels = given_panels(ax, sum(widths))
     else:
-        figure, axes = grid(len(rows), max(widths), 1.8 if max(widths) > 1 else 6.5, 2.3)
+        figure, axes = grid(len(rows), max(widths), 1.8 if max(widths) > 1 else 6.5, 2.6)
         panels = [panel for row, width in zip(axes, widths) for panel in row[:width]]
         for spare in set(axes.flat) - set(panels):
             spare.remove()

@@ -8,9 +8,10 @@ import numpy as np
 from ...solvers.arrays import Array
 from ..errors import StoreError
 from ..plots.style import method_colour
-from ..plots.traces import AXIS_TITLES, INTERPOLATED_NOTE, MEAN_TRACE_NOTE
+from ..plots.traces import AXIS_TITLES, HEADROOM, INTERPOLATED_NOTE, MEAN_TRACE_NOTE
 from ..store.reader import StoredRuns
 from ..tables.aggregate import default_metrics
+from ..tables.escaping import with_short_numbers
 from ..tables.labels import swept_parameters
 from ..tables.lines import TRACE_AXES, Line, Lines, method_order, thinned, trace_axes, trace_names
 
@@ -44,7 +45,7 @@ def _positions(line: Line, most: int) -> Array:
 def _as_json(line: Line, most: int, incomplete: Array) -> dict[str, Any]:
     kept = _positions(line, most)
     return {
-        "label": line.label,
+        "label": with_short_numbers(line.label),
         "method": line.method,
         "kind": line.kind,
         "rank": int(line.rank),
@@ -54,6 +55,17 @@ def _as_json(line: Line, most: int, incomplete: Array) -> dict[str, Any]:
             name: _rounded(v[kept], 8 if name == "objective" else 5) for name, v in line.y.items()
         },
     }
+
+
+def _cut_off_the_diverging(source: Lines, lines: list[Line]) -> None:
+    """So that they do not flatten the other traces of their problem."""
+    traces = [line for line in lines if line.kind == "trace"]
+    rising = [line for line in traces if source.diverged[line.cells[0]]]
+    steady = [line for line in traces if not source.diverged[line.cells[0]]]
+    for line in rising if steady else []:
+        for name, values in line.y.items():
+            top = np.fmax.reduce(np.abs(np.concatenate([one.y[name] for one in steady])), initial=0)
+            line.y[name] = np.where(np.abs(values) > HEADROOM * (top or np.inf), np.nan, values)
 
 
 def _view(
@@ -79,6 +91,8 @@ def _view(
         note = PARAMETER_NOTE
         for line in drawn:
             line.y = {name: source.means(name)[line.cells] for name in names}
+    for lines in kept.values():
+        _cut_off_the_diverging(source, lines)
     most_points = min(budget // (len(drawn) * width), MOST_POINTS)
     return {
         "axes": axes,

@@ -116,7 +116,7 @@ class Tape:
         return self._matrices[key]
 
     def call(self, call: Call, args: list[Node], size: int, identity: Hashable) -> Node:
-        """The branches share a call that comes before them, or that is the same function in each."""
+        """Branches share a call that comes before them, or that is the same function in each."""
         self.call_count += 1
         keys = [(self.call_count, tuple(self.decided.items())), (self.call_count, identity)]
         position = next((self._calls[key] for key in keys if key in self._calls), None)

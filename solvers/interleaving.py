@@ -1,7 +1,8 @@
 """Runs that take turns as coroutines, so that their products with a matrix are made together.
 
-Each is made by the code that makes it alone, on its own copy of the problem. Whatever could let one
-run affect another ends the attempt, and the unfinished runs are then made one after another.
+Each is made by the code that makes it alone, on its own copy of the problem. That code may reach
+only what we understand. If a turn changes anything that the runs have in common, the attempt ends,
+and the unfinished runs are made one after another.
 """
 
 import random
@@ -17,7 +18,7 @@ import numpy as np
 from greenlet import getcurrent, greenlet
 
 from .arrays import Array
-from .compiler.vocabulary import RANDOM, advice_on
+from .compiler.vocabulary import RANDOM, advice_on, is_understood, unknown_construct
 from .engine.draws import Draws
 from .engine.limits import Settings
 from .engine.method import Method
@@ -35,6 +36,11 @@ from .watching.undoing import rewinder
 
 FEWEST_RUNS, FEWEST_ENTRIES = 3, 250_000
 """With less, taking turns costs more than it saves."""
+MOST_WATCHED = 50_000
+"""The entries of the arrays that the runs have in common, which are compared after every turn."""
+_HARMLESS = (print, isinstance, type, np.ndarray, np.random.default_rng, perf_counter)
+_STATELESS = ("itertools", "numpy.random.", "scipy.sparse", "scipy.optimize")
+_GLOBAL_GENERATORS = [vars(np.random.mtrand)["_rand"], vars(random)["_inst"]]
 _OF_THE_THREAD = ((active, "account"), (active, "turns"), (watcher, "reads"), (products, "count"))
 _OPPOSITE: dict[Mode, Mode] = {"forward": "adjoint", "adjoint": "forward"}
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random, Iterator)
@@ -79,22 +85,25 @@ class Turns:
         self.matrices: list[Matrix] = []
         self.views: dict[int, tuple[Array, Array]] = {}
         self.made: dict[tuple[int, Mode], Product] = {}
-        self.draws, self.reach = draws, Reach([code, problem], ["setup", "step"])
-        with own_copy(problem, self):
-            pass
-        opaque = [(getattr(one, "__self__", one), site) for one, site in self.reach.opaque]
-        ours = (np.random.rand.__self__, random.random.__self__)  # type: ignore[attr-defined]
-        self.uses_global_draws = any(advice_on(*found) == RANDOM for found in self.reach.opaque)
-        self.has_common_stream = any(
-            isinstance(one, _GENERATORS) and not any(one is our for our in ours)
-            for one, _ in opaque
+        self.draws, reach = draws, Reach([code, problem], ["setup", "step"])
+        with own_copy(problem, self) as copied:
+            of_a_run = Reach([code, copied], ["setup", "step"])
+        self.holders = [holder for holder in reach.holders if holder in of_a_run]
+        self.arrays = [array for array in reach.arrays if array in of_a_run]
+        """With `holders`, all that the runs have in common and could change."""
+        self.uses_global_draws = any(advice_on(*found) == RANDOM for found in reach.opaque)
+        self.is_understood = (
+            reach.is_whole
+            and all(_is_harmless(value) for value, _ in reach.opaque)
+            and not any(unknown_construct(function.__code__) for function in reach.functions)
         )
 
     @property
     def can_pay(self) -> bool:
         """Unseeded, the global generators would give the runs one stream, each in turn."""
         is_one_stream = self.uses_global_draws and not self.draws.seeds_globals
-        return bool(self.matrices) and not self.has_common_stream and not is_one_stream
+        is_watchable = sum(array.size for array in self.arrays) <= MOST_WATCHED
+        return bool(self.matrices) and self.is_understood and is_watchable and not is_one_stream
 
     def offer(self, matrix: Matrix, memo: dict[Any, Any]) -> Array | None:
         """Have a deep copy of a large matrix share its entries, read-only. Returns its `T`."""
@@ -133,14 +142,14 @@ class Turns:
     @contextmanager
     def undone(self) -> Iterator[None]:
         """For a run that counts for nothing."""
-        snapshot, rewind = Snapshot(self.reach.holders, self.reach.arrays), rewinder()
+        snapshot, rewind = Snapshot(self.holders, self.arrays), rewinder()
         yield
         snapshot.restore()
         rewind()
 
     def results(self, works: Sequence[Callable[[], Result]]) -> Iterator[tuple[int, Result]]:
         """Each run's position and result. A run that is left out must be made alone."""
-        snapshot, rewind = Snapshot(self.reach.holders, self.reach.arrays), rewinder()
+        snapshot, rewind = Snapshot(self.holders, self.arrays), rewinder()
         self.draws.seed_for_a_run()
         unused = _global_draws()
         runs = {
@@ -152,14 +161,15 @@ class Turns:
             while ready:
                 for at in ready:
                     outcome = self._turn(runs[at])
-                    if isinstance(outcome, tuple):
-                        waiting[outcome[0]][at] = outcome[1]
-                        continue
-                    has_drawn = not self.uses_global_draws and _global_draws() != unused
+                    has_paused = isinstance(outcome, tuple)
+                    is_checked = not has_paused and not self.uses_global_draws
+                    has_drawn = is_checked and _global_draws() != unused
                     if has_drawn or snapshot.changed_holders() or snapshot.changed_arrays():
                         is_spoilt = True
                         return
-                    if outcome is not None:
+                    if has_paused:
+                        waiting[outcome[0]][at] = outcome[1]
+                    elif outcome is not None:
                         outcome.batch_size = len(works)
                         yield at, outcome
                 ready = self._serve(waiting, runs) if waiting else []
@@ -228,6 +238,19 @@ def interleaved(
             yield position, result
     for position, run in left.items():
         yield position, alone(problem, run)
+
+
+def _is_harmless(value: Any) -> bool:
+    """Whether something opaque holds nothing that one run could leave for another.
+
+    The global generators count as such, since each run gets its own state of them.
+    """
+    owner = getattr(value, "__self__", value)
+    if any(owner is one for one in _GLOBAL_GENERATORS) or is_understood(value):
+        return True
+    if isinstance(owner, _GENERATORS) or not callable(value):
+        return False
+    return value in _HARMLESS or str(getattr(value, "__module__", "")).startswith(_STATELESS)
 
 
 def _swap_locals(values: Sequence[Any]) -> list[Any]:

@@ -11,8 +11,8 @@ from .graph import BATCH_OPERATIONS, Graph, Node, Step, needed_by
 from .tape import Untraceable
 
 ONE_SIDED = (
-    "it makes a product or a solve in only one branch of an `if`. Make that in every iteration, "
-    "before the `if`, where that is affordable"
+    "it needs a product or a solve in only one branch of an `if`. If that is affordable in every "
+    "iteration, write np.where(test, a, b) in place of the `if`"
 )
 
 

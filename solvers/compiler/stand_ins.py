@@ -52,7 +52,10 @@ def _array(values: Any, dtype: Any = None, *, copy: bool | None = True) -> Any:
 def _solved(solve: Callable[..., Any], factor: Any, right: Any, *args: Any, **options: Any) -> Any:
     """It stays SciPy's own solve. Its right sides are columns, and our runs are rows."""
     if _has_symbol(factor) or args or options.get("overwrite_b") or right.ndim > 2:
-        raise unknown(f"{solve.__name__} with these arguments")
+        raise Untraceable(
+            f"it calls {solve.__name__} in a way that the compiler does not know. Use a fixed "
+            "factor, name its options, and leave out overwrite_b"
+        )
     if right.axes.run == 0:
         raise Untraceable(MIXES_RUNS)
 

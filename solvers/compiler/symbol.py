@@ -115,7 +115,7 @@ class Symbol(Symbolic, NDArrayOperatorsMixin):
     def __float__(self) -> NoReturn:
         raise Untraceable(
             "it needs a value that changes as a Python number, as `range`, `round` or a list's "
-            "index do. Use NumPy's functions, and choose with np.where"
+            "index do. Use np.rint to round, and np.where to choose"
         )
 
     __int__ = __index__ = __complex__ = __float__
@@ -130,9 +130,9 @@ class Symbol(Symbolic, NDArrayOperatorsMixin):
 
     def __array__(self, *args: Any, **kwargs: Any) -> NoReturn:
         raise NeedsValues(
-            "it puts an array that changes where only real values will do. Make a buffer with "
-            "np.zeros_like, not np.zeros. Put a library's function or a sparse product in a "
-            "`Proximal`, a `Smooth` or an `Operator` that `setup` makes"
+            "it puts an array that changes where only real values will do. Convert with float(), "
+            "and make a buffer with np.zeros_like. Put a library's function or a sparse "
+            "product in a `Proximal`, a `Smooth` or an `Operator` that `setup` makes"
         )
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **kwargs: Any) -> Any:

@@ -31,7 +31,7 @@ from .world import World
 MOST_PASSES = 64
 _SHARED_MEMORY = (
     "it updates self.{} in place, which also changes another array. If that is not meant, give "
-    "one of them a .copy()"
+    "each array that is assigned to another name a .copy()"
 )
 _PYTHON_NUMBERS = (bool, int, float)
 
@@ -71,7 +71,8 @@ class Unsettled(Untraceable):
     def __init__(self, name: Any) -> None:
         super().__init__(
             f"it changes the length, shape or type of self.{name}. Give that its final form "
-            "in `setup`, as a number, an array, or a list of a fixed length"
+            "in `setup`, as a number, an array, or a list of a fixed length, and keep to one type "
+            "in every branch: 1.0 or 1, float(…) or bool(…)"
         )
         self.attribute = str(name)
 

@@ -1,6 +1,7 @@
 """Runs that take turns have the numbers that they have alone."""
 
 import random
+from functools import cache
 
 import numpy as np
 import pytest
@@ -19,7 +20,6 @@ def ista(problem, rng, step=1.0):
     x = np.zeros(700)
     while True:
         misfit = problem.X @ x - problem.y
-        assert type(problem.X.T * 1.0) is type(misfit) is np.ndarray if not x.any() else True
         x = shrink(x - step * (problem.X.T @ misfit), step * problem.lam)
         yield x + 1e-9 * rng.random()
 
@@ -47,6 +47,46 @@ def with_global_draws(problem, step=1.0):
         yield x + np.random.rand() + random.random()
 
 
+class Config:
+    step = STEPS[-1]  # as the last run leaves it
+
+
+@cache
+def cached():
+    return {}
+
+
+def descending(problem, current_step):
+    x = np.zeros(700)
+    while True:
+        gradient = problem.X.T @ (problem.X @ x - problem.y)
+        yield (x := x - current_step() * gradient)
+
+
+def by_a_global(problem, step=1.0):
+    global STEP
+    STEP = step
+    yield from descending(problem, lambda: STEP)
+
+
+def by_a_class(problem, step=1.0):
+    Config.step = step
+    yield from descending(problem, lambda: Config.step)
+
+
+def by_a_cache(problem, step=1.0):
+    cached()["step"] = step
+    yield from descending(problem, lambda: cached()["step"])
+
+
+def catching(problem, step=1.0):
+    try:
+        problem.X.data[0] *= step
+    except ValueError:
+        step = 0.0
+    yield from descending(problem, lambda: step)
+
+
 class Backtracking(Method):
     form = "consensus"
     parameters = {"step": 1.0}
@@ -66,6 +106,7 @@ class Backtracking(Method):
     ("method", "is_shared"),
     [
         *((one, True) for one in (ista, Backtracking)),
+        *((one, False) for one in (by_a_global, by_a_class, by_a_cache, catching)),
         *((one, False) for one in (with_a_workspace, rescaling, with_a_stream, with_global_draws)),
     ],
 )

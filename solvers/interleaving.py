@@ -39,7 +39,7 @@ FEWEST_RUNS, FEWEST_ENTRIES = 3, 250_000
 MOST_WATCHED = 50_000
 """The entries of the arrays that the runs have in common, which are compared after every turn."""
 _HARMLESS = (print, isinstance, type, np.ndarray, np.random.default_rng, perf_counter)
-_STATELESS = ("itertools", "numpy.random.", "scipy.sparse", "scipy.optimize")
+_STATELESS = ("itertools", "numpy.random", "scipy.sparse", "scipy.optimize")
 _GLOBAL_GENERATORS = [vars(np.random.mtrand)["_rand"], vars(random)["_inst"]]
 _OF_THE_THREAD = ((active, "account"), (active, "turns"), (watcher, "reads"), (products, "count"))
 _OPPOSITE: dict[Mode, Mode] = {"forward": "adjoint", "adjoint": "forward"}

@@ -157,10 +157,10 @@ def launch(
         for reason in plan.skipped:
             reporter.note(f"skipped: {reason}")
     with open_writer(store, reporter.say) as writer, ExitStack() as stack:
-        _describe(plan, writer.variables.attrs)
         this_launch = provenance() | {"sweep": as_json(sweep)}
         workers: Workers | None = None
         search, computed, retried = Searches(plan), set[int](), np.empty(0, int)
+        _describe(plan, writer.variables.attrs, is_searching=bool(search.groups))
         while (current := search.next_plan()) is not None:
             rows = writer.lay_out(current.frame, sweep.name, sweep.trace, [this_launch])
             writer.resume_pruned(rows, current.run_budgets)
@@ -197,7 +197,7 @@ def launch(
         return Outcome(rows, len(computed), failed, bool(search.groups))
 
 
-def _describe(plan: Plan, attrs: dict[str, Any]) -> None:
+def _describe(plan: Plan, attrs: dict[str, Any], is_searching: bool) -> None:
     """Put in a store's attributes what its readers must know of this sweep."""
     if plan.stored.aliases:
         attrs[ALIASES] = attrs.get(ALIASES, {}) | plan.stored.aliases
@@ -211,7 +211,7 @@ def _describe(plan: Plan, attrs: dict[str, Any]) -> None:
     if plan.sweep.tune_on or searched or not attrs.get(SEARCHED):  # else a rival joins a search
         attrs[TUNE_ON] = plan.sweep.tune_on
     others = set(attrs.get(SEARCHING, [])) - {plan.sweep.name}
-    attrs[SEARCHING] = sorted(others | {plan.sweep.name} if searched else others)
+    attrs[SEARCHING] = sorted(others | {plan.sweep.name} if is_searching else others)
     attrs[SEARCHED] = sorted(searched.union(attrs.get(SEARCHED, [])))
 
 

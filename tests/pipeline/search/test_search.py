@@ -162,6 +162,12 @@ def test_tune_on_chooses_on_some_instances_and_compares_on_the_others(sweep):
     assert joined.details["planned"].tolist() == [3, 3, 3]
 
 
+def test_a_search_whose_method_is_skipped_is_not_left_unfinished(sweep):
+    spec = study(LASSO | {"model": "dantzig"}, {"skip_unsupported": True}, rho=SEARCH)
+    spec["solver"].append({"method": "halpern", "max_iter": 5})
+    assert "has not ended" not in str(sweep(spec).compare())
+
+
 def test_it_leaves_a_range_in_which_every_value_diverges(sweep):
     store = sweep(study(method="ista", step=SEARCH | {"start": 10.0}, max_iter=300))
     (best,) = store.compare(best="step").details.to_dict("records")

@@ -54,6 +54,11 @@ class Remark(NamedTuple):
         return f"{self.label}: {self.text}"
 
 
+def remark_texts(is_below_by_violation: bool) -> dict[str, str]:
+    """By label. If every run that lies below a certified optimum is infeasible, that is said."""
+    return TEXTS | {"below": BELOW_BY_VIOLATION} if is_below_by_violation else TEXTS
+
+
 def measured_columns(table: pd.DataFrame) -> pd.DataFrame:
     """A table without its parameters, so that every other column can have its plain name."""
     return table.loc[:, "runs":].rename(columns=plain_name)
@@ -93,11 +98,8 @@ def remarks(table: pd.DataFrame) -> list[Remark]:
             marked["compiled"] = compiled > 0
         if averaged.sum() > 1:
             marked["unrecorded"] = unknown
-    texts = dict(TEXTS)
-    if "below_by_violation" in cells and cells["below_by_violation"].equals(
-        cells["below_reference"]
-    ):
-        texts["below"] = BELOW_BY_VIOLATION
+    explained = cells.get("below_by_violation")
+    texts = remark_texts(explained is not None and explained.equals(cells["below_reference"]))
     return [Remark(label, rows, texts[label]) for label, rows in marked.items() if rows.any()]
 
 

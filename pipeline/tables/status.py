@@ -8,7 +8,7 @@ from ..store.lock import launcher_of
 from ..store.reader import StoredRuns
 from .aggregate import averaged_runs
 from .caveats import below_reference, far_from_optimum, result, violates_below_proof
-from .remarks import BELOW_BY_VIOLATION, TEXTS
+from .remarks import remark_texts
 from .sheet import Sheet
 
 MAX_FAILURES = 20
@@ -56,9 +56,7 @@ def _doubts(store: StoredRuns) -> list[str]:
     }
     averaged = averaged_runs(store)
     counts = {label: (runs & averaged).sum() for label, runs in doubtful.items()}
-    texts = dict(TEXTS)
-    if (violates_below_proof(store) & averaged).sum() == counts["below"]:
-        texts["below"] = BELOW_BY_VIOLATION
+    texts = remark_texts((violates_below_proof(store) & averaged).sum() == counts["below"])
     return [f"{label} ({count} runs): {texts[label]}" for label, count in counts.items() if count]
 
 
